@@ -13,6 +13,9 @@ from monitor.density.samples import resolution, robust_sd
 
 _RAMP_EXPLAINS = 0.9  # of the variance of the blocks' levels
 _BEYOND_WANDER_SD = 6.0
+_FEWEST_LATER = 50  # samples: what a fit needs
+_SMALLEST_LATER_SHARE = 0.1  # less may as well be the start of a fault
+_VISITED = 0.05  # of the earlier blocks: a level that so many of them held is not new
 
 
 class Change(NamedTuple):
@@ -58,6 +61,33 @@ def find_step(values: Floats) -> Change | None:
     if abs(size) <= max(noise_sd, _BEYOND_WANDER_SD * _block_levels(rest, 40).std()) or sudden / size < 0.5:
         return None
     return Change(size, noise_sd, position)
+
+
+def later_level_start(values: Floats) -> int:
+    """Where the level that the values end on begins, if they stepped to it and had not held it before; else 0."""
+    fewest = max(_FEWEST_LATER, _SMALLEST_LATER_SHARE * len(values))
+    if len(values) <= fewest or not _may_step(values):
+        return 0
+    start = 0
+    # Earlier steps pass for wander and hide the last one, so shorter and shorter ends are searched too.
+    for quarter in range(4):
+        first = max(start, quarter * len(values) // 4)
+        if len(values) - first <= fewest or not (step := find_step(values[first:])):
+            continue
+        position = first + step.position
+        level = np.median(values[position:])
+        # The change may take some samples to complete.
+        arrival = position + int(np.argmax((values[position:] - level) * np.sign(step.size) >= -2 * step.noise_sd))
+        earlier = _block_levels(values[:position], 40) + np.median(values[:position])
+        if len(values) - arrival >= fewest and np.mean(np.abs(earlier - level) < abs(step.size) / 4) <= _VISITED:
+            start = arrival
+    return start
+
+
+def _may_step(values: Floats) -> bool:
+    """A quick look that spares most series the search: whether some blocks differ far more than most neighbours."""
+    levels = _block_levels(values, 40)
+    return len(levels) > 2 and np.abs(levels[2:] - levels[:-2]).max() > 5 * np.median(np.abs(np.diff(levels)))
 
 
 def find_warm_up(values: Floats) -> Change | None:

@@ -1,0 +1,61 @@
+"""Channels that wrap round, such as a heading or a wind direction."""
+
+import math
+
+import numpy as np
+
+from monitor.arrays import Floats
+
+DEGREES, RADIANS = 360.0, 2 * math.pi
+
+_ROUNDING = 1e-3  # of a turn: 2π may be logged as 6.284
+_LONGEST_CROSSING = 1 / 6  # of a turn. Between independent values all over the range it is 0.35
+_RARER_DIRECTION = 0.2  # of the crossings. A saw-tooth or a counter crosses one way only
+_OFF_SHARE = 0.05
+
+
+def find_turn(values: Floats) -> float | None:
+    """360 or 2π if the values cross between the two ends of such a range, both ways and by ordinary steps.
+
+    `values` are finite and in time order. The range starts at 0, or has 0 in its middle.
+    """
+    if len(values) < 3:
+        return None
+    low, high = float(values.min()), float(values.max())
+    for turn in (RADIANS, DEGREES):
+        slack = _ROUNDING * turn
+        for start in (0.0, -turn / 2):
+            if start - slack <= low and high <= start + turn + slack and _wraps(values, start, turn):
+                return turn
+    return None
+
+
+def circular_mean(values: Floats, turn: float) -> float:
+    """The mean direction: from 0 to `turn`, or within half a turn of 0 if any value is negative."""
+    radians = values * (RADIANS / turn)
+    mean = math.atan2(np.sin(radians).sum(), np.cos(radians).sum()) * turn / RADIANS
+    return mean if values.min() < 0 else mean % turn
+
+
+def wrapped(difference: Floats, turn: float) -> Floats:
+    """Differences of angles the short way round, from −turn / 2 to turn / 2."""
+    return np.asarray(difference - turn * np.floor(difference / turn + 0.5))
+
+
+def _wraps(values: Floats, start: float, turn: float) -> bool:
+    steps = np.diff(values)
+    crossing = np.abs(steps) > turn / 2
+    ordinary = np.abs(steps[~crossing & (steps != 0)])
+    if not crossing.any() or not len(ordinary):
+        return False
+    upward = float(np.mean(steps[crossing] > 0))
+    # A long step is likelier to cross than a short one, so crossings are compared with the long ones.
+    longest = min(2 * float(np.quantile(ordinary, 0.9)), _LONGEST_CROSSING * turn)
+    short = np.median(turn - np.abs(steps[crossing])) <= longest
+    return bool(short and min(upward, 1 - upward) >= _RARER_DIRECTION and not _is_on_off(values, start + turn / 2))
+
+
+def _is_on_off(values: Floats, middle: float) -> bool:
+    """Whether one half of the range holds a single common value, and the other many."""
+    few, many = sorted((values[values < middle], values[values >= middle]), key=np.ptp)
+    return bool(np.ptp(few) == 0 and len(few) > _OFF_SHARE * len(values) and len(np.unique(many)) > 3)
