@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
+from pydantic import Field
 from scipy.special import chdtrc, chdtri
 
 from monitor.alarms.episode import Episode
@@ -16,12 +17,13 @@ from monitor.alarms.follower import EpisodeFollower
 from monitor.alarms.levels import LEVELS_KEPT, find_step, likeliest_onset
 from monitor.alarms.rules import EpisodeRules
 from monitor.alarms.shares import Attributor
-from monitor.arrays import Floats, Ints
+from monitor.arrays import Bools, Floats, Ints
 from monitor.density.glr_test import miss_probability
 from monitor.density.mixture import Mixture
 from monitor.detectors.group_kernels import Verdicts
 from monitor.detectors.thresholds import Threshold
 from monitor.nominal.group import WANDER_SD, GroupModel
+from monitor.nominal.imputation import impute
 from monitor.nominal.scatter import whitener_of
 from monitor.records import Record, StoredArray
 
@@ -46,6 +48,7 @@ class _Active(Record):
 class _Standing(Record):
     active: _Active | None = None
     rest: int = 0  # rows until a statistic beyond the threshold is looked into again
+    absent_us: dict[int, int] = Field(default_factory=dict)  # by member, the latest row in which it had no value
 
 
 def wander_radius(dimension: int) -> float:
@@ -74,42 +77,47 @@ class GroupEpisodes:
         standing, follower, times, levels = state
         saved = _Standing.model_validate_json(standing) if standing else _Standing()
         self._active, self._rest = saved.active, saved.rest
+        self._absent_us = dict(saved.absent_us)
         self._follower = EpisodeFollower(watch, "", saved.active.rules, follower) if saved.active else None
         # The latest rows, but none from before the level left the last episode.
         self._time_us = np.frombuffer(times or b"", "<i8")
         self._levels = np.frombuffer(levels or b"", "<f4").reshape(-1, model.dimension).astype(np.float64)
 
     def save(self) -> tuple[bytes, bytes, bytes, bytes]:
-        standing = _Standing(active=self._active, rest=self._rest).model_dump_json().encode()
+        standing = _Standing(active=self._active, rest=self._rest, absent_us=self._absent_us).model_dump_json().encode()
         follower = self._follower.save() if self._follower else b""
         return standing, follower, self._time_us.astype("<i8").tobytes(), self._levels.astype("<f4").tobytes()
 
-    def follow(self, time_us: Ints, levels: Floats, verdicts: Verdicts) -> tuple[int, list[Episode]]:
+    def follow(self, time_us: Ints, levels: Floats, absent: Bools, verdicts: Verdicts) -> tuple[int, list[Episode]]:
         """Takes rows up to the first that clears an alarm, after which the detectors must start afresh.
 
-        Returns how many it took, and the episodes that changed, in order.
+        Returns how many it took, and the episodes that changed, in order. The `absent` levels are imputed ones.
         """
         levels = levels.astype(np.float32).astype(np.float64)  # as they are saved
         episodes: list[Episode] = []
         row = 0
         while row < len(time_us) and not any(episode.cleared_us is not None for episode in episodes[-2:]):
             step = self._while_active if self._active else self._while_quiet
-            taken, changed = step(time_us[row:], levels[row:], verdicts.part(slice(row, None)))
+            taken, changed = step(time_us[row:], levels[row:], absent[row:], verdicts.part(slice(row, None)))
             row, episodes = row + taken, episodes + changed
         return row, episodes
 
-    def _remember(self, time_us: Ints, levels: Floats) -> None:
+    def _remember(self, time_us: Ints, levels: Floats, absent: Bools) -> None:
+        for member in np.flatnonzero(absent.any(axis=0)).tolist():
+            self._absent_us[member] = int(time_us[absent[:, member]][-1])
         self._time_us = np.concatenate([self._time_us, time_us])[-LEVELS_KEPT:]
         self._levels = np.concatenate([self._levels, levels])[-LEVELS_KEPT:]
 
-    def _while_quiet(self, time_us: Ints, levels: Floats, verdicts: Verdicts) -> tuple[int, list[Episode]]:
+    def _while_quiet(
+        self, time_us: Ints, levels: Floats, absent: Bools, verdicts: Verdicts
+    ) -> tuple[int, list[Episode]]:
         high = verdicts.statistic[self._rest :] >= self._threshold.value
         if not high.any():
-            self._remember(time_us, levels)
+            self._remember(time_us, levels, absent)
             self._rest = max(self._rest - len(time_us), 0)
             return len(time_us), []
         row = self._rest + int(high.argmax())
-        self._remember(time_us[: row + 1], levels[: row + 1])
+        self._remember(time_us[: row + 1], levels[: row + 1], absent[: row + 1])
         age = int(verdicts.age[row])
         raised = self._try_to_raise(float(verdicts.statistic[row]), age, int(verdicts.onset_us[row]))
         self._rest = 0 if raised else min(age // 8, _LONGEST_REST)
@@ -161,7 +169,9 @@ class GroupEpisodes:
             direction = self._wander_whitener.T @ white / (np.linalg.norm(white) or 1.0)
             tolerance = self._radius
         else:
-            found = self._attributor.attribute(levels)
+            found = self._attributor.attribute(
+                levels, unseen=self._unseen(len(self._levels) - len(levels), len(self._levels))
+            )
             margins = np.where(self._tolerances.any(), _BEYOND_ERRORS * found.errors, 0.0)
             beyond = np.abs(found.bias) > self._tolerances + margins
             direction = found.precision @ found.bias / (found.bias @ found.precision @ found.bias or 1.0)
@@ -181,9 +191,10 @@ class GroupEpisodes:
     def _described(self, episode: Episode, leaving_out: int = 0) -> Episode:
         """With the shares and the bias of the rows since its onset. Its channel is chosen once, when it is raised."""
         stop = max(len(self._levels) - leaving_out, 1)
-        levels = self._levels[min(int(np.searchsorted(self._time_us, episode.changed_us)), stop - 1) : stop]
+        start = min(int(np.searchsorted(self._time_us, episode.changed_us)), stop - 1)
         known = self._channels.index(episode.channel) if episode.channel else None
-        found = self._attributor.attribute(levels, known)
+        shifted = {self._channels.index(share.channel) for share in episode.diagnosis.shares if share.bias}
+        found = self._attributor.attribute(self._levels[start:stop], known, self._unseen(start, stop) - shifted)
         about = int(found.shares.argmax()) if known is None else known
         return replace(
             episode,
@@ -192,15 +203,33 @@ class GroupEpisodes:
             diagnosis=found.diagnosis(self._channels, self._model.scales),
         )
 
-    def _while_active(self, time_us: Ints, levels: Floats, verdicts: Verdicts) -> tuple[int, list[Episode]]:
+    def _unseen(self, start: int, stop: int) -> set[int]:
+        """The members that cannot be blamed for these rows, since they were absent after the first quarter."""
+        since_us = self._time_us[start + (stop - start) // 4]
+        unseen = {member for member, time_us in self._absent_us.items() if time_us >= since_us}
+        return unseen if len(unseen) < self._model.dimension else set()
+
+    def _with_bias_kept(self, episode: Episode, levels: Floats, absent: Bools) -> Floats:
+        """A member that goes absent keeps the bias that it had, so that losing a sensor clears no alarm."""
+        if not absent.any():
+            return levels
+        by_channel = {share.channel: share.bias for share in episode.diagnosis.shares}
+        bias = np.array([by_channel[name] for name in self._channels]) / self._model.scales
+        imputed = impute(levels - bias, absent, self._model.wander_covariance) + bias
+        return np.where(absent, imputed.astype(np.float32), levels)
+
+    def _while_active(
+        self, time_us: Ints, levels: Floats, absent: Bools, verdicts: Verdicts
+    ) -> tuple[int, list[Episode]]:
         active, follower = self._active, self._follower
         assert active
         assert follower
         size = min(_REVIEW_ROWS - active.held % _REVIEW_ROWS, len(time_us))
+        levels = self._with_bias_kept(active.episode, levels[:size], absent[:size])
         own = (verdicts.statistic[:size], np.ones(size), verdicts.age[:size], verdicts.onset_us[:size])
         followed = follower.follow(time_us[:size], self._project(levels[:size], active.direction), *own)
         taken, held = followed.rows, active.held + followed.rows
-        self._remember(time_us[:taken], levels[:taken])
+        self._remember(time_us[:taken], levels[:taken], absent[:taken])
         episode, statistic = active.episode, float(verdicts.statistic[taken - 1])
         if (latest := followed.cleared or followed.active) and not active.turned:
             episode = replace(episode, changed_us=latest.changed_us)

@@ -6,10 +6,26 @@ import numpy as np
 
 from monitor.alarms.episode import Episode, Kind
 from monitor.arrays import Bools, Floats, Ints, Row, Rows, inlined, kernel
+from monitor.nominal.angles import short_way
+from monitor.nominal.error_codes import MOST_CODES
 from monitor.nominal.habits import Habits
 from monitor.nominal.readings import Readings
 
-LIMITS = np.dtype([("repeats", "i8"), ("stuck_after", "i8"), ("bad_after", "i8")])
+LIMITS = np.dtype(
+    [
+        ("repeats", "i8"),
+        ("stuck_after", "i8"),
+        ("bad_after", "i8"),
+        ("shortest_period_us", "f8"),
+        ("rest_value", "f8"),
+        ("turn", "f8"),
+        ("middle", "f8"),
+        ("reach", "f8"),
+        ("longest_step", "f8"),
+        ("code_count", "i8"),
+        ("codes", "f8", MOST_CODES),
+    ]
+)
 SENSOR_STATE = np.dtype(
     [
         ("value", "<f8"),
@@ -20,6 +36,7 @@ SENSOR_STATE = np.dtype(
         ("active", "<i8", 2),
         ("raised_us", "<i8", 2),
         ("changed_us", "<i8", 2),
+        ("jumped", "<i8"),  # `value` came by a longer step than health takes
     ]
 )
 
@@ -28,9 +45,15 @@ _STUCK, _BAD = 0, 1
 _CALM_TO_CLEAR = 3
 
 
-def compile_limits(habits: Habits) -> tuple[int, int, int]:
+def compile_limits(habits: Habits) -> tuple[object, ...]:
     """A LIMITS record."""
-    return habits.repeats, habits.stuck_after, habits.bad_after
+    codes = habits.error_codes
+    return (
+        *(habits.repeats, habits.stuck_after, habits.bad_after, habits.pace.shortest_period_us),
+        np.nan if habits.rest_value is None else habits.rest_value,
+        *(habits.turn or 0.0, habits.middle, habits.reach, habits.longest_step),
+        *(len(codes), codes + (np.nan,) * (MOST_CODES - len(codes))),
+    )
 
 
 def judge_sensors(
@@ -38,7 +61,8 @@ def judge_sensors(
 ) -> tuple[Bools, list[Episode]]:
     """Which rows of each span (slot, start, stop) the detectors may see, and the episodes raised or cleared.
 
-    `readings` are packed, and `name` gives a slot's watch and channel.
+    `readings` are packed, and `name` gives a slot's watch and channel. An error code counts as a bad sample. A rest
+    value is a measurement, however long it lasts.
     """
     usable = np.empty(len(readings), np.bool_)
     episodes = {}
@@ -57,7 +81,8 @@ class SensorJudge:
     def __init__(self, watch: int, channel: str, habits: Habits, state: bytes | None = None) -> None:
         self._name = watch, channel
         self._limits = np.array([compile_limits(habits)], LIMITS)
-        self._state = np.zeros(1, SENSOR_STATE) if state is None else np.frombuffer(state, SENSOR_STATE).copy()
+        # The state of an earlier release lacks the last field.
+        self._state = np.frombuffer((state or b"").ljust(SENSOR_STATE.itemsize, b"\0"), SENSOR_STATE).copy()
 
     def advance(self, readings: Readings) -> tuple[Bools, list[Episode]]:
         """Which of `readings` are measurements, and the episodes that were raised or cleared."""
@@ -76,34 +101,54 @@ def _judge(
     for slot, start, stop in spans:
         limit, state = limits[slot], states[slot]
         for row in range(start, stop):
-            now_us = time_us[row]
-            if good[row]:
+            now_us, is_good = time_us[row], good[row]
+            for code in range(limit.code_count):
+                is_good &= value[row] != limit.codes[code]
+            if is_good:
                 state.runs[_BAD] = 0
-                if state.runs[_STUCK] and value[row] == state.value:
+                if state.runs[_STUCK] and value[row] == state.value and value[row] != limit.rest_value:
                     state.runs[_STUCK] += 1
                 else:
+                    step = abs(short_way(value[row] - state.value, limit.turn))
+                    state.jumped = state.runs[_STUCK] > 0 and step > limit.longest_step
                     state.value, state.runs[_STUCK], state.since_us[_STUCK] = value[row], 1, now_us
             else:
                 if state.runs[_BAD] == 0:
                     state.since_us[_BAD] = now_us
                 state.runs[_BAD] += 1
             # A frozen value is no measurement, and would pass for a bias long before it counts as stuck.
-            usable[row] = good[row] and state.runs[_STUCK] <= limit.repeats
-            if good[row] and _turns(state, _STUCK, limit.stuck_after, state.runs[_STUCK] == 1, usable[row], now_us):
+            frozen = _lasts(limit, state, _STUCK, limit.repeats + 1, now_us)
+            usable[row] = is_good and (not frozen or _is_far(limit, state))
+            stuck = _lasts(limit, state, _STUCK, limit.stuck_after, now_us)
+            if is_good and _turns(state, _STUCK, stuck, state.runs[_STUCK] == 1, not frozen, now_us):
                 events.append(_event(state, slot, _STUCK, now_us))
-            if _turns(state, _BAD, limit.bad_after, good[row], good[row], now_us):
+            if _turns(state, _BAD, _lasts(limit, state, _BAD, limit.bad_after, now_us), is_good, is_good, now_us):
                 events.append(_event(state, slot, _BAD, now_us))
     return events
 
 
 @inlined
-def _turns(state: Row, fault: int, limit: int, sound: bool, harmless: bool, now_us: int) -> bool:
+def _lasts(limit: Row, state: Row, fault: int, samples: int, now_us: int) -> bool:
+    """Whether the run has so many samples, and has lasted about as long as they would at the nominal period."""
+    return bool(
+        state.runs[fault] >= samples and now_us - state.since_us[fault] >= (samples - 1) * limit.shortest_period_us
+    )
+
+
+@inlined
+def _is_far(limit: Row, state: Row) -> bool:
+    """Whether the repeated value is a shift, whatever else it is."""
+    return bool(state.jumped or abs(short_way(state.value - limit.middle, limit.turn)) > limit.reach)
+
+
+@inlined
+def _turns(state: Row, fault: int, lasts: bool, sound: bool, harmless: bool, now_us: int) -> bool:
     """Whether this sample raises or clears the fault. One that is neither sound nor harmless restarts the calm."""
     if state.active[fault]:
         state.calm[fault] = state.calm[fault] + sound if harmless else 0
         state.active[fault] = state.calm[fault] < _CALM_TO_CLEAR
         return not state.active[fault]
-    if state.runs[fault] < limit:
+    if not lasts:
         return False
     state.active[fault], state.calm[fault] = 1, 0
     state.raised_us[fault], state.changed_us[fault] = now_us, state.since_us[fault]

@@ -1,7 +1,7 @@
 """Which channels of a group have shifted, by how much, and each one's share of the alarm."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -68,21 +68,25 @@ class Attributor:
         white = self._whitener @ levels.T
         return np.asarray(np.linalg.solve(self._whitener, [robust_mean(row, 1.0) for row in white]))
 
-    def attribute(self, levels: Floats, including: int | None = None) -> Attribution:
+    def attribute(self, levels: Floats, including: int | None = None, unseen: Collection[int] = ()) -> Attribution:
         """The fewest channels whose shift explains `levels`, the rows since the onset.
 
         Channels that move together in health lend each other their noise, so a bias is found against the others.
+        The `unseen` ones take no part.
         """
         shift, covariance = self._estimate(levels)
-        whitener = whitener_of(covariance)
-        precision = whitener.T @ whitener
+        seen = np.array([channel == including or channel not in unseen for channel in range(len(shift))])
+        whitener = whitener_of(covariance[np.ix_(seen, seen)])
+        precision = np.eye(len(shift))
+        precision[np.ix_(seen, seen)] = whitener.T @ whitener
+        shift = np.where(seen, shift, 0.0)
         pull, price = precision @ shift, _WORTH_A_CHANNEL + math.log(len(shift))
         alone = pull**2 / np.diag(precision)
         first = int(alone.argmax()) if including is None else including
         chosen = _select(pull, precision, first, price)
         bias = np.zeros(len(shift))
         bias[chosen] = np.linalg.solve(precision[np.ix_(chosen, chosen)], pull[chosen])
-        rivals = np.where(np.arange(len(shift)) == first, -np.inf, alone)
+        rivals = np.where((np.arange(len(shift)) == first) | ~seen, -np.inf, alone)
         ambiguous = len(chosen) == 1 and rivals.max() > alone[first] - price
         return Attribution(bias, precision, int(rivals.argmax()) if ambiguous else None)
 

@@ -20,6 +20,7 @@ from monitor.watch.config import WatchConfig
 from monitor.watch.fitted import FittedWatch
 from monitor.watch.fitting import fit_watch
 from monitor.watch.learning import choose_nominal
+from monitor.watch.period_notes import PeriodTally
 from monitor.watch.progress import Progress
 
 
@@ -35,6 +36,7 @@ class FileDetection:
     learned: dict[str, ReadyWatch] = field(default_factory=dict)  # by watch
     unwatched: dict[str, str] = field(default_factory=dict)  # the reason, by watch
     judged: dict[str, int] = field(default_factory=dict)  # by watch, the samples of its first channel that it was given
+    period_notes: dict[str, list[str]] = field(default_factory=dict)  # by watch
 
     def fit(self, name: str, config: WatchConfig, nominal: ReadingsByChannel, end_us: int) -> None:
         try:
@@ -50,6 +52,7 @@ class FileDetection:
                 doubts.append(f'"{name}" has no samples after its nominal ones, so nothing was judged.')
             findings = learned.fitted.report.findings
             doubts += [f'"{name}": {one.text}' for one in findings if one.level in ("warning", "untrusted")]
+            doubts += [f'"{name}": {note}' for note in self.period_notes.get(name, ())]
         return doubts
 
 
@@ -148,6 +151,7 @@ def _run(chunks: Iterable[Chunk], names: Sequence[str], found: FileDetection) ->
     found.judged = dict.fromkeys(names, 0)
     latest: Chunk = {}  # the last sample of each channel, which may still hold when a watch starts
     nothing = Readings.empty()
+    tallies = {name: PeriodTally(watch.fitted) for name, watch in zip(names, watches, strict=True)}
     for chunk in chunks:
         if len(waiting) < len(watches):
             yield bank.advance(block_of(chunk))
@@ -164,4 +168,8 @@ def _run(chunks: Iterable[Chunk], names: Sequence[str], found: FileDetection) ->
             latest |= {name: Readings.joined([readings[-1:]]) for name, readings in chunk.items() if len(readings)}
         for name, watch in zip(names, watches, strict=True):
             lead = chunk.get(watch.fitted.config.channels[0], nothing)
-            found.judged[name] += int((lead.time_us > watch.after_us).sum())
+            later_us = lead.time_us[lead.time_us > watch.after_us]
+            found.judged[name] += len(later_us)
+            tallies[name].add(later_us)
+    yield bank.finish()
+    found.period_notes |= {name: tally.notes() for name, tally in tallies.items()}

@@ -1,10 +1,13 @@
 """Channels that wrap round, such as a heading or a wind direction."""
 
 import math
+from typing import Literal
 
 import numpy as np
 
-from monitor.arrays import Floats
+from monitor.arrays import Floats, inlined
+
+Declared = bool | Literal["degrees", "radians"]  # what a user says of a channel; False leaves it to the data
 
 DEGREES, RADIANS = 360.0, 2 * math.pi
 
@@ -12,6 +15,7 @@ _ROUNDING = 1e-3  # of a turn: 2π may be logged as 6.284
 _LONGEST_CROSSING = 1 / 6  # of a turn. Between independent values all over the range it is 0.35
 _RARER_DIRECTION = 0.2  # of the crossings. A saw-tooth or a counter crosses one way only
 _OFF_SHARE = 0.05
+_WIDEST_RADIANS_SD = 0.25  # 14°. Chosen: an angle in radians that strays more has mostly wrapped too
 
 
 def find_turn(values: Floats) -> float | None:
@@ -30,6 +34,16 @@ def find_turn(values: Floats) -> float | None:
     return None
 
 
+def turn_of(values: Floats, declared: Declared) -> float | None:
+    """The turn of a channel, if it is an angle. One of no stated unit is in degrees, unless it is small and steady."""
+    if isinstance(declared, str):
+        return DEGREES if declared == "degrees" else RADIANS
+    if (found := find_turn(values)) or not declared:
+        return found
+    small = values.min() >= -RADIANS / 2 and values.max() <= RADIANS
+    return RADIANS if small and 0 < wrapped(values - values[0], RADIANS).std() < _WIDEST_RADIANS_SD else DEGREES
+
+
 def circular_mean(values: Floats, turn: float) -> float:
     """The mean direction: from 0 to `turn`, or within half a turn of 0 if any value is negative."""
     radians = values * (RADIANS / turn)
@@ -40,6 +54,18 @@ def circular_mean(values: Floats, turn: float) -> float:
 def wrapped(difference: Floats, turn: float) -> Floats:
     """Differences of angles the short way round, from −turn / 2 to turn / 2."""
     return np.asarray(difference - turn * np.floor(difference / turn + 0.5))
+
+
+def unwrapped(values: Floats, middle: float, turn: float) -> Floats:
+    """The same directions, each within half a turn of `middle`."""
+    with np.errstate(invalid="ignore"):  # a bad sample may be infinite
+        return np.asarray(values - turn * np.floor((values - middle) / turn + 0.5))
+
+
+@inlined
+def short_way(difference: float, turn: float) -> float:
+    """`wrapped` for kernels. A turn of 0 is that of a channel which is no angle."""
+    return float(difference - turn * np.floor(difference / turn + 0.5)) if turn else difference
 
 
 def _wraps(values: Floats, start: float, turn: float) -> bool:

@@ -9,6 +9,7 @@ from monitor.arrays import Floats, Ints
 from monitor.density.fit import SD_PER_RESOLUTION, fit_density
 from monitor.density.mixture import Mixture
 from monitor.density.samples import constant_sd
+from monitor.nominal.angles import wrapped
 from monitor.nominal.cleaning import effective_resolution, find_excursions, pull_in
 from monitor.nominal.guard import LARGEST_INNOVATION, NARROWEST_SD, fit_guarded
 from monitor.nominal.readings import Readings
@@ -16,6 +17,8 @@ from monitor.nominal.whitening import apply_filter, fit_filter, samples_since_ga
 from monitor.records import Record
 
 _FAR_SD = 8.0
+_BURST_SD = 4.0
+_RAW_SD = 1e12  # a limit that keeps sums of squares finite
 
 
 class ChannelModel(Record):
@@ -29,6 +32,9 @@ class ChannelModel(Record):
     information: float  # Fisher's, of one innovation
     relative_accuracy: float  # information times variance: 1 for Gaussian noise, else more
     far_level: float  # well beyond any nominal one
+    lag_one: float = 0.0  # the correlation of neighbouring levels
+    turn: float | None = None  # of an angle, in the channel's unit
+    unjudged: tuple[float, float] | None = None  # values from one to the other are skipped; in the channel's unit
 
     @property
     def lags(self) -> Floats:
@@ -49,8 +55,10 @@ class ChannelModel(Record):
     def innovations(self, readings: Readings, gap_us: int) -> Floats:
         """In the channel's unit."""
         good = readings[readings.good]
-        history = samples_since_gap(good.time_us, gap_us)
-        return apply_filter(good.value - self.centre, history, np.array(self.coefficients))
+        if self.unjudged:
+            good = good[(good.value < self.unjudged[0]) | (good.value > self.unjudged[1])]
+        deviation = wrapped(good.value - self.centre, self.turn) if self.turn else good.value - self.centre
+        return apply_filter(deviation, samples_since_gap(good.time_us, gap_us), np.array(self.coefficients))
 
 
 @dataclass(frozen=True)
@@ -64,6 +72,13 @@ class ChannelFit:
     floor_sd: float
     step_sd: float  # what the resolution of the sensor amounts to
     left_out: int  # samples in excursions
+    raw_level: Floats  # of the same samples as `level`, with none pulled in
+
+    @property
+    def level_with_bursts(self) -> Floats:
+        """With a wild value pulled in only if neither neighbour is far out too."""
+        wild = np.pad(np.abs(self.raw_level) > _BURST_SD * self.model.level_sd, 1)
+        return np.where(wild[:-2] | wild[2:], self.raw_level, self.level)
 
 
 def fit_channel_model(time_us: Ints, values: Floats, gap_us: int, kind: str, *, guarded: bool = True) -> ChannelFit:
@@ -101,5 +116,7 @@ def fit_channel_model(time_us: Ints, values: Floats, gap_us: int, kind: str, *, 
         information=information,
         relative_accuracy=max(1.0, information * float(residuals.var()) / scale**2),
         far_level=max(_FAR_SD * level_sd, 2 * float(np.abs(level).max())),
+        lag_one=float(level[1:] @ level[:-1] / (level @ level or 1.0)),
     )
-    return ChannelFit(model, mixture, level, innovations, floor_sd, step_sd / scale, left_out)
+    raw_level = (values - centre).clip(-_RAW_SD * scale, _RAW_SD * scale) / scale
+    return ChannelFit(model, mixture, level, innovations, floor_sd, step_sd / scale, left_out, raw_level)

@@ -12,13 +12,12 @@ from monitor.nominal.cleaning import effective_resolution
 from monitor.nominal.report import RATE_OFFER, Finding, Level
 from monitor.nominal.stretches import stretches
 from monitor.nominal.tolerance import measure_wander
-from monitor.nominal.trends import Change, find_ramp, find_step, find_warm_up, is_counter
+from monitor.nominal.trends import GROSS_CHANGE_SD, Change, find_ramp, find_step, find_warm_up, is_counter
 from monitor.times import SECOND_US, duration_in_words
 
 _ENOUGH_SAMPLES = 300
 _ENOUGH_INDEPENDENT = 15
 _OUTLIER_SD = 6.0
-_UNTRUSTED_CHANGE_SD = 5.0
 _BLINDING_WANDER = 3.0
 _MOST_HELD_OUT_ROWS = 6000
 
@@ -142,7 +141,7 @@ def _steadiness(values: Floats, is_rate: bool) -> Finding:
 
 
 def _gravity(change: Change) -> Level:
-    return "untrusted" if abs(change.size) > _UNTRUSTED_CHANGE_SD * change.noise_sd else "warning"
+    return "untrusted" if abs(change.size) > GROSS_CHANGE_SD * change.noise_sd else "warning"
 
 
 def _outliers(values: Floats, left_out: int) -> Finding:

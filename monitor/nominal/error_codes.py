@@ -15,6 +15,7 @@ _LONGEST_RARE_BURST = 20
 _LONGEST_COMMON_BURST = 5
 _LARGEST_SHARE = 0.4
 _FAR_STEPS = 8.0  # about as many sd of white noise, which no healthy sample jumps
+_COMMON_STEPS = 0.8  # a code is twice as far as this share of the other steps go
 _ALONE = 0.75  # of the jumps that land near a code, the share that hit it exactly
 _SUSPECTS = 3  # values tried for each code
 
@@ -72,7 +73,9 @@ def _stands_alone(code: float, own: Bools, held: Floats, jumps: Floats) -> bool:
     far, jump = _FAR_STEPS * usual_step(steps[steps != 0]), np.quantile(jumps[own], 0.5, method="lower")
     apart = np.count_nonzero(np.abs(others - code) < max(far, jump) / 2) < (1 - _ALONE) * own.sum()
     beyond = not np.quantile(others, 0.1) < code < np.quantile(others, 0.9)
-    if jump <= far or (own.sum() < _FEWEST_BURSTS_WITHIN and not (apart and beyond)):
+    # A logger that blurs the levels of a coarse sensor makes the usual step seem tiny.
+    common = 2 * np.quantile(np.abs(steps), _COMMON_STEPS, method="lower")
+    if jump <= max(far, common) or (own.sum() < _FEWEST_BURSTS_WITHIN and not (apart and beyond)):
         return False
     alike = (np.abs(steps) > far / 2) & (np.abs(others[1:] - code) < jump / 2)
     return bool(own.sum() >= _ALONE * (own.sum() + _spikes(others, alike)))

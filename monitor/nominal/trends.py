@@ -11,6 +11,8 @@ import numpy as np
 from monitor.arrays import Floats
 from monitor.density.samples import resolution, robust_sd
 
+GROSS_CHANGE_SD = 5.0  # times the noise: a model fitted across such a change sees next to nothing
+
 _RAMP_EXPLAINS = 0.9  # of the variance of the blocks' levels
 _BEYOND_WANDER_SD = 6.0
 _FEWEST_LATER = 50  # samples: what a fit needs
@@ -63,8 +65,11 @@ def find_step(values: Floats) -> Change | None:
     return Change(size, noise_sd, position)
 
 
-def later_level_start(values: Floats) -> int:
-    """Where the level that the values end on begins, if they stepped to it and had not held it before; else 0."""
+def later_level_start(values: Floats, least_sd: float = 1.0) -> int:
+    """Where the level that the values end on begins, if they stepped to it and had not held it before; else 0.
+
+    A step counts if it exceeds `least_sd` times the noise.
+    """
     fewest = max(_FEWEST_LATER, _SMALLEST_LATER_SHARE * len(values))
     if len(values) <= fewest or not _may_step(values):
         return 0
@@ -73,6 +78,8 @@ def later_level_start(values: Floats) -> int:
     for quarter in range(4):
         first = max(start, quarter * len(values) // 4)
         if len(values) - first <= fewest or not (step := find_step(values[first:])):
+            continue
+        if abs(step.size) <= least_sd * step.noise_sd:
             continue
         position = first + step.position
         level = np.median(values[position:])

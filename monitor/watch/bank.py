@@ -1,6 +1,7 @@
 """All the watches that run, advanced together over blocks of samples."""
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection, Iterable, Iterator
+from functools import partial
 
 import numpy as np
 
@@ -80,12 +81,24 @@ class Bank:
         for key, own in others.items():
             given = dict.fromkeys(self._members[key], Readings.empty())
             given |= {name: readings[starts[place] : starts[place + 1]] for name, place in own.items()}
-            self._advance_runner(key, given, progress)
+            self._step_runner(key, partial(self._runners[key].advance, given), progress)
         return progress
 
-    def _advance_runner(self, key: int, readings: dict[str, Readings], progress: Progress) -> None:
+    def run_to_end(self, blocks: Iterable[Block]) -> Iterator[Progress]:
+        yield from map(self.advance, blocks)
+        yield self.finish()
+
+    def finish(self) -> Progress:
+        """At the end of the data, judges the rows that still wait for a silent channel of a group."""
+        progress = Progress()
+        for key, runner in list(self._runners.items()):
+            if isinstance(runner, DerivedRunner):
+                self._step_runner(key, runner.finish, progress)
+        return progress
+
+    def _step_runner(self, key: int, step: Callable[[], Progress], progress: Progress) -> None:
         try:
-            own = self._runners[key].advance(readings)
+            own = step()
         except Exception as error:  # one watch's trouble must not stop the others, nor cost a sample
             progress.failures[key] = f"{type(error).__name__}: {error}"
             self.remove(key)

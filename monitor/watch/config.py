@@ -7,6 +7,7 @@ from pydantic import Field, model_validator
 
 from monitor.density.fit import DensityKind
 from monitor.detectors.glr import LONGEST_WINDOW
+from monitor.nominal.angles import Declared
 from monitor.records import Duration, Record
 from monitor.statespace.options import StateSpaceOptions
 from monitor.times import parse_duration_s
@@ -56,6 +57,8 @@ class WatchConfig(DetectionSettings):
     run_while: tuple[Condition, ...] = ()  # all must hold
     settle: Duration = "0s"  # how long they must have held
     rate: bool = False  # watch the rate of change per second, as for a counter
+    # True, a unit, or some of a group's channels. An angle that wraps in the nominal data is found without this.
+    angle: Declared | tuple[str, ...] = False
     tolerances: tuple[Annotated[Finite, Field(ge=0)], ...] = ()  # a group's, by channel; overrides `tolerance`
     max_age: Literal["auto"] | Duration = "auto"  # how long another channel's latest sample stands in for it
     wait: Duration = "10s"  # how long, in the data's time, a row waits for the other channels to report
@@ -75,7 +78,12 @@ class WatchConfig(DetectionSettings):
             raise ValueError("tolerances is for a group, and has one number for each of its channels")
         if parse_duration_s(self.settle) and not self.run_while:
             raise ValueError("a settling time needs a run condition to count from; set run_while too")
+        if isinstance(self.angle, tuple) and (unknown := set(self.angle) - set(self.channels)):
+            raise ValueError(f'angle names "{min(unknown)}", which is not among the channels')
         return self
+
+    def angle_of(self, channel: str) -> Declared:
+        return channel in self.angle if isinstance(self.angle, tuple) else channel in self.channels and self.angle
 
     @property
     def members(self) -> tuple[str, ...]:

@@ -6,16 +6,18 @@ import numpy as np
 
 from monitor.arrays import Bools, Floats, Ints
 from monitor.nominal.covariates import Coverage, Curve, basis_at, fit_curve, learn_coverage
+from monitor.nominal.rest import find_rest_value
 from monitor.records import Record
 from monitor.watch.alignment import Alignment, Rows
 from monitor.watch.config import WatchConfig
 
 _ROWS_AT_ONCE = 8192
+_NEARLY_ALL = 0.9
 
 
 @dataclass(frozen=True)
 class Series:
-    """The rows that can be judged, with a column for each channel."""
+    """The rows that can be judged, with a column for each channel. An absent one is NaN."""
 
     time_us: Ints
     observed: Floats  # the channel's value, or its rate
@@ -26,13 +28,23 @@ class Series:
     @property
     def values(self) -> Floats:
         with np.errstate(over="ignore"):
-            return np.nan_to_num((self.observed - self.expected) * self.weight)
+            return np.where(
+                np.isnan(self.observed), np.nan, np.nan_to_num((self.observed - self.expected) * self.weight)
+            )
 
 
 class Derivation(Record):
     alignment: Alignment
     coverages: tuple[Coverage, ...] = ()  # one for each covariate
     curves: tuple[Curve, ...] = ()  # one for each channel, if there are covariates
+    rest_values: tuple[float, ...] = ()  # what the channels read, all at once, while the machine is off
+
+    def resting(self, values: Floats) -> Bools:
+        """For each row of the members' values, whether it is one of a stop."""
+        if not self.rest_values:
+            return np.zeros(len(values), np.bool_)
+        own = values[:, : len(self.rest_values)]
+        return np.asarray(((own == self.rest_values) | np.isnan(own)).all(axis=1))
 
     def covered(self, values: Floats) -> Bools:
         """For each row of the members' values and each covariate, whether the nominal data knows that value."""
@@ -40,7 +52,7 @@ class Derivation(Record):
         return np.array(columns, np.bool_).reshape(len(columns), len(values)).T
 
     def series(self, rows: Rows, channels: int) -> Series:
-        judged = rows.usable & self.covered(rows.values).all(axis=1)
+        judged = rows.partly_usable & self.covered(rows.values).all(axis=1) & ~self.resting(rows.values)
         values = rows.values[judged]
         expected, weight = np.zeros((len(values), channels)), np.ones((len(values), channels))
         for start in range(0, len(values) if self.curves else 0, _ROWS_AT_ONCE):
@@ -54,7 +66,42 @@ class Derivation(Record):
         return Series(rows.time_us[judged], observed, expected, weight, biases)
 
 
-def learn_derivation(config: WatchConfig, alignment: Alignment, rows: Rows) -> Derivation:
+def learn_derivation(config: WatchConfig, alignment: Alignment, rows: Rows, fewest: int) -> Derivation:
+    """`rows` have no absent channel. Stops are left out only if `fewest` rows remain."""
+    derivation, channels = _with_curves(config, alignment, rows), len(config.channels)
+    if config.rate or config.method == "paper":
+        return derivation
+    rest_values = _rest_values(rows.values[rows.usable, :channels])
+    resting = derivation.changed(rest_values=rest_values).resting(rows.values)
+    if not rest_values or (rows.usable & ~resting).sum() < fewest:
+        return derivation
+    if config.covariates and _explains_stops(derivation.series(rows, channels), rest_values):
+        return derivation
+    return _with_curves(config, alignment, rows[~resting]).changed(rest_values=rest_values)
+
+
+def _rest_values(values: Floats) -> tuple[float, ...]:
+    """Of all channels, if one has a rest value and the others then nearly always hold one value each too."""
+    for column in values.T:
+        if (rest := find_rest_value(column)) is not None:
+            stopped = values[column == rest]
+            usual = np.quantile(stopped, 0.5, axis=0, method="lower")
+            if (stopped == usual).all(axis=1).mean() > _NEARLY_ALL:
+                return tuple(usual.tolist())
+    return ()
+
+
+def _explains_stops(series: Series, rest_values: tuple[float, ...]) -> bool:
+    """Whether the covariates tell when the machine is off. A stop that they do not call for is then a fault."""
+    resting = (series.observed == rest_values).all(axis=1)
+    if resting.all() or not resting.any():
+        return False
+    half_way = np.abs(np.median(series.observed[~resting], axis=0) - rest_values) / 2
+    missed = ((np.abs(series.observed - series.expected) > half_way) & (half_way > 0)).any(axis=1)
+    return bool(max(missed[resting].mean(), missed[~resting].mean()) < 1 - _NEARLY_ALL)
+
+
+def _with_curves(config: WatchConfig, alignment: Alignment, rows: Rows) -> Derivation:
     if not config.covariates:
         return Derivation(alignment=alignment)
     channels, values = len(config.channels), rows.values[rows.usable]

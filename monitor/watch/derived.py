@@ -1,18 +1,22 @@
 """Fit a watch whose series is computed: a group, or one with covariates, run conditions or a rate."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from monitor.arrays import Floats
 from monitor.density.samples import LARGEST_VALUE
 from monitor.errors import InputError
 from monitor.nominal.group import GroupFilter
+from monitor.nominal.habit_findings import later_level_finding
 from monitor.nominal.readings import Readings, ReadingsByChannel
-from monitor.watch.alignment import Rows, align, learn_alignment
+from monitor.nominal.trends import GROSS_CHANGE_SD, later_level_start
+from monitor.watch.alignment import Alignment, Rows, align, learn_alignment
 from monitor.watch.config import WatchConfig
 from monitor.watch.derivation import Series, learn_derivation
-from monitor.watch.derived_findings import derivation_findings
+from monitor.watch.derived_findings import about, derivation_findings, special_value_findings
 from monitor.watch.fitted import BAND_QUANTILES, Band, DerivedModel, FittedWatch, JointModel, SingleModel
-from monitor.watch.joint import fit_joint
+from monitor.watch.joint import ROWS_PER_CHANNEL, fit_joint
 from monitor.watch.member_sensors import learn_member_habits
 from monitor.watch.single import FEWEST_SAMPLES, fit_single
 
@@ -20,17 +24,31 @@ from monitor.watch.single import FEWEST_SAMPLES, fit_single
 def fit_derived(config: WatchConfig, nominal: ReadingsByChannel) -> FittedWatch:
     nominal = {name: _bounded(readings) for name, readings in nominal.items()}
     alignment = learn_alignment(config, nominal)
-    rows = align(config, alignment, nominal)
+    rows = _whole_rows(config, alignment, nominal)
     _check(config, rows)
-    derivation = learn_derivation(config, alignment, rows)
+    fewest = max(FEWEST_SAMPLES, ROWS_PER_CHANNEL * len(config.channels))
+    derivation = learn_derivation(config, alignment, rows, fewest)
     series = derivation.series(rows, len(config.channels))
+    steps = []
+    starts = [later_level_start(column, GROSS_CHANGE_SD) for column in series.values.T]
+    if config.method == "guarded" and 0 < (start := max(starts)) <= len(series.time_us) - fewest:
+        member = starts.index(start)
+        steps.append(about(config, config.channels[member], later_level_finding(series.values[:, member], start)))
+        rows = rows[rows.time_us >= series.time_us[start]]
+        derivation = learn_derivation(config, alignment, rows, fewest)
+        series = derivation.series(rows, len(config.channels))
     if len(config.channels) > 1:
         inner = fit_joint(config, series.time_us, series.values, series.biases)
     else:
         inner = fit_single(config, as_readings(series), None if series.biases is None else series.biases[:, 0])
     assert isinstance(inner.model, SingleModel | JointModel)
     habits = tuple(learn_member_habits(config, alignment, nominal, name) for name in config.channels)
-    findings = (*derivation_findings(config, derivation, rows, series), *inner.report.findings)
+    findings = (
+        *special_value_findings(config, derivation, nominal, rows),
+        *steps,
+        *derivation_findings(config, derivation, rows, series),
+        *inner.report.findings,
+    )
     return inner.changed(
         report=inner.report.changed(findings=findings),
         period_s=habits[0].period_s,
@@ -41,7 +59,7 @@ def fit_derived(config: WatchConfig, nominal: ReadingsByChannel) -> FittedWatch:
 
 
 def derived_innovations(config: WatchConfig, model: DerivedModel, readings: ReadingsByChannel) -> Floats:
-    series = model.derivation.series(align(config, model.derivation.alignment, readings), len(config.channels))
+    series = model.derivation.series(_whole_rows(config, model.derivation.alignment, readings), len(config.channels))
     if model.series.kind == "single":
         return model.series.channel.innovations(as_readings(series), model.series.habits.gap_us)[:, None]
     group = model.series.group
@@ -51,6 +69,12 @@ def derived_innovations(config: WatchConfig, model: DerivedModel, readings: Read
 
 def as_readings(series: Series) -> Readings:
     return Readings(series.time_us, series.values[:, 0], np.ones(len(series.time_us), np.bool_))
+
+
+def _whole_rows(config: WatchConfig, alignment: Alignment, readings: ReadingsByChannel) -> Rows:
+    """In which a group does without none of its channels."""
+    rows = align(config, alignment, readings)
+    return replace(rows, absent=np.zeros_like(rows.absent))
 
 
 def _bounded(readings: Readings) -> Readings:

@@ -1,13 +1,14 @@
-"""The fit report's findings on alignment, run conditions, covariates and rates."""
+"""The fit report's findings on special values, alignment, run conditions, covariates and rates."""
 
 import numpy as np
 
 from monitor.density.samples import robust_sd
 from monitor.nominal.covariates import Coverage
+from monitor.nominal.habit_findings import angle_finding, code_finding, rest_finding
 from monitor.nominal.readings import ReadingsByChannel
 from monitor.nominal.report import Finding, Level
 from monitor.times import SECOND_US, duration_in_words
-from monitor.watch.alignment import Rows, align
+from monitor.watch.alignment import Alignment, Rows, align
 from monitor.watch.config import WatchConfig
 from monitor.watch.derivation import Derivation, Series
 
@@ -33,15 +34,49 @@ def derivation_findings(config: WatchConfig, derivation: Derivation, rows: Rows,
     return [finding for finding in findings if finding]
 
 
+def special_value_findings(
+    config: WatchConfig, derivation: Derivation, nominal: ReadingsByChannel, rows: Rows
+) -> list[Finding]:
+    findings = alignment_findings(config, derivation.alignment, nominal)
+    if derivation.rest_values:
+        share = float(derivation.resting(rows.values[rows.usable]).mean())
+        findings.append(rest_finding(derivation.rest_values, share))
+    return findings
+
+
+def alignment_findings(config: WatchConfig, alignment: Alignment, nominal: ReadingsByChannel) -> list[Finding]:
+    """On error codes and angles."""
+    codes = ((name, code) for name, own in alignment.error_codes.items() for code in own)
+    return [
+        *(about(config, name, code_finding(code, nominal[name])) for name, code in codes),
+        *(about(config, name, angle_finding(angle.turn)) for name, angle in alignment.angles.items()),
+    ]
+
+
+def about(config: WatchConfig, name: str, finding: Finding) -> Finding:
+    """With the channel's name in front, where the watch reads several."""
+    return finding.changed(text=f"{name}: {finding.text}") if len(config.members) > 1 else finding
+
+
 def unjudged_in_words(config: WatchConfig, derivation: Derivation, readings: ReadingsByChannel) -> list[str]:
     rows = align(config, derivation.alignment, readings)
     counts = {"the machine was stopped or settling": (~rows.running).sum()}
-    for name, column in zip(config.members[1:], rows.values[rows.running, 1:].T, strict=True):
-        counts[f"there was no recent sample of {name}"] = np.isnan(column).sum()
-    covered = derivation.covered(rows.values[rows.usable]).T
+    counts["they read as in a stop"] = derivation.resting(rows.values[rows.partly_usable]).sum()
+    lacking = (np.isnan(rows.values) & ~rows.absent)[rows.running]
+    for name, column in zip(config.members[1:], lacking.T[1:], strict=True):
+        counts[f"there was no recent sample of {name}"] = column.sum()
+    covered = derivation.covered(rows.values[rows.partly_usable]).T
     for name, coverage, inside in zip(config.covariates, derivation.coverages, covered, strict=True):
         counts[out_of_range(name, coverage)] = (~inside).sum()
-    return [f"{count:,} samples were not judged: {reason}." for reason, count in counts.items() if count]
+    without = zip(config.members, rows.absent[rows.partly_usable].sum(axis=0), strict=True)
+    return [
+        *(f"{count:,} samples were not judged: {reason}." for reason, count in counts.items() if count),
+        *(
+            f"{count:,} samples were judged without {name}, which had no recent sample."
+            for name, count in without
+            if count
+        ),
+    ]
 
 
 def out_of_range(name: str, coverage: Coverage) -> str:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from monitor.nominal.readings import ReadingsByChannel
+from monitor.nominal.readings import Readings, ReadingsByChannel
 from monitor.watch.alignment import Aligner, AlignerState, Rows
 from monitor.watch.derivation import Series
 from monitor.watch.derived import as_readings
@@ -43,6 +43,11 @@ class DerivedRunner:
             progress.pauses[self._key] = self._pause
         return progress
 
+    def finish(self) -> Progress:
+        """Judges the rows of a group that still wait for a silent channel."""
+        self._aligner.stop_waiting()
+        return self.advance(dict.fromkeys(self._config.members, Readings.empty()))
+
     def save(self) -> bytes:
         return pack(
             self._aligner.save().model_dump_json().encode(),
@@ -57,7 +62,7 @@ class DerivedRunner:
 
     def _check_coverage(self, rows: Rows) -> None:
         derivation = self._model.derivation
-        for covered in derivation.covered(rows.values[rows.usable][-1:]):
+        for covered in derivation.covered(rows.values[rows.partly_usable][-1:]):
             self._outside = None
             for name, coverage, inside in zip(self._config.covariates, derivation.coverages, covered, strict=True):
                 if not inside:
@@ -78,11 +83,11 @@ class DerivedRunner:
         inner = self._model.series
         centres = inner.channel.centre if inner.kind == "single" else inner.group.centres
         expected = series.expected + (0 if self._config.covariates else centres)
-        size, channels = series.observed.shape
+        about, row = np.nonzero(~np.isnan(series.observed.T))
         return Expectations(
-            watch=np.full(size * channels, self._key),
-            about=np.repeat(np.arange(channels), size),
-            time_us=np.tile(series.time_us, channels),
-            observed=series.observed.T.ravel(),
-            expected=expected.T.ravel(),
+            watch=np.full(len(row), self._key),
+            about=about,
+            time_us=series.time_us[row],
+            observed=series.observed[row, about],
+            expected=expected[row, about],
         )

@@ -12,6 +12,7 @@ from monitor.detectors.thresholds import Threshold
 from monitor.nominal.channel import ChannelModel
 from monitor.nominal.group import GroupModel
 from monitor.nominal.habits import Habits
+from monitor.nominal.pace import Pace
 from monitor.nominal.report import FitReport
 from monitor.records import Record, StoredArray
 from monitor.watch.config import WatchConfig
@@ -46,6 +47,7 @@ class JointModel(Record):
     group: GroupModel
     evidence: Evidence
     tolerances: StoredArray | None  # in levels, one for each channel; None is `auto`
+    pace: Pace = Pace()
 
 
 class DerivedModel(Record):
@@ -73,6 +75,12 @@ class FittedWatch(Record):
     def alarming(self) -> Threshold:
         """The threshold of the detector that raises the alarms: the one named, else the first."""
         return next((t for t in self.thresholds if t.detector == self.config.detector), self.thresholds[0])
+
+    @property
+    def pace(self) -> Pace:
+        """Of the series that the detectors see."""
+        model = self.model.series if self.model.kind == "derived" else self.model
+        return model.habits.pace if model.kind == "single" else model.pace if model.kind == "joint" else Pace()
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, FittedWatch) and self.model_dump() == other.model_dump()

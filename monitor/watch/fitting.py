@@ -1,11 +1,12 @@
 """Fit a watch of any kind."""
 
 from monitor.arrays import Floats
+from monitor.nominal.habits import without_codes
 from monitor.nominal.readings import Readings, ReadingsByChannel
 from monitor.watch.config import WatchConfig
 from monitor.watch.derived import derived_innovations, fit_derived
 from monitor.watch.fitted import FittedWatch
-from monitor.watch.single import fit_single
+from monitor.watch.screening import fit_screened
 from monitor.watch.state_space_fit import fit_state_space, state_space_innovations
 
 
@@ -16,7 +17,7 @@ def fit_watch(config: WatchConfig, nominal: ReadingsByChannel) -> FittedWatch:
         return fit_state_space(config, nominal)
     if config.is_derived:
         return fit_derived(config, nominal)
-    return fit_single(config, nominal[config.channels[0]])
+    return fit_screened(config, nominal[config.channels[0]])
 
 
 def innovations(fitted: FittedWatch, readings: ReadingsByChannel) -> Floats:
@@ -27,7 +28,8 @@ def innovations(fitted: FittedWatch, readings: ReadingsByChannel) -> Floats:
     if model.kind == "derived":
         return derived_innovations(fitted.config, model, readings)
     assert model.kind == "single"
-    return model.channel.innovations(readings[fitted.config.channels[0]], model.habits.gap_us)[:, None]
+    own = without_codes(readings[fitted.config.channels[0]], model.habits.error_codes)
+    return model.channel.innovations(own, model.habits.gap_us)[:, None]
 
 
 def _of_members(config: WatchConfig, readings: ReadingsByChannel) -> ReadingsByChannel:

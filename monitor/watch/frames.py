@@ -12,9 +12,9 @@ from monitor.alarms.episode import Episode
 from monitor.errors import BiaswatchError, InputError
 from monitor.nominal.report import FitReport
 from monitor.watch.bank import Bank
-from monitor.watch.derived_findings import unjudged_in_words
 from monitor.watch.fitted import FittedWatch
 from monitor.watch.fitting import fit_watch
+from monitor.watch.notes import notes_on
 from monitor.watch.plan import Plan, plan_watches
 from monitor.watch.progress import Progress, Scores
 from monitor.watch.tables import Table, as_frame, read_table
@@ -30,7 +30,7 @@ class Detection:
     - `shares`: for each alarm of a group (by its row in `alarms`), each channel's share and bias.
     - `scores`: statistic, bias, its sd, β and onset of each watch at each sample. Computed when first read.
     - `watches`, `reports`: each watch as it was fitted, and its fit report.
-    - `notes`: for a watch with covariates or run conditions, or a group, which samples it did not judge and why.
+    - `notes`: by watch, which samples it did not judge and why, and whether the logging period changed.
     - `skipped`: how many of each column's rows in `data` held no usable sample.
     """
 
@@ -49,11 +49,8 @@ class Detection:
 
     @cached_property
     def notes(self) -> dict[Hashable, list[str]]:
-        return {
-            name: unjudged_in_words(watch.config, watch.model.derivation, self._data.readings)
-            for name, watch in self.watches.items()
-            if watch.model.kind == "derived"
-        }
+        notes = {name: notes_on(watch, self._data.readings) for name, watch in self.watches.items()}
+        return {name: own for name, own in notes.items() if own or self.watches[name].model.kind == "derived"}
 
     @cached_property
     def shares(self) -> pd.DataFrame:
@@ -95,8 +92,7 @@ class Detection:
         bank = Bank(all_detectors=False, keep_scores=keep_scores)
         for key, fitted in enumerate(self.watches.values()):
             bank.put(key, fitted)
-        for block in self._data.blocks():
-            progress = bank.advance(block)
+        for progress in bank.run_to_end(self._data.blocks()):
             for key, message in progress.failures.items():
                 raise BiaswatchError(f'the watch "{list(self.watches)[key]}" failed: {message}')
             yield progress
@@ -150,6 +146,8 @@ def detect(
     - `covariates`: `{"power": ["wind"]}`, or a list for every watch.
     - `run_while`: `[("speed", ">", 100)]`, or a dict of such lists by watch; `settle` is how long they must have held.
     - `rate`: True, or a list of the counters whose rate is to be watched.
+    - `angle`: True, or a list of the columns that are angles; "degrees" or "radians", or a dict of those, gives the
+      unit. One that wraps in `nominal` is found without this.
     - `state_space` and `inputs`: one state-space watch over `channels`.
     - Any other field of a watch's settings, such as `threshold`, `density`, `method` or `window`.
 

@@ -12,7 +12,7 @@ from monitor.detectors.thresholds import Threshold
 from monitor.errors import InputError
 from monitor.nominal.checks import check_nominal, held_out
 from monitor.nominal.group import GroupFit, GroupModel, fit_group_model
-from monitor.nominal.habits import learn_habits
+from monitor.nominal.habits import learn_series_habits
 from monitor.nominal.readings import Readings
 from monitor.nominal.report import Finding, FitReport
 from monitor.nominal.scatter import at_least, whitener_of
@@ -21,7 +21,7 @@ from monitor.watch.findings import threshold_finding
 from monitor.watch.fitted import BAND_QUANTILES, Band, FittedWatch, JointModel
 from monitor.watch.rehearsal import block_bootstrap
 
-_ROWS_PER_CHANNEL = 5
+ROWS_PER_CHANNEL = 5
 _AMPLE_ROWS_PER_CHANNEL = 50
 _SIMULATED_ROWS = (4096, 32_768)
 _SIMULATED_WORK = 4e6  # rows × components × dimensions²
@@ -31,7 +31,7 @@ _BLOCK_ROWS = 8
 def fit_joint(config: WatchConfig, time_us: Ints, values: Floats, biases: Floats | None) -> FittedWatch:
     """`values` has a column for each channel. So has `biases`, which is as in `fit_single`."""
     _check(config, values)
-    habits = learn_habits(Readings(time_us, values[:, 0], np.ones(len(values), np.bool_)))
+    habits = learn_series_habits(Readings(time_us, values[:, 0], np.ones(len(values), np.bool_)))
     fit = fit_group_model(time_us, values, habits.gap_us, config.density, biases)
     model, scales = fit.model, fit.model.scales
     evidence, nominal_evidence = learn_evidence(fit, config.density)
@@ -72,7 +72,7 @@ def fit_joint(config: WatchConfig, time_us: Ints, values: Floats, biases: Floats
         bands=tuple(Band(level=c, low=low, high=high) for c, low, high in zip(model.centres, *limits, strict=True)),
         mixture=fit.mixture.rescaled(scales),
         gain=model.gain * scales[:, None] / scales,
-        model=JointModel(group=model, evidence=evidence, tolerances=tolerances),
+        model=JointModel(group=model, evidence=evidence, tolerances=tolerances, pace=habits.pace),
     )
 
 
@@ -84,9 +84,9 @@ def _check(config: WatchConfig, values: Floats) -> None:
     if config.method == "paper":
         raise InputError('the method "paper" is for single channels; choose "guarded" for a group')
     size, dimension = values.shape
-    if size < _ROWS_PER_CHANNEL * dimension:
+    if size < ROWS_PER_CHANNEL * dimension:
         raise InputError(
-            f"a group of {dimension} channels needs at least {_ROWS_PER_CHANNEL * dimension} nominal rows, not {size}"
+            f"a group of {dimension} channels needs at least {ROWS_PER_CHANNEL * dimension} nominal rows, not {size}"
         )
 
 

@@ -4,11 +4,13 @@ import numpy as np
 
 from monitor.alarms.episode import Episode
 from monitor.alarms.group_episodes import GroupEpisodes
-from monitor.arrays import Floats, Ints
+from monitor.arrays import Bools, Floats, Ints
 from monitor.density.glr_test import miss_probability
 from monitor.detectors.group import GROUP_DETECTORS, GroupDetector, GroupSearch
 from monitor.detectors.group_kernels import Verdicts
 from monitor.nominal.group import GroupFilter
+from monitor.nominal.imputation import impute
+from monitor.nominal.pace import Pacer
 from monitor.nominal.scatter import whitener_of
 from monitor.watch.fitted import FittedWatch, JointModel
 from monitor.watch.progress import Progress, Scores
@@ -27,7 +29,8 @@ class JointRunner:
         self._key, self._model, self._alarming = key, joint.group, fitted.alarming
         mixture = fitted.mixture.rescaled(1 / joint.group.scales)
         self._search = GroupSearch(mixture, joint.evidence, joint.group.samples, config.window)
-        saved_filter, *saved = unpack(state, 1 + len(GROUP_DETECTORS) + 4)
+        saved_filter, *saved, saved_pacer = unpack(state, 1 + len(GROUP_DETECTORS) + 4 + 1, added=1)
+        self._pacer = Pacer(joint.pace, saved_pacer)
         self._filter = GroupFilter(joint.group, saved_filter)
         self._detectors = [GroupDetector(name, self._search, saved.pop(0)) for name in GROUP_DETECTORS]
         self._running = [d for d in self._detectors if all_detectors or d.name == self._alarming.detector]
@@ -38,12 +41,15 @@ class JointRunner:
         self._pulls = whitener.T @ whitener / np.linalg.norm(whitener, axis=0)
 
     def follow(self, time_us: Ints, values: Floats, biases: Floats | None) -> Progress:
-        levels = self._model.levels(values)
-        innovations = self._filter.advance(time_us, levels)
+        """A member that is NaN in a row is absent, and the others are judged without it."""
+        model, due = self._model, self._pacer.advance(time_us)[1]
+        time_us, absent = time_us[due], np.isnan(values[due])
+        levels = impute(model.levels(values[due]), absent, model.wander_covariance)
+        innovations = impute(self._filter.advance(time_us, levels), absent, model.innovation_covariance)
         if biases is not None:
-            levels = self._model.levels(self._model.centres + biases)
+            levels = impute(model.levels(model.centres + biases[due]), absent, model.wander_covariance)
         scored = ~np.isnan(innovations[:, 0])
-        time_us, levels, innovations = time_us[scored], levels[scored], innovations[scored]
+        time_us, levels, innovations, absent = time_us[scored], levels[scored], innovations[scored], absent[scored]
         evidence = self._search.evidence.of(self._search.mixture, innovations)
         verdicts = {detector.name: Verdicts.empty(*levels.shape) for detector in self._running}
         episodes: dict[int, Episode] = {}
@@ -53,22 +59,25 @@ class JointRunner:
             stride = {name: whole.part(part) for name, whole in verdicts.items()}
             for detector in self._running:
                 detector.run(time_us[part], innovations[part], evidence[part], levels[part], stride[detector.name])
-            taken, changed = self._episodes.follow(time_us[part], levels[part], stride[self._alarming.detector])
+            taken, changed = self._episodes.follow(
+                time_us[part], levels[part], absent[part], stride[self._alarming.detector]
+            )
             episodes |= {episode.raised_us: episode for episode in changed}
             if any(episode.cleared_us is not None for episode in changed):
                 for detector in self._running:
                     detector.restart()
             row += taken
-        scores = [self._scores(name, time_us, own) for name, own in verdicts.items() if len(time_us)]
+        scores = [self._scores(name, time_us, absent, own) for name, own in verdicts.items() if len(time_us)]
         return Progress(scores=scores, episodes=list(episodes.values()))
 
     def save(self) -> bytes:
-        return pack(self._filter.save(), *(detector.save() for detector in self._detectors), *self._episodes.save())
+        detectors = (detector.save() for detector in self._detectors)
+        return pack(self._filter.save(), *detectors, *self._episodes.save(), self._pacer.save())
 
-    def _scores(self, detector: str, time_us: Ints, verdicts: Verdicts) -> Scores:
+    def _scores(self, detector: str, time_us: Ints, absent: Bools, verdicts: Verdicts) -> Scores:
         """Each row's bias is that of the channel which by itself would best explain the statistic."""
         model = self._model
-        about = np.abs(np.einsum("ni,ij->nj", verdicts.level, self._pulls)).argmax(axis=1)
+        about = np.where(absent, -1, np.abs(np.einsum("ni,ij->nj", verdicts.level, self._pulls))).argmax(axis=1)
         variance = np.minimum(
             np.diag(model.level_covariance)[about], np.diag(model.long_run_covariance)[about] / verdicts.age
         )

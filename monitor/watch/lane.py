@@ -18,7 +18,8 @@ from monitor.watch.progress import Progress
 from monitor.watch.scoring import as_scores, miss_probability
 
 _LABEL = np.dtype([("key", "i8"), ("chi2", "f8"), ("relative_accuracy", "f8"), ("exact", "i8")])
-_STATE_VERSION = b"\x01"
+_STATE_VERSION = b"\x02"
+_ADDED_IN_VERSION_2 = {"sensor": "jumped", "filter": "deviation"}  # each part's fields from that one on
 # Detectors run ahead of the episode rules, and what they scored past a clearing is thrown away. So they go in
 # strides, which start short and double while nothing clears.
 _FIRST_STRIDE = 64
@@ -49,7 +50,8 @@ class Lane:
         rows, model = self._rows, single.channel
         self._channels[slot] = fitted.config.channels[0]
         rows["label"][slot] = key, fitted.alarming.chi2, model.relative_accuracy, fitted.config.method == "paper"
-        compile_model(rows["model"][slot], model, fitted.mixture.rescaled(1 / model.scale), single.habits.gap_us)
+        mixture = fitted.mixture.rescaled(1 / model.scale)
+        compile_model(rows["model"][slot], model, mixture, single.habits.gap_us, single.habits.pace)
         single.search.compile(rows["search"][slot], rows["model"][slot])
         rows["rules"][slot] = single.rules.compile()
         rows["limits"][slot] = compile_limits(single.habits)
@@ -151,10 +153,25 @@ class Lane:
 
     def _parse(self, state: bytes) -> dict[str, Row]:
         layout = np.dtype([(name, self._rows[name].dtype) for name in self._saved])
+        if state[:1] == b"\x01":
+            state = _from_version_1(state, layout)
         if state[:1] != _STATE_VERSION or len(state) != 1 + layout.itemsize:
             raise InputError("the saved state of this watch is damaged, or was written by a later release")
         record = np.frombuffer(state, layout, offset=1)[0]
         return {name: record[name] for name in self._saved}
+
+
+def _from_version_1(state: bytes, layout: np.dtype[np.void]) -> bytes:
+    """With zeros for the fields that it lacks."""
+    body = state[1:]
+    for name, field in _ADDED_IN_VERSION_2.items():
+        part = layout[name]
+        assert layout.fields
+        assert part.fields
+        kept = part.fields[field][1]
+        end = layout.fields[name][1] + kept
+        body = body[:end] + bytes(part.itemsize - kept) + body[end:]
+    return _STATE_VERSION + body
 
 
 def _zero(rows: Rows, slot: int) -> None:

@@ -6,6 +6,7 @@ import numpy as np
 
 from monitor.arrays import Bools, Floats, Ints
 from monitor.nominal.readings import Readings, ReadingsByChannel
+from monitor.nominal.rest import find_rest_value
 from monitor.nominal.trends import find_ramp, find_warm_up, is_counter
 from monitor.watch.alignment import align, learn_alignment
 from monitor.watch.config import WatchConfig
@@ -101,6 +102,8 @@ def _flat_stretches(values: Floats) -> Bools:
     usual = np.quantile(lengths, 0.75, method="lower")
     # A coarse sensor on a slow signal rests on one level for long, now and then.
     flat = lengths >= _SHORTEST_FLAT * (1 if usual == 1 else 2 * usual)
+    stops = flat & (values[starts] == find_rest_value(values))
+    flat &= ~stops | (stops.sum() < 2)  # the fit must see stops that recur, to know them again
     return np.repeat(flat & (flat.sum() < _HABITUAL_FLATS), lengths)
 
 

@@ -1,12 +1,13 @@
 """Sensor faults of the channels of a derived watch. A sensor on a stopped machine may well stand still."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
 
 from monitor.alarms.episode import Episode
 from monitor.alarms.sensor_faults import SensorJudge
-from monitor.nominal.habits import NEVER, Habits, learn_habits
+from monitor.nominal.habits import NEVER, Habits, learn_habits, learn_series_habits
 from monitor.nominal.readings import Readings, ReadingsByChannel
 from monitor.watch.alignment import Aligner, AlignerState, Alignment, Rows, align
 from monitor.watch.config import WatchConfig
@@ -19,8 +20,11 @@ def learn_member_habits(config: WatchConfig, alignment: Alignment, nominal: Read
     # A slow channel may have no two samples of its own within the running time.
     if running.good.sum() < 2:
         return Habits(period_s=0, longest_gap_s=0, repeats=NEVER, stuck_after=NEVER, bad_after=NEVER)
-    habits, timing = learn_habits(running), learn_habits(readings)
-    habits = habits.changed(period_s=timing.period_s, longest_gap_s=timing.longest_gap_s)
+    habits, timing = learn_habits(running, config.angle_of(name)), learn_series_habits(readings)
+    habits = habits.changed(period_s=timing.period_s, longest_gap_s=timing.longest_gap_s, pace=timing.pace)
+    habits = habits.changed(error_codes=alignment.error_codes.get(name, ()))
+    if len(config.channels) == 1 and not config.covariates and not config.is_state_space:
+        habits = habits.changed(longest_step=math.inf)  # with one healthy level, only the distance from it counts
     # A counter that stands still has a rate of 0, and that is a measurement.
     return habits.changed(repeats=NEVER, stuck_after=NEVER) if config.rate else habits
 
@@ -52,7 +56,8 @@ class MemberSensor:
 def _alone(config: WatchConfig, alignment: Alignment, name: str) -> tuple[WatchConfig, Alignment]:
     """A watch on just that channel, under the same run conditions."""
     own = WatchConfig(channels=(name,), run_while=config.run_while, settle=config.settle, wait=config.wait)
-    return own, Alignment(max_age_us=tuple(alignment.max_age_us[config.members.index(m)] for m in own.members))
+    max_age_us = tuple(alignment.max_age_us[config.members.index(member)] for member in own.members)
+    return own, Alignment(max_age_us=max_age_us, error_codes=alignment.error_codes)
 
 
 def _while_running(rows: Rows) -> Readings:

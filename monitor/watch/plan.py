@@ -33,6 +33,7 @@ def plan_watches(columns: Sequence[Hashable], given: Mapping[str, Any]) -> Plan:
             settings[field] = {watch: read(own) for watch, own in value.items()}
         elif value is not None:
             settings[field] = read(value)
+    angles = None if _is_declaration(settings.get("angle", False)) else _Names(columns).of(settings.pop("angle"))
     by_watch = {f: value for f, value in settings.items() if isinstance(value, Mapping) and f != "state_space"}
     if chosen is None:
         named = {watch for value in by_watch.values() for watch in value} - set(members)
@@ -48,12 +49,24 @@ def plan_watches(columns: Sequence[Hashable], given: Mapping[str, Any]) -> Plan:
     for field, value in by_watch.items():
         if unknown := [watch for watch in value if watch not in members]:
             raise InputError(f'{field} names "{unknown[0]}", which is not watched')
+    by_watch |= {"angle": _angles_by_watch(angles, members)} if angles else {}
     shared = {field: value for field, value in settings.items() if field not in by_watch}
     watches = {}
     for watch, channels in members.items():
         own = shared | {field: value[watch] for field, value in by_watch.items() if watch in value}
         watches[watch] = WatchConfig.parse({"channels": channels} | {f: _plain(f, value) for f, value in own.items()})
     return Plan(watches, frozenset(groups), {names.by_label[label]: label for label in columns if label in names.used})
+
+
+def _is_declaration(angle: Any) -> bool:
+    """Whether `angle` is a watch's setting or a dict of those, and not a list of columns."""
+    return isinstance(angle, bool | np.bool_ | Mapping) or (isinstance(angle, str) and angle in ("degrees", "radians"))
+
+
+def _angles_by_watch(angles: Sequence[str], members: Mapping[Hashable, Sequence[str]]) -> dict[Hashable, Any]:
+    if unwatched := set(angles).difference(*members.values()):
+        raise InputError(f'angle names "{min(unwatched)}", which is not watched')
+    return {watch: tuple(name for name in channels if name in angles) or False for watch, channels in members.items()}
 
 
 def _plain(field: str, value: Any) -> Any:

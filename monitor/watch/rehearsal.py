@@ -7,6 +7,7 @@ from monitor.detectors.thresholds import Tail, Threshold
 from monitor.nominal.channel import ChannelFit
 from monitor.nominal.group_filter import colour
 from monitor.nominal.readings import Readings
+from monitor.times import SECOND_US
 from monitor.watch.fitted import FittedWatch, SingleModel
 from monitor.watch.single_runner import SingleRunner
 
@@ -25,13 +26,24 @@ def rehearse(fitted: FittedWatch, fit: ChannelFit) -> tuple[Threshold, ...]:
         level = block_bootstrap(fit.level, count, max(config.window, len(fit.level) // 4), rng)
     else:
         level = colour(fit.model.lags, fit.mixture.sample(_SAMPLES, rng))[:, 0]
-    series = Readings(np.arange(len(level)), fit.model.centre + fit.model.scale * level, np.ones(len(level), np.bool_))
+    series = _as_series(fitted, fit, level)
     return tuple(
         threshold.changed(false_alarm_every=_count(fitted, threshold, series))
         if config.method == "paper" or threshold.detector == config.detector
         else threshold
         for threshold in fitted.thresholds
     )
+
+
+def alarms_on_nominal(fitted: FittedWatch, fit: ChannelFit) -> int:
+    """How many alarms the samples that were fitted raise."""
+    series = _as_series(fitted, fit, fit.level_with_bursts)
+    return len(SingleRunner(0, fitted, all_detectors=False).follow(series).episodes)
+
+
+def _as_series(fitted: FittedWatch, fit: ChannelFit, level: Floats) -> Readings:
+    time_us = np.arange(len(level)) * max(round(fitted.period_s * SECOND_US), 1)
+    return Readings(time_us, fit.model.centre + fit.model.scale * level, np.ones(len(level), np.bool_))
 
 
 def block_bootstrap(series: Floats, count: int, block: int, rng: np.random.Generator) -> Floats:

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from monitor.alarms.levels import roughness
-from monitor.alarms.rules import EpisodeRules
+from monitor.alarms.rules import UNHEARD_OF_SD, EpisodeRules
 from monitor.arrays import Floats
 from monitor.density.glr_test import chi2_threshold
 from monitor.density.samples import LARGEST_VALUE
@@ -18,50 +18,81 @@ from monitor.nominal.channel import ChannelFit, ChannelModel, fit_channel_model
 from monitor.nominal.checks import check_nominal, held_out
 from monitor.nominal.cleaning import pull_in
 from monitor.nominal.guard import CELLS_PER_SD, LARGEST_SHIFT
-from monitor.nominal.habits import learn_habits
+from monitor.nominal.habits import Habits, learn_series_habits
 from monitor.nominal.readings import Readings
 from monitor.nominal.report import FitReport
-from monitor.nominal.tolerance import Wander, excess_wander, measure_wander
+from monitor.nominal.tolerance import Wander, covering_swings, excess_wander, measure_wander
 from monitor.watch.config import WatchConfig
 from monitor.watch.findings import smallest_bias_finding, threshold_finding, tolerance_finding
 from monitor.watch.fitted import BAND_QUANTILES, Band, FittedWatch, SingleModel
-from monitor.watch.rehearsal import rehearse
+from monitor.watch.rehearsal import alarms_on_nominal, rehearse
 
 FEWEST_SAMPLES = 50
 
 _SMALLEST_VALUE = 1e-130
 _HIGHEST_CALIBRATED = 45.0
+_HABITUAL_ALARMS = 2  # one may be a fault within the nominal range
 # A mixture only approximates a shape that is not Gaussian, and worst in the tails. That doubles the false alarms.
 _SHAPE_EXCESS = math.log(2)
 
 
-def fit_single(config: WatchConfig, nominal: Readings, biases: Floats | None = None) -> FittedWatch:
-    """`nominal` is the first channel's readings, or a series computed from them.
+def fit_single(
+    config: WatchConfig,
+    nominal: Readings,
+    biases: Floats | None = None,
+    habits: Habits | None = None,
+    *,
+    allow_swings: bool = False,
+) -> FittedWatch:
+    """Fits every good sample of `nominal`. `habits` are those of the readings that it was picked from, if it was.
 
-    If that series was reweighted, `biases` is what each good sample says of the bias, in the channel's unit. The
-    tolerance and the episodes then go by those.
+    If the series was reweighted, `biases` is what each good sample says of the bias, in the channel's unit. The
+    tolerance and the episodes then go by those. With `allow_swings`, an `auto` tolerance is widened if the nominal data
+    itself would raise several alarms.
     """
     good = nominal[nominal.good]
     _check(config, good)
-    habits = learn_habits(nominal)
+    habits = habits or learn_series_habits(nominal)
     guarded = config.method == "guarded"
     fit = fit_channel_model(good.time_us, good.value, habits.gap_us, config.density, guarded=guarded)
     if biases is not None:
         level = pull_in(biases) / fit.model.scale
         wider = fit.model.changed(level_sd=max(level.std(), 1.0), relative_accuracy=1.0)
         fit = replace(fit, level=level, model=wider, left_out=0)  # these levels keep their excursions
+    wander = measure_wander(fit.level)
+    fitted = _assemble(config, good, habits, fit, wander, reweighted=biases is not None)
+    if (
+        allow_swings
+        and guarded
+        and config.tolerance == "auto"
+        and config.threshold == "calibrated"
+        and wander.tolerance
+    ):
+        swings = covering_swings(wander, fit.level_with_bursts, UNHEARD_OF_SD * fit.model.level_sd)
+        if swings and alarms_on_nominal(fitted, fit) >= _HABITUAL_ALARMS:
+            wander, farthest = swings
+            fit = replace(fit, model=fit.model.changed(level_sd=max(fit.model.level_sd, farthest / UNHEARD_OF_SD)))
+            fitted = _assemble(config, good, habits, fit, wander, reweighted=False)
+    if config.threshold != "calibrated" or not guarded:
+        fitted = fitted.model_copy(update={"thresholds": rehearse(fitted, fit)})
+    return fitted.model_copy(update={"report": _report(fitted, fit, good)})
+
+
+def _assemble(
+    config: WatchConfig, good: Readings, habits: Habits, fit: ChannelFit, wander: Wander, reweighted: bool
+) -> FittedWatch:
+    """The watch, without the findings of its report."""
     model = fit.model
     every = config.samples_between_false_alarms(habits.period_s)
-    wander = measure_wander(fit.level)
     tolerance = _tolerance(config, fit, wander)
     # Wander that the filter left in, and that the tolerance does not cover, must be covered by the threshold.
     inflation = excess_wander(fit.innovations) if tolerance < wander.tolerance / 2 else 1.0
     thresholds = _thresholds(config, fit, every, inflation)
     rules = _rules(config, fit, wander, tolerance, next(t.value for t in thresholds if t.detector == config.detector))
     # Reweighting shrinks a bias to about half where the noise is greatest.
-    search = _search(config, model, rules if biases is None else rules.changed(tolerance=tolerance / 2), every)
+    search = _search(config, model, rules.changed(tolerance=tolerance / 2) if reweighted else rules, every)
     low, high = np.quantile(good.value, BAND_QUANTILES)
-    fitted = FittedWatch(
+    return FittedWatch(
         config=config,
         report=FitReport(samples=len(good), findings=(), smallest_bias=_smallest_bias(config, model, rules, search)),
         period_s=habits.period_s,
@@ -73,17 +104,19 @@ def fit_single(config: WatchConfig, nominal: Readings, biases: Floats | None = N
         gain=np.array([[model.gain]]),
         model=SingleModel(channel=model, habits=habits, search=search, rules=rules),
     )
-    if config.threshold != "calibrated" or not guarded:
-        fitted = fitted.model_copy(update={"thresholds": rehearse(fitted, fit)})
-    return fitted.model_copy(update={"report": _report(fitted, fit, good)})
+
+
+def check_count(config: WatchConfig, usable: int) -> None:
+    if usable < FEWEST_SAMPLES:
+        name = config.channels[0]
+        raise InputError(f'"{name}" has {usable} usable nominal samples; a model needs at least {FEWEST_SAMPLES}')
 
 
 def _check(config: WatchConfig, good: Readings) -> None:
     name = config.channels[0]
     if config.detector not in DETECTORS:
         raise InputError(f'"{config.detector}" is not a detector of this watch; choose one of {", ".join(DETECTORS)}')
-    if len(good) < FEWEST_SAMPLES:
-        raise InputError(f'"{name}" has {len(good)} usable nominal samples; a model needs at least {FEWEST_SAMPLES}')
+    check_count(config, len(good))
     size = np.quantile(np.abs(good.value), 0.98, method="higher")
     if size > LARGEST_VALUE:
         raise InputError(f'the nominal values of "{name}" exceed {LARGEST_VALUE:g}; rescale them or leave them out')

@@ -14,8 +14,8 @@ def pack(*parts: bytes) -> bytes:
     return _VERSION + _NUMBER.pack(zlib.crc32(body)) + body
 
 
-def unpack(state: bytes | None, count: int) -> list[bytes | None]:
-    """The `count` parts that were packed; all None for a fresh start."""
+def unpack(state: bytes | None, count: int, added: int = 0) -> list[bytes | None]:
+    """The `count` parts that were packed; all None for a fresh start. An earlier release lacks the last `added`."""
     if state is None:
         return [None] * count
     parts: list[bytes | None] = []
@@ -25,6 +25,8 @@ def unpack(state: bytes | None, count: int) -> list[bytes | None]:
         start = place + _NUMBER.size
         place = start + _NUMBER.unpack_from(state, place)[0]
         parts.append(state[start:place])
+    if len(parts) == count - added:
+        parts += [None] * added
     if len(parts) != count:
         raise InputError("the saved state of this watch is damaged, or was written by a later release")
     return parts

@@ -28,6 +28,7 @@ from monitor.statespace.window import shortest_window
 from monitor.times import SECOND_US
 from monitor.watch.alignment import Alignment, Rows, align, learn_alignment
 from monitor.watch.config import WatchConfig
+from monitor.watch.derived_findings import alignment_findings
 from monitor.watch.fitted import Band, FittedWatch
 from monitor.watch.member_sensors import learn_member_habits
 from monitor.watch.state_space_findings import describe
@@ -117,7 +118,9 @@ def fit_state_space(config: WatchConfig, nominal: ReadingsByChannel) -> FittedWa
         gain=plant.system.steady.root @ sensors.lasting_signatures,
         model=model,
     )
-    return fitted.model_copy(update={"report": describe(fitted, model, tests, fit.rows, errors)})
+    report = describe(fitted, model, tests, fit.rows, errors)
+    findings = (*alignment_findings(config, alignment, nominal), *report.findings)
+    return fitted.model_copy(update={"report": report.changed(findings=findings)})
 
 
 def _fit_nominal(config: WatchConfig, aligned: Rows, period_s: float) -> _NominalFit:

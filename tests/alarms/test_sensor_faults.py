@@ -11,7 +11,7 @@ from monitor.nominal.habits import learn_habits
 from tests.watch.streams import detect, noise, readings
 
 
-@pytest.mark.parametrize("last", [0.1, 3.0, 1000.0])
+@pytest.mark.parametrize("last", [0.1, 3.0])
 def test_a_frozen_value_is_stuck_and_not_a_bias(last):
     data = np.r_[noise(100, 1), np.full(500, last), noise(100, 2)]
     (alarm,) = detect(noise(2000), data).alarms.itertuples()
@@ -19,6 +19,14 @@ def test_a_frozen_value_is_stuck_and_not_a_bias(last):
     assert alarm.raised_at < 150
     assert 600 <= alarm.cleared_at < 605
     assert np.isnan(alarm.bias)
+
+
+def test_a_frozen_value_far_from_the_level_is_a_bias_and_stuck_too():
+    data = np.r_[noise(100, 1), np.full(500, 1000.0), noise(100, 2)]
+    bias, stuck = detect(noise(2000), data).alarms.itertuples()
+    assert (bias.kind, bias.changed_at, bias.bias) == ("bias", 100, pytest.approx(1000, abs=1))
+    assert (stuck.kind, stuck.changed_at) == ("stuck", 100)
+    assert 600 <= stuck.cleared_at <= bias.cleared_at < 620
 
 
 def test_a_channel_that_was_often_flat_is_not_stuck():

@@ -32,6 +32,7 @@ def ordinary(rng):
         "coarse": (0.3 * noise).round(),
         "rounded, slow": (3 * slow(rng)).round(),
         "rounded, heavy tails": rng.standard_t(3, 2000).round(),
+        "coarse, blurred": (0.5 * noise).round() + rng.choice([0, 0, 0.001, -0.002], 2000) * (abs(noise) < 2),
         "counts": rng.poisson(0.7, 2000).astype(float),
         "clipped": noise.clip(0),
         "saturated": (90 + 10 * slow(rng)).clip(0, 100),

@@ -119,9 +119,10 @@ def test_rows_are_the_same_however_the_stream_is_cut_delayed_or_restored(seed, c
         parts.append(aligner.advance(batch))
         state = AlignerState.model_validate_json(aligner.save().model_dump_json())
     parts.append(aligner.advance({}, finished=True))
-    for field in ("time_us", "values", "running"):
+    for field in ("time_us", "values", "running", "absent"):
         assert_array_equal(np.concatenate([getattr(part, field) for part in parts]), getattr(whole, field))
-    assert np.diff(whole.time_us).min() >= SECOND_US // 2 - 1
+    assert np.diff(whole.time_us).min() > 0
+    assert np.diff(whole.time_us[~whole.absent[:, 0]]).min() >= SECOND_US // 2 - 1
 
 
 @pytest.mark.parametrize(

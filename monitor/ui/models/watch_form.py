@@ -68,8 +68,20 @@ def _level_fields(config: WatchConfig, others: Sequence[str], key: str) -> Field
         why = "Load, speed or ambient temperature. Only what they leave unexplained is watched."
         covariates = pick_channels("Covariates", others, seeded(f"{key}-covariates", list(config.covariates)), why)
     rate = st.toggle("Watch the rate of change, as for a counter", key=seeded(f"{key}-rate", config.rate))
+    why = "An angle that has wrapped round in the nominal data is found without this."
+    is_angle = st.toggle("It is an angle, such as a heading", key=seeded(f"{key}-angle", bool(config.angle)), help=why)
     channels = (config.channels[0], *group)
-    return {"channels": channels, "covariates": covariates, "rate": rate, "state_space": None, "inputs": ()}
+    angle = (config.angle or (channels[:1] if group else True)) if is_angle else False
+    if isinstance(angle, tuple):
+        angle = tuple(name for name in angle if name in channels) or False
+    return {
+        "channels": channels,
+        "covariates": covariates,
+        "rate": rate,
+        "angle": angle,
+        "state_space": None,
+        "inputs": (),
+    }
 
 
 def _running_fields(config: WatchConfig, names: Sequence[str], key: str) -> Fields:

@@ -73,9 +73,11 @@ def settings_in_words(config: WatchConfig) -> dict[str, str]:
         f"{name.replace('_', ' ')} {value}" if isinstance(value, str | int) else f"own {name.replace('_', ' ')}"
         for name, value in (options.model_dump(exclude_defaults=True) if options else {}).items()
     )
+    angles = ", ".join(filter(config.angle_of, config.channels))
     return {
         "Channels": ", ".join(config.channels),
         "Watches": "the rate of change" if config.rate else "",
+        "Angles": angles + (f", in {config.angle}" if isinstance(config.angle, str) else ""),
         "Covariates": ", ".join(config.covariates),
         "Inputs": ", ".join(config.inputs),
         "State space": (state_space or "identified from the data") if options else "",
