@@ -62,6 +62,20 @@ def test_results_do_not_depend_on_batches_or_restarts(make_site, interruption):
         assert outcome(cut, watch) == outcome(whole, watch)
 
 
+@pytest.mark.parametrize("silent", ["a", "c"])
+def test_a_group_goes_on_without_a_silent_member_across_a_restart(site, silent):
+    values = {"a": noise(3000, 1), "b": noise(3000, 2, [(2700, None, 5)]), "c": noise(3000, 3)}
+    site.send([(name, 0, own[0]) for name, own in values.items()])
+    site.engine.fleet.create("trio", WatchConfig(channels=("a", "b", "c")), LOCAL_USER)
+    for first, end in pairwise([1, 1200, 1400, 2000, 2500, 2800]):
+        talking = [name for name in values if name != silent or first < 1200]
+        site.send([(name, second, values[name][second]) for second in range(first, end) for name in talking])
+        if end == 2000:
+            site.restart()
+    (alarm,) = [alarm for alarm in site.alarms("bias") if alarm.watch == "trio"]
+    assert (alarm.channel, alarm.changed_us) == ("b", at(2700))
+
+
 def test_results_do_not_depend_on_when_the_fit_was_made(make_site, monkeypatch):
     values = noise(2400, steps=STEPS)
     prompt, delayed = make_site(), make_site()
