@@ -18,7 +18,7 @@ from monitor.alarms.levels import (
     standard_error,
     time_at,
 )
-from monitor.arrays import Ints, Row, Rows, inlined, kernel
+from monitor.arrays import Floats, Ints, Row, Rows, inlined, kernel
 from monitor.records import Record
 
 RAISED, CLEARED, REFINED = 1, 2, 4
@@ -37,6 +37,9 @@ class EpisodeRules(Record):
     roughness: float = 0.0  # the usual size of a step between levels; 0 to take no notice of gusts
     filter_doubt: float = 0.0  # the share of the threshold that slowly gathered evidence must add
     filter_gain: float = 1.0
+    # A mean of m samples must pass the tolerance times (window / m) to this power, but no more than the ceiling.
+    steepness: float = 0.5
+    ceiling: float = 0.0  # 0 for UNHEARD_OF_SD
 
     def compile(self) -> tuple[float, ...]:
         """A RULES record."""
@@ -68,6 +71,7 @@ HISTORY = np.dtype(
 )
 
 UNHEARD_OF_SD = 5.0
+CLIP_IN_LIMITS = 1.5  # with a ceiling: two thirds of the levels in a mean must lie far out
 _GUST_ALLOWANCE = 1.4
 _STRONGEST_GUST = 3.0
 _SHORTEST_MEAN = 4
@@ -144,9 +148,20 @@ def _beyond_tolerance(rules: Row, history: Row, verdict: Row) -> bool:
         total += level_at(history, count - 1)
         if count == longest or count % _SHORTEST_MEAN == 0:
             needed = _needed(rules, count)
-            if side * total > needed * count and side * robust_mean(latest(history, 0, count), rules.level_sd) > needed:
+            if side * total > needed * count and side * _tamed_mean(rules, latest(history, 0, count), needed) > needed:
                 return True
     return False
+
+
+@inlined
+def _tamed_mean(rules: Row, levels: Floats, needed: float) -> float:
+    """A mean that a few wild levels cannot carry past `needed`."""
+    if not rules.ceiling:
+        return robust_mean(levels, rules.level_sd)
+    total = 0.0
+    for level in levels:
+        total += min(max(level, -CLIP_IN_LIMITS * needed), CLIP_IN_LIMITS * needed)
+    return total / len(levels)
 
 
 @inlined
@@ -159,7 +174,8 @@ def _reach(turn: int) -> int:
 def _needed(rules: Row, count: int) -> float:
     """How far out a mean of `count` levels must lie to show that the bias is beyond the tolerance."""
     if rules.window:
-        strayed = min(rules.tolerance * math.sqrt(rules.window / count), UNHEARD_OF_SD * rules.level_sd)
+        strayed = rules.tolerance * (rules.window / count) ** rules.steepness
+        strayed = min(strayed, rules.ceiling or UNHEARD_OF_SD * rules.level_sd)
         return float(max(rules.tolerance, strayed))
     # Short means get many tries at passing by chance. The longest is taken at its word.
     return float(rules.tolerance + _BEYOND_ERRORS * (1 - count / LEVELS_KEPT) * standard_error(rules, count))
@@ -251,6 +267,11 @@ def _returned(rules: Row, history: Row, episode: Row, reach: int) -> int:
             # A fault may bring more noise with it than health had.
             scatter = math.sqrt(max(squares / count - (total / count) ** 2, 0.0) / count)
             needed = _back_below(rules, history, episode, count, total, max(standard_error(rules, count), scatter))
+        elif count == _SHORTEST_MEAN <= episode.held and rules.ceiling:
+            # After a gross fault, a few quiet samples are enough.
+            if math.sqrt(squares / count) > min(rules.ceiling / 2, abs(episode.bias) / 5):
+                continue
+            needed = rules.ceiling
         else:
             continue
         if total < needed * count and episode.side * robust_mean(latest(history, 0, count), rules.level_sd) < needed:

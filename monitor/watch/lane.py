@@ -11,7 +11,7 @@ from monitor.alarms.sensor_faults import LIMITS, SENSOR_STATE, compile_limits, j
 from monitor.arrays import Floats, Ints, Row, Rows
 from monitor.detectors.detector import SEARCH, VERDICT, Detector
 from monitor.errors import InputError
-from monitor.nominal.compiled import FILTER_STATE, LARGEST_LEVEL, MODEL, SAMPLE, compile_model, whiten
+from monitor.nominal.compiled import FILTER_STATE, MODEL, SAMPLE, compile_model, replace_levels, whiten
 from monitor.nominal.readings import Readings
 from monitor.watch.fitted import FittedWatch, SingleModel
 from monitor.watch.progress import Progress
@@ -71,18 +71,16 @@ class Lane:
     def advance(
         self, spans: Ints, readings: Readings, *, sensor_faults: bool = True, biases: Floats | None = None
     ) -> Progress:
-        """Each span (slot, start, stop) gives a watch its rows. `biases`, for a lone span, is as in `fit_single`."""
+        """Each span (slot, start, stop) gives a watch its rows. `biases` is as in `fit_single`."""
         rows, progress = self._rows, Progress()
         readings = readings.packed()
         time_us, value, usable = readings.time_us, readings.value, readings.good
         if sensor_faults:
             usable, progress.episodes = judge_sensors(rows["limits"], rows["sensor"], spans, readings, self._name)
         samples = np.empty(int((spans[:, 2] - spans[:, 1]).sum()), SAMPLE)
-        spans = whiten(rows["model"], rows["filter"], spans, time_us, value, usable, samples)
+        given, spans = spans, whiten(rows["model"], rows["filter"], spans, time_us, value, usable, samples)
         if biases is not None:
-            slot, _, stop = spans[0]
-            scale, own_rows = rows["model"]["scale"][slot], np.searchsorted(time_us, samples["time_us"][:stop])
-            samples["level"][:stop] = biases[own_rows].clip(-LARGEST_LEVEL * scale, LARGEST_LEVEL * scale) / scale
+            replace_levels(rows["model"], given, spans, time_us, np.ascontiguousarray(biases), samples)
         verdicts = np.empty((len(self._detectors), len(samples)), VERDICT)
         progress.episodes += self._judge(spans, samples, verdicts)
         for n, detector in enumerate(self._detectors if self._keep_scores else ()):
