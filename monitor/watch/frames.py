@@ -17,9 +17,7 @@ from monitor.watch.fitting import fit_watch
 from monitor.watch.notes import notes_on
 from monitor.watch.plan import Plan, plan_watches
 from monitor.watch.progress import Progress, Scores
-from monitor.watch.tables import Table, as_frame, read_table
-
-_SAMPLES_WITHOUT_TIMES = 1_000_000
+from monitor.watch.tables import SAMPLES_WITHOUT_TIMES, Table, as_frame, as_objects, read_table
 
 
 class Detection:
@@ -78,7 +76,7 @@ class Detection:
         order = np.argsort(column["watch"], kind="stable")
         return pd.DataFrame(
             {
-                "channel": _objects(list(self.watches))[column["watch"][order]],
+                "channel": as_objects(list(self.watches))[column["watch"][order]],
                 **{name: column[name][order].astype(float) for name in ("statistic", "bias", "bias_sd", "beta")},
                 "changed_at": self._data.labels_at(column["onset_us"][order]).to_flat_index(),
             },
@@ -98,11 +96,6 @@ class Detection:
             yield progress
 
     def _alarm_table(self) -> pd.DataFrame:
-        def labels(times_us: list[int | None]) -> pd.Series:
-            known = np.array([time_us is not None for time_us in times_us], np.bool_)
-            found = self._data.labels_at(np.array([t for t in times_us if t is not None], np.int64))
-            return pd.Series(found.to_flat_index(), index=np.flatnonzero(known))
-
         episodes, watches = self.episodes, list(self.watches)
         named = [
             watches[e.watch]
@@ -110,17 +103,14 @@ class Detection:
             else self._plan.labels[e.channel]
             for e in episodes
         ]
-        cleared = labels([e.cleared_us for e in episodes])
-        if cleared.dtype.kind in "iu":  # or missing ones would turn the labels into floats
-            cleared = cleared.convert_dtypes()
         numbers = ("bias", "statistic", "threshold", "beta")
         return pd.DataFrame(
             {
-                "channel": pd.Series(_objects(named), dtype=object),
+                "channel": pd.Series(as_objects(named), dtype=object),
                 "kind": pd.Series([e.kind for e in episodes], dtype=str),
-                "raised_at": labels([e.raised_us for e in episodes]),
-                "cleared_at": cleared,
-                "changed_at": labels([e.changed_us for e in episodes]),
+                "raised_at": self._data.label_column([e.raised_us for e in episodes]),
+                "cleared_at": self._data.end_column([e.cleared_us for e in episodes]),
+                "changed_at": self._data.label_column([e.changed_us for e in episodes]),
                 **{name: np.array([getattr(e, name) for e in episodes], float) for name in numbers},
             },
             index=pd.RangeIndex(len(episodes)),
@@ -167,14 +157,9 @@ def detect(
         raise InputError("nominal and data must both be indexed by time, or both by row number")
     configs = list(plan.watches.values())
     if not healthy.has_times and false_alarm_every is None:
-        configs = [config.changed(false_alarm_every=_SAMPLES_WITHOUT_TIMES) for config in configs]
+        configs = [config.changed(false_alarm_every=SAMPLES_WITHOUT_TIMES) for config in configs]
     elif not healthy.has_times and any(isinstance(config.false_alarm_every, str) for config in configs):
         raise InputError(
             "false_alarm_every is a duration, but the data is not indexed by time; give a count of samples"
         )
     return Detection(plan, [fit_watch(config, healthy.readings) for config in configs], watched)
-
-
-def _objects(labels: Sequence[Hashable]) -> np.ndarray:
-    """A flat array even of tuples."""
-    return np.fromiter(labels, object, len(labels))

@@ -54,7 +54,9 @@ def plan_watches(columns: Sequence[Hashable], given: Mapping[str, Any]) -> Plan:
     watches = {}
     for watch, channels in members.items():
         own = shared | {field: value[watch] for field, value in by_watch.items() if watch in value}
-        watches[watch] = WatchConfig.parse({"channels": channels} | {f: _plain(f, value) for f, value in own.items()})
+        watches[watch] = WatchConfig.parse(
+            {"channels": channels} | {f: plain_setting(f, value) for f, value in own.items()}
+        )
     return Plan(watches, frozenset(groups), {names.by_label[label]: label for label in columns if label in names.used})
 
 
@@ -69,7 +71,7 @@ def _angles_by_watch(angles: Sequence[str], members: Mapping[Hashable, Sequence[
     return {watch: tuple(name for name in channels if name in angles) or False for watch, channels in members.items()}
 
 
-def _plain(field: str, value: Any) -> Any:
+def plain_setting(field: str, value: Any) -> Any:
     """Durations and numbers of pandas and NumPy, as the settings take them."""
     if isinstance(value, np.timedelta64):
         value = timedelta(seconds=float(value / np.timedelta64(1, "s")))
@@ -80,14 +82,19 @@ def _plain(field: str, value: Any) -> Any:
     return value.item() if isinstance(value, np.generic) else value
 
 
+def channel_names(columns: Sequence[Hashable]) -> dict[Hashable, str]:
+    """A distinct name for each column label."""
+    texts = [str(label) for label in columns]
+    if len(set(texts)) < len(texts) or not all(map(str.strip, texts)):
+        texts = [repr(label) for label in columns]
+    return dict(zip(columns, texts, strict=True))
+
+
 class _Names:
     """Channel names for column labels, which need not be text. It notes the labels that were asked for."""
 
     def __init__(self, columns: Sequence[Hashable]) -> None:
-        texts = [str(label) for label in columns]
-        if len(set(texts)) < len(texts) or not all(map(str.strip, texts)):
-            texts = [repr(label) for label in columns]
-        self.by_label = dict(zip(columns, texts, strict=True))
+        self.by_label = channel_names(columns)
         self.used: set[Hashable] = set()
 
     def listed(self, labels: Any) -> list[Hashable]:

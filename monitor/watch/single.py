@@ -106,6 +106,20 @@ def _assemble(
     )
 
 
+def with_rules(fitted: FittedWatch, **fields: float) -> FittedWatch:
+    """The watch with some of its episode rules replaced, and its search, tolerance and smallest bias to match."""
+    model, config = fitted.model, fitted.config
+    assert isinstance(model, SingleModel)
+    rules = model.rules.changed(**fields)
+    search = _search(config, model.channel, rules, config.samples_between_false_alarms(fitted.period_s))
+    update = {
+        "model": model.changed(rules=rules, search=search),
+        "tolerance": rules.tolerance * model.channel.scale,
+        "report": fitted.report.changed(smallest_bias=_smallest_bias(config, model.channel, rules, search)),
+    }
+    return fitted.model_copy(update=update)
+
+
 def check_count(config: WatchConfig, usable: int) -> None:
     if usable < FEWEST_SAMPLES:
         name = config.channels[0]

@@ -1,6 +1,6 @@
 """DataFrames as readings, and the way back from times to their index labels."""
 
-from collections.abc import Hashable, Iterator, Mapping
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
 
@@ -14,6 +14,8 @@ from monitor.times import SECOND_US
 from monitor.watch.blocks import block_of
 from monitor.watch.progress import Block
 
+SAMPLES_WITHOUT_TIMES = 1_000_000  # between false alarms, by default
+
 _BLOCK_SAMPLES = 1 << 16
 _FEWEST_BLOCK_ROWS = 2048
 
@@ -23,6 +25,7 @@ class Table:
     """A DataFrame in time order. Without times, rows count as one second apart."""
 
     labels: pd.Index
+    order: Ints | None  # where each row lies in the frame, unless they were in order
     time_us: Ints
     has_times: bool
     readings: dict[str, Readings]
@@ -31,6 +34,17 @@ class Table:
     def labels_at(self, time_us: Ints) -> pd.Index:
         return self.labels[np.searchsorted(self.time_us, time_us)]
 
+    def label_column(self, times_us: Sequence[int | None]) -> pd.Series:
+        """The label of each time, missing for None."""
+        known = np.flatnonzero([time_us is not None for time_us in times_us])
+        found = self.labels_at(np.array([time_us for time_us in times_us if time_us is not None], np.int64))
+        return pd.Series(found.to_flat_index(), index=known)
+
+    def end_column(self, times_us: Sequence[int | None]) -> pd.Series:
+        """The same, in a type that can be missing without turning whole numbers into floats."""
+        column = self.label_column(times_us)
+        return column.convert_dtypes() if column.dtype.kind in "iu" else column
+
     def blocks(self) -> Iterator[Block]:
         """Every channel's samples, a stretch of time after another, in sizes that stay in the processor's cache."""
         rows = max(_FEWEST_BLOCK_ROWS, _BLOCK_SAMPLES // len(self.readings))
@@ -38,6 +52,11 @@ class Table:
         channels = [(name, whole, np.searchsorted(whole.time_us, edges_us)) for name, whole in self.readings.items()]
         for n in range(len(edges_us) - 1):
             yield block_of({name: whole[own[n] : own[n + 1]] for name, whole, own in channels})
+
+
+def as_objects(labels: Sequence[object]) -> np.ndarray:
+    """A flat array even of tuples."""
+    return np.fromiter(labels, object, len(labels))
 
 
 def as_frame(given: object, role: str) -> pd.DataFrame:
@@ -70,7 +89,7 @@ def read_table(frame: pd.DataFrame, columns: Mapping[str, Hashable], role: str) 
         if repeats:
             own = own[np.diff(own.time_us, prepend=own.time_us[:1] - 1) > 0]
         readings[name], skipped[name] = own, len(frame) - len(own)
-    return Table(labels, time_us, has_times, readings, skipped)
+    return Table(labels, order, time_us, has_times, readings, skipped)
 
 
 def _times(index: pd.Index) -> tuple[bool, Ints, Ints | None]:
