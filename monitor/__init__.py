@@ -4,6 +4,8 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from monitor.asset.diagnosis import Diagnosis
+    from monitor.asset.frames import AssetModel, fit_asset
     from monitor.density.fit import fit_density
     from monitor.density.glr_test import glr_test
     from monitor.density.mixture import Mixture
@@ -25,7 +27,9 @@ if TYPE_CHECKING:
     from monitor.watch.frames import Detection, detect
 
 __all__ = [
+    "AssetModel",
     "Detection",
+    "Diagnosis",
     "InputError",
     "Mixture",
     "StateSpace",
@@ -33,6 +37,7 @@ __all__ = [
     "bias_noncentrality",
     "detect",
     "detection_probability",
+    "fit_asset",
     "fit_density",
     "glr_test",
     "identify",
@@ -47,7 +52,9 @@ __all__ = [
 
 # Loaded on first use, so that the command line starts without the parts it does not need.
 _MODULES = {
+    "AssetModel": "monitor.asset.frames",
     "Detection": "monitor.watch.frames",
+    "Diagnosis": "monitor.asset.diagnosis",
     "InputError": "monitor.errors",
     "Mixture": "monitor.density.mixture",
     "StateSpace": "monitor.statespace.model",
@@ -55,6 +62,7 @@ _MODULES = {
     "bias_noncentrality": "monitor.detectors.limits",
     "detect": "monitor.watch.frames",
     "detection_probability": "monitor.detectors.limits",
+    "fit_asset": "monitor.asset.frames",
     "fit_density": "monitor.density.fit",
     "glr_test": "monitor.density.glr_test",
     "identify": "monitor.statespace.identification",

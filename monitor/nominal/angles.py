@@ -15,6 +15,7 @@ _ROUNDING = 1e-3  # of a turn: 2π may be logged as 6.284
 _LONGEST_CROSSING = 1 / 6  # of a turn. Between independent values all over the range it is 0.35
 _RARER_DIRECTION = 0.2  # of the crossings. A saw-tooth or a counter crosses one way only
 _OFF_SHARE = 0.05
+_SECTORS, _EMPTY_SECTOR = 12, 0.003
 _WIDEST_RADIANS_SD = 0.25  # 14°. Chosen: an angle in radians that strays more has mostly wrapped too
 
 
@@ -77,6 +78,8 @@ def _wraps(values: Floats, start: float, turn: float) -> bool:
     upward = float(np.mean(steps[crossing] > 0))
     # A long step is likelier to cross than a short one, so crossings are compared with the long ones.
     longest = min(2 * float(np.quantile(ordinary, 0.9)), _LONGEST_CROSSING * turn)
+    if np.histogram(values, _SECTORS, (start, start + turn))[0].min() > _EMPTY_SECTOR * len(values):
+        longest = _LONGEST_CROSSING * turn  # a wind that comes from all sides veers fastest when it is calm
     short = np.median(turn - np.abs(steps[crossing])) <= longest
     return bool(short and min(upward, 1 - upward) >= _RARER_DIRECTION and not _is_on_off(values, start + turn / 2))
 

@@ -43,6 +43,7 @@ def fit_single(
     habits: Habits | None = None,
     *,
     allow_swings: bool = False,
+    with_findings: bool = True,
 ) -> FittedWatch:
     """Fits every good sample of `nominal`. `habits` are those of the readings that it was picked from, if it was.
 
@@ -75,7 +76,7 @@ def fit_single(
             fitted = _assemble(config, good, habits, fit, wander, reweighted=False)
     if config.threshold != "calibrated" or not guarded:
         fitted = fitted.model_copy(update={"thresholds": rehearse(fitted, fit)})
-    return fitted.model_copy(update={"report": _report(fitted, fit, good)})
+    return fitted.model_copy(update={"report": _report(fitted, fit, good)}) if with_findings else fitted
 
 
 def _assemble(

@@ -1,0 +1,1 @@
+"""Whole machines: each channel expected from the others, and its residual checked."""

@@ -1,0 +1,31 @@
+"""How large a residual is, overall and by the expected value: noise often grows with load."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from monitor.arrays import Floats
+
+# Chosen on the tuning sets of the asset benchmark.
+_BINS = 6
+_SAMPLES_PER_BIN = 150
+_SMALLEST_SCALE = 0.4  # where the noise all but vanishes, the errors of the model do not
+_UNEVEN = 1.6
+
+
+def typical_size(residual: Floats) -> float:
+    """The root mean square, with the largest 2% pulled in."""
+    sizes, place = np.abs(residual), int(0.98 * len(residual))
+    return float(np.sqrt(np.mean(np.minimum(sizes, np.partition(sizes, place)[place]) ** 2)))
+
+
+def scale_curve(expected: Floats, residual: Floats, size: Callable[[Floats], float]) -> tuple[Floats, Floats]:
+    """Some expected values, and the residual's size at each over its size overall; flat unless it clearly varies."""
+    flat = np.zeros(1), np.ones(1)
+    count = min(_BINS, len(residual) // _SAMPLES_PER_BIN)
+    if count < 2 or np.ptp(expected) == 0 or not (overall := size(residual)):
+        return flat
+    bins = np.array_split(np.argsort(expected), count)
+    knots, first = np.unique([expected[rows[len(rows) // 2]] for rows in bins], return_index=True)
+    scales = np.maximum([size(residual[bins[n]]) / overall for n in first], _SMALLEST_SCALE)
+    return (knots, scales) if scales.max() > _UNEVEN * scales.min() else flat
