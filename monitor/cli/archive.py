@@ -6,17 +6,14 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from pydantic import ValidationError
-
-from monitor.cli.options import FILE_OPTIONS, Given, group_members, option, watch_settings
+from monitor.cli.options import FILE_OPTIONS, Given, group_members, option, parsed_range, watch_settings
 from monitor.cli.output import ALARM_COLUMNS, progress_bar, say, say_json, say_notes, say_table
-from monitor.errors import InputError, explain
+from monitor.errors import InputError
 from monitor.home import find_home
 from monitor.plurals import counted
 from monitor.sources.files.options import FileOptions
 
 if TYPE_CHECKING:
-    from monitor.api.wire import Range
     from monitor.engine.archive.runs import Run
     from monitor.engine.archive.tasks import Recipe
     from monitor.engine.settings import Settings
@@ -74,7 +71,7 @@ def backtest(given: Given, settings: Given, ranges: Given, ends: Given, as_json:
         raise InputError("give either --models, or settings and ranges for a new fit, but not both")
     site = _site(home)
     models = given.get("models") or _recipe(given, settings, ranges, site)
-    judged = _range(ends, site)
+    judged = parsed_range(ends, site)
     with _run(given, site, "Backtesting") as run:
         done = run.backtest(models, judged.start, judged.end)
     alarms = [AlarmFields.worded(alarm, site.zone).model_dump(mode="json") for alarm in done.alarms]
@@ -108,22 +105,11 @@ def _run(given: Given, site: "Settings", title: str) -> Iterator["Run"]:
         yield Run(files, workers, progress)
 
 
-def _range(ends: Given, site: "Settings") -> "Range":
-    from monitor.api.wire import Range
-
-    try:
-        parsed = Range.model_validate(ends, context={"zone": site.zone})
-    except ValidationError as error:
-        raise InputError(explain(error)) from None
-    parsed.span()  # refuses one that runs backwards
-    return parsed
-
-
 def _recipe(given: Given, settings: Given, ranges: Given, site: "Settings") -> "Recipe":
     from monitor.engine.archive.tasks import Recipe
     from monitor.watch.selection import Selection
 
-    spans = {name: [_range(ends, site).span() for ends in own] for name, own in ranges.items()}
+    spans = {name: [parsed_range(ends, site).span() for ends in own] for name, own in ranges.items()}
     if spans["exclude"] and not spans["include"]:
         raise InputError("--exclude needs an --include to be taken out of")
     selection = Selection.parse(spans) if spans["include"] else None

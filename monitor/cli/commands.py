@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from monitor.cli import access, backups, files, history, models
+from monitor.cli import access, backups, diagnose, files, history, models
 from monitor.cli.options import Command, Home
 from monitor.cli.output import say, warn
 from monitor.errors import BiaswatchError
@@ -66,6 +66,7 @@ def serve(home: Home = None, port: Port = None, host: Host = None) -> None:
 _COMMANDS: dict[str, Command] = {
     "inspect": files.inspect,
     "detect": files.detect,
+    "diagnose": diagnose.diagnose,
     "import": files.import_,
     "fit": models.fit,
     "backtest": models.backtest,

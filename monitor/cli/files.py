@@ -33,7 +33,7 @@ SHOWN_REJECTIONS = 10
 NAMED_CHANNELS = 12
 
 
-def _read(file: Path, home: Path | None, given: Given) -> tuple["FileReading", "Settings"]:
+def read_given_file(file: Path, home: Path | None, given: Given) -> tuple["FileReading", "Settings"]:
     from monitor.engine.settings import load_settings
     from monitor.sources.files import FileOptions, read_file
 
@@ -48,7 +48,7 @@ def inspect(file: File, file_options: Given, as_json: AsJson = False, home: Home
     """Show how a file is read, and what is left out."""
     from monitor.api.inspection import inspection
 
-    reading, _ = _read(file, home, file_options)
+    reading, _ = read_given_file(file, home, file_options)
     with reading:
         found = inspection(reading).model_dump(mode="json")
     if as_json:
@@ -79,7 +79,7 @@ def detect(
     from monitor.api.alarm_fields import AlarmFields
     from monitor.engine.file_detection import detect_in_file
 
-    reading, site = _read(file, home, file_options)
+    reading, site = read_given_file(file, home, file_options)
     with reading, progress_bar("Detecting") as progress:
         watches = _watches(reading, dict(site.detection) | watch_settings(settings), channel, group or ())
         found = detect_in_file(reading, watches, nominal_rows, site.learn_samples, progress)
@@ -94,6 +94,17 @@ def detect(
     return say_notes(notes)
 
 
+def check_channels(reading: "FileReading", wanted: Sequence[str]) -> None:
+    names = [channel.name for channel in reading.channels]
+    if unknown := [name for name in wanted if name not in names]:
+        raise _no_channel(names, f'"{unknown[0]}"')
+
+
+def _no_channel(names: Sequence[str], quoted: str) -> InputError:
+    known = ", ".join(f'"{name}"' for name in names[:NAMED_CHANNELS]) + " and more" * (len(names) > NAMED_CHANNELS)
+    return InputError(f"the file has no channel {quoted}; it has {known}")
+
+
 def _watches(
     reading: "FileReading", settings: dict[str, Any], chosen: Sequence[str] | None, groups: Sequence[str]
 ) -> dict[str, "WatchConfig"]:
@@ -105,10 +116,7 @@ def _watches(
     except InputError as error:
         if not str(error).startswith("data has no column"):
             raise
-        known = ", ".join(f'"{name}"' for name in names[:NAMED_CHANNELS]) + " and more" * (len(names) > NAMED_CHANNELS)
-        raise InputError(
-            f"{str(error).replace('data has no column', 'the file has no channel')}; it has {known}"
-        ) from None
+        raise _no_channel(names, str(error).removeprefix("data has no column ")) from None
     return {str(name): config for name, config in plan.watches.items()}
 
 

@@ -6,7 +6,17 @@ from typing import Annotated, Any
 import typer
 
 from monitor.cli import archive
-from monitor.cli.options import SETTING_OPTIONS, AsJson, End, Given, Home, Start, gathers, split_pair, watch_settings
+from monitor.cli.options import (
+    SETTING_OPTIONS,
+    AsJson,
+    End,
+    Given,
+    Home,
+    Start,
+    gathers,
+    given_range,
+    watch_settings,
+)
 from monitor.cli.output import ALARM_COLUMNS, progress_bar, say, say_json, say_notes, say_table
 from monitor.errors import InputError
 from monitor.home import find_home
@@ -20,12 +30,8 @@ Exclude = Annotated[list[str] | None, typer.Option(metavar="START..END", help="A
 
 
 def _ranges(include: Sequence[str] | None, exclude: Sequence[str] | None) -> dict[str, Any]:
-    def ends(text: str, flag: str) -> dict[str, str | None]:
-        start, end = split_pair(text, "..", flag, "2025-03-01..2025-03-08T12:00")
-        return {"start": start or None, "end": end or None}
-
     given = {"include": include or (), "exclude": exclude or ()}
-    return {name: [ends(text, f"--{name}") for text in texts] for name, texts in given.items()}
+    return {name: [given_range(text, f"--{name}") for text in texts] for name, texts in given.items()}
 
 
 @gathers(settings=SETTING_OPTIONS, fleet=archive.FOLDER_OPTIONS)

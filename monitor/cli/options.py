@@ -6,12 +6,17 @@ import json
 import re
 from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
-from typing import Annotated, Any, get_args, get_origin
+from typing import TYPE_CHECKING, Annotated, Any, get_args, get_origin
 
 import typer
+from pydantic import ValidationError
 
-from monitor.errors import InputError
+from monitor.errors import InputError, explain
 from monitor.sources.files.options import FileOptions
+
+if TYPE_CHECKING:
+    from monitor.api.wire import Range
+    from monitor.engine.settings import Settings
 
 Home = Annotated[
     Path | None, typer.Option(metavar="DIR", help="The home folder; else BIASWATCH_HOME, else your user data folder")
@@ -62,6 +67,7 @@ SETTING_OPTIONS = [
         ("settle", str | None, "TIME", "How long the run condition must have held"),
         ("inputs", list[str] | None, "CHANNEL", "Identify a state-space model with this input", "--input"),
         ("rate", bool | None, None, "Watch the rate of change, as for a counter", "--rate"),
+        ("angle", bool | None, None, "The channel is an angle, though it has not wrapped yet", "--angle"),
         ("other", list[str] | None, "NAME=VALUE", "Any other setting; the value is text or JSON", "--set"),
     )
 ]
@@ -108,6 +114,23 @@ def watch_settings(given: Given) -> dict[str, Any]:
 def group_members(groups: Iterable[str]) -> dict[str, list[str]]:
     listed = (split_pair(group, "=", "--group", "pump=flow,pressure") for group in groups)
     return {name: [member.strip() for member in text.split(",")] for name, text in listed}
+
+
+def given_range(text: str, flag: str) -> dict[str, str | None]:
+    """`START..END` as the API takes it."""
+    start, end = split_pair(text, "..", flag, "2025-03-01..2025-03-08T12:00")
+    return {"start": start or None, "end": end or None}
+
+
+def parsed_range(ends: Given, site: "Settings") -> "Range":
+    from monitor.api.wire import Range
+
+    try:
+        parsed = Range.model_validate(ends, context={"zone": site.zone})
+    except ValidationError as error:
+        raise InputError(explain(error)) from None
+    parsed.span()  # refuses one that runs backwards
+    return parsed
 
 
 def split_pair(text: str, mark: str, flag: str, example: str) -> tuple[str, str]:

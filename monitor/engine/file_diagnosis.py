@@ -1,0 +1,146 @@
+"""Whole machines in a file, with no home: a model for each asset, fed the file's batches in bounded memory."""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from datetime import tzinfo
+from functools import partial
+
+import numpy as np
+
+from monitor.alarms.finding import moment
+from monitor.asset.clock import zone_name
+from monitor.asset.fitting import fit_model
+from monitor.asset.model import FittedAsset, Role
+from monitor.asset.rows import rows_of, times_of
+from monitor.asset.runner import AssetRunner, Outcome
+from monitor.asset.wording import Wording
+from monitor.engine.chunks import Chunk, chunks_of
+from monitor.engine.importing import nominal_spans
+from monitor.errors import InputError
+from monitor.nominal.readings import Readings
+from monitor.sources.batch import asset_of
+from monitor.sources.files import FileReading
+from monitor.watch.config import DetectionSettings
+from monitor.watch.selection import Selection
+from monitor.watch.single import FEWEST_SAMPLES
+
+_FIRST_SHARE = 0.3  # of the file's time, taken as healthy if no range is given
+
+
+@dataclass(frozen=True)
+class Request:
+    channels: Sequence[str]
+    settings: DetectionSettings
+    zone: tzinfo  # of the plant's clocks
+    roles: Mapping[str, Role]
+    nominal_rows: int | None
+    include: Selection | None
+    largest_nominal: int  # samples of one channel
+
+
+@dataclass
+class AssetDiagnosis:
+    asset: FittedAsset
+    wording: Wording
+    outcome: Outcome = field(default_factory=Outcome)
+    judged: int = 0  # rows
+
+
+@dataclass
+class FileDiagnosis:
+    assets: dict[str, AssetDiagnosis] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)  # which rows were nominal, and all that casts doubt on "no incident"
+
+
+def diagnose_file(reading: FileReading, request: Request, progress: Callable[[float], None]) -> FileDiagnosis:
+    """Judges all that lies outside the nominal ranges. An asset that cannot be fitted costs no other."""
+    members: dict[str, list[str]] = {}
+    for name in request.channels:
+        members.setdefault(asset_of(name), []).append(name)
+    selections = {asset: _nominal_range(reading, names, request) for asset, names in members.items()}
+    nominal = _gather(reading, {name: selections[asset_of(name)] for name in request.channels}, request.largest_nominal)
+    found, when = FileDiagnosis(), partial(moment, zone=request.zone)
+    units = {channel.name: channel.unit for channel in reading.channels}
+    zone = zone_name(request.zone) if reading.is_dated else None
+    for asset, names in members.items():
+        own = {name: nominal.pop(name) for name in names}
+        try:
+            fitted = fit_model(own, request.settings, zone, request.roles, {}, when)
+        except InputError as error:
+            if len(members) == 1:
+                raise
+            found.notes.append(f'"{asset}" was not judged: {error}')
+            continue
+        found.assets[asset] = AssetDiagnosis(fitted, Wording(fitted, when, units))
+        found.notes.append(_nominal_note(asset if len(members) > 1 else "", times_of(list(own.values())), request))
+    if not found.assets:
+        raise InputError(f"nothing can be judged. {found.notes[0]}")
+    _judge(_whole_rows(chunks_of(reading)), found, selections, lambda done: progress(done / max(reading.samples, 1)))
+    for asset, own_diagnosis in found.assets.items():
+        if not own_diagnosis.judged:
+            found.notes.append(f"{asset or 'The file'} has no rows but the nominal ones, so nothing was judged.")
+        for channel in own_diagnosis.asset.channels:
+            grave = [one for one in channel.report.findings if one.level in ("warning", "untrusted")]
+            found.notes += [f'"{channel.name}": {one.text}' for one in grave]
+    return found
+
+
+def _nominal_range(reading: FileReading, names: Sequence[str], request: Request) -> Selection:
+    if request.include:
+        return request.include
+    channels = [channel for channel in reading.channels if channel.name in names]
+    start_us, end_us = min(one.start_us for one in channels), max(one.end_us for one in channels)
+    if request.nominal_rows is not None:
+        # In a long file each channel has rows of its own, and the slowest must have had its share.
+        spans = nominal_spans(reading, request.nominal_rows)
+        return Selection.between(start_us, max((spans[n].end_us for n in names if n in spans), default=start_us))
+    most = max(one.samples for one in channels)
+    rows = min(max(round(_FIRST_SHARE * most), FEWEST_SAMPLES), request.largest_nominal // 2)
+    fastest = next(one for one in channels if one.samples == most)
+    return Selection.between(start_us, reading.nominal_end_us(rows).get(fastest.name, end_us))
+
+
+def _gather(reading: FileReading, selections: Mapping[str, Selection], largest: int) -> dict[str, Readings]:
+    parts: dict[str, list[Readings]] = {name: [] for name in selections}
+    last_us = max(span.end_us for selection in selections.values() for span in selection.include)
+    for chunk in chunks_of(reading):
+        for name in chunk.keys() & parts.keys():
+            parts[name].append(selections[name].pick(chunk[name]))
+            if sum(map(len, parts[name])) > largest:
+                raise InputError(f'"{name}" has too many nominal samples; the limit (largest_nominal) is {largest:,}')
+        if any(len(own) and own.time_us[0] > last_us for own in chunk.values()):
+            break
+    return {name: Readings.joined(own) for name, own in parts.items()}
+
+
+def _nominal_note(asset: str, time_us: np.ndarray, request: Request) -> str:
+    first, last = (moment(int(end), request.zone) for end in time_us[[0, -1]])
+    note = f"The nominal data{f' of {asset}' * bool(asset)} is {len(time_us):,} rows, from {first} to {last}."
+    if request.include or request.nominal_rows is not None:
+        return note
+    return f"{note} That first stretch was taken as healthy; choose another with --nominal-rows or --include."
+
+
+def _whole_rows(chunks: Iterable[Chunk]) -> Iterator[Chunk]:
+    """Holds back the samples of each chunk's last time, as the next chunk may have more of that row."""
+    held: Chunk = {}
+    for chunk in chunks:
+        joined = {**held, **{name: Readings.joined([held.get(name, own[:0]), own]) for name, own in chunk.items()}}
+        last_us = max((own.time_us[-1] for own in joined.values() if len(own)), default=0)
+        yield {name: own[own.time_us < last_us] for name, own in joined.items()}
+        held = {name: own[own.time_us == last_us] for name, own in joined.items()}
+    yield held
+
+
+def _judge(
+    chunks: Iterable[Chunk], found: FileDiagnosis, selections: Mapping[str, Selection], progress: Callable[[int], None]
+) -> None:
+    runners, done = {asset: AssetRunner(own.asset) for asset, own in found.assets.items()}, 0
+    for chunk in chunks:
+        for asset, own in found.assets.items():
+            given = [chunk.get(channel.name) or Readings.empty() for channel in own.asset.channels]
+            columns = [one[~np.isin(one.time_us, selections[asset].pick(one).time_us)] for one in given]
+            for time_us, values in rows_of(times_of(columns), columns):
+                own.outcome.add(runners[asset].advance(time_us, values))
+                own.judged += len(time_us)
+        progress(done := done + sum(map(len, chunk.values())))
