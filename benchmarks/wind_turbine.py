@@ -13,9 +13,10 @@ NOMINAL = {"March and April": slice("2018-03", "2018-04"), "January and February
 RUNNING = [("power", ">", 0), ("wind", ">", 4)]
 
 
-def read_turbine(reference):
+def read_turbine(reference, all_columns=False):
     (path,) = (reference / "data/wind").glob("*.csv")
-    frame = pd.read_csv(path, encoding="latin-1", usecols=[0, 1, 2], names=["time", "power", "wind"], header=0)
+    names = ["time", "power", "wind", "theoretical power", "direction"][: None if all_columns else 3]
+    frame = pd.read_csv(path, encoding="latin-1", usecols=range(len(names)), names=names, header=0)
     return frame.set_index(pd.to_datetime(frame.pop("time"), format="%d %m %Y %H:%M"))
 
 

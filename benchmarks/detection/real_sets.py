@@ -20,7 +20,7 @@ NAB_WINDOWS = (
     ("2014-02-07 14:55", "2014-02-09 14:05"),
 )
 HARD_FAULTS = (3, 9, 15)
-_FAULT_ROW = 160
+FAULT_ROW = 160
 
 
 @dataclass(frozen=True)
@@ -45,26 +45,35 @@ class Confusion:
         return f"{self.f1:.3f} at {self.false_alarm_rate:.1%}"
 
 
+def in_alarm(alarms: pd.DataFrame, times: pd.Index) -> np.ndarray:
+    """Whether any alarm is active, at each of those times."""
+    active = np.zeros(len(times), bool)
+    for alarm in alarms.itertuples():
+        active |= (times >= alarm.raised_at) & ~(times >= alarm.cleared_at)
+    return active
+
+
 def skab(reference: Path, method: Method, folders: Iterable[str]) -> Confusion:
     """A row is positive while any alarm is active."""
     total = Confusion()
     for path in (path for folder in folders for path in sorted((reference / "data/skab" / folder).glob("*.csv"))):
         frame = _skab_file(path)
         sensors = frame.drop(columns=["anomaly", "changepoint"], errors="ignore")
-        times = sensors.index[400:]
-        active = np.zeros(len(times), bool)
-        for alarm in method(sensors[:400], sensors[400:]).itertuples():
-            active |= (times >= alarm.raised_at) & ~(times >= alarm.cleared_at)
+        active = in_alarm(method(sensors[:400], sensors[400:]), sensors.index[400:])
         faulty = frame["anomaly"].to_numpy()[400:] > 0
         cells = (active & faulty, ~active & faulty, active & ~faulty, ~active & ~faulty)
         total += Confusion(*(int(cell.sum()) for cell in cells))
     return total
 
 
+def bearing_frame(reference: Path) -> pd.DataFrame:
+    frame = pd.read_csv(reference / "data/ims/bearing_test_2.csv", index_col="Datetime").iloc[:, 1:]
+    return frame.set_axis(pd.to_datetime(frame.index, format="%Y.%m.%d.%H.%M.%S"))
+
+
 def bearing(reference: Path, method: Method) -> tuple[str, int] | None:
     """The channel and the row of the first alarm."""
-    frame = pd.read_csv(reference / "data/ims/bearing_test_2.csv", index_col="Datetime").iloc[:, 1:]
-    frame.index = pd.to_datetime(frame.index, format="%Y.%m.%d.%H.%M.%S")
+    frame = bearing_frame(reference)
     alarms = method(frame[:300], frame[300:]).sort_values("raised_at", kind="stable")
     return (alarms["channel"].iloc[0], frame.index.get_loc(alarms["raised_at"].iloc[0])) if len(alarms) else None
 
@@ -78,16 +87,21 @@ def nab(reference: Path, method: Method) -> tuple[int, int]:
     return int(inside.any(axis=1).sum()), int((~inside.any(axis=0)).sum())
 
 
+def tennessee_runs(reference: Path) -> tuple[pd.DataFrame, dict[int, pd.DataFrame]]:
+    """The nominal run, and the others by their fault's number; 0 is healthy."""
+    folder = reference / "data/tep"
+    runs = {int(path.name[1:3]): _tennessee_frame(np.loadtxt(path)) for path in sorted(folder.glob("d*_te.dat"))}
+    return _tennessee_frame(np.loadtxt(folder / "d00.dat").T), runs
+
+
 def tennessee(reference: Path, method: Method) -> tuple[int, dict[int, int | None]]:
     """The channels that alarm on the healthy run, and for each fault the samples to the first alarm after it."""
-    folder = reference / "data/tep"
-    nominal = _tennessee_frame(np.loadtxt(folder / "d00.dat").T)
+    nominal, runs = tennessee_runs(reference)
     healthy, delays = 0, {}
-    for path in sorted(folder.glob("d*_te.dat")):
-        data = _tennessee_frame(np.loadtxt(path))
+    for fault, data in runs.items():
         alarms = method(nominal, data)
-        if fault := int(path.name[1:3]):
-            rows = data.index.get_indexer(alarms["raised_at"]) - _FAULT_ROW
+        if fault:
+            rows = data.index.get_indexer(alarms["raised_at"]) - FAULT_ROW
             delays[fault] = int(rows[rows >= 0].min()) if (rows >= 0).any() else None
         else:
             healthy = alarms["channel"].nunique()

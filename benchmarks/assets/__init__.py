@@ -1,0 +1,1 @@
+"""How well whole machines are watched. Run: python -m benchmarks.assets [SECTION ...]"""
