@@ -77,6 +77,7 @@ _STRONGEST_GUST = 3.0
 _SHORTEST_MEAN = 4
 _SHORTEST_RETURN = 8
 _SHORTEST_PLATEAU = 16
+_SHORTEST_ABSENCE = 64  # samples; with fewer, the faults of the pump rig that come and go were cleared early
 _BEYOND_ERRORS = 4.0
 _RETURN_ERRORS = 5.0
 _FADED_ERRORS = 2.0
@@ -267,6 +268,9 @@ def _returned(rules: Row, history: Row, episode: Row, reach: int) -> int:
             # A fault may bring more noise with it than health had.
             scatter = math.sqrt(max(squares / count - (total / count) ** 2, 0.0) / count)
             needed = _back_below(rules, history, episode, count, total, max(standard_error(rules, count), scatter))
+            # As many samples as raised it can show that it is gone.
+            if rules.ceiling and count >= max(episode.first_age, _SHORTEST_ABSENCE):
+                needed = max(needed, min(abs(episode.first_bias) / 3, rules.tolerance))
         elif count == _SHORTEST_MEAN <= episode.held and rules.ceiling:
             # After a gross fault, a few quiet samples are enough.
             if math.sqrt(squares / count) > min(rules.ceiling / 2, abs(episode.bias) / 5):

@@ -13,7 +13,7 @@ from monitor.asset.jumps import learn_jumps
 from monitor.asset.model import Envelope, Expectation, Profile, View
 from monitor.asset.noise import learn_noise
 from monitor.asset.regression import Fit
-from monitor.asset.spread import scale_curve, typical_size
+from monitor.asset.spread import core_size, scale_curve, typical_size
 from monitor.density.fit import SD_PER_RESOLUTION
 from monitor.density.samples import robust_sd
 from monitor.nominal.angles import wrapped
@@ -69,9 +69,11 @@ class Calibration:
     def _view(self, fits: Sequence[Fit], wander_ratio: float, is_first: bool) -> tuple[View, Readings]:
         profile, is_state = self.profile, self.profile.role == "state"
         rows, residual = self._residual(fits[0])
-        knots, scales = scale_curve(fits[0].expected[rows], residual, typical_size)
+        knots, scales = scale_curve(fits[0].expected[rows], residual, typical_size, core_size)
         scale = np.interp(fits[0].expected[rows], knots, scales)
         residual = residual / scale
+        if residual[1:] @ residual[:-1] > _WHITE * residual @ residual:
+            wander_ratio = 0.0  # what is correlated in a short range is seldom without slower wander
         drift = None if is_state else learn_drift(residual, profile.habits.period_s, wander_ratio)
         if drift:
             residual = residual - running_mean(residual, drift.memory)

@@ -4,7 +4,7 @@ import numpy as np
 
 from monitor.arrays import Bools, Floats, Ints
 from monitor.asset.operating import LONG_AGO_US
-from monitor.asset.spread import typical_size
+from monitor.asset.spread import core_size, typical_size
 from monitor.nominal.stretches import stretches
 from monitor.nominal.tolerance import moving_mean, wander_window
 from monitor.nominal.trends import later_level_start
@@ -13,6 +13,7 @@ from monitor.nominal.trends import later_level_start
 _BLOCKS = 32
 _USUAL_BLOCK = 0.7  # the quantile of the blocks' peaks that stands for health; the rest may be faulty
 _FAULT_PEAKS = 3.0
+_FAULT_SD = 5.0  # of the residual: a smaller excursion is as likely to be a part of health that comes again
 _SHORTEST_FAULT = 16
 _MOST_LEFT_OUT = 0.25
 _SPIKE_SD = 4.0
@@ -38,6 +39,7 @@ def find_faults(residual: Floats, smallest: float) -> tuple[int, Bools]:
             start = 0
     marked = np.zeros(len(residual), np.bool_)
     later = residual[start:] - np.median(residual[start:])
+    smallest = max(smallest, _FAULT_SD * core_size(later))
     bound = 3 * _FAULT_PEAKS * np.quantile(np.abs(later), 0.8)  # so that a few wild samples make no stretch
     for window in sorted({_SHORTEST_FAULT, max(wander_window(len(later)), _SHORTEST_FAULT)}):
         if len(later) < 8 * window or not bound:

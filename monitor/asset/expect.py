@@ -37,6 +37,7 @@ _PRECISE = 1.2  # a residual that is scaled down by more says nothing of the noi
 _HIDING = 2.5  # a residual that is scaled down by more may no longer show a bias that it has
 # Noise is not measured during a lasting bias. Four samples far out make one, and an oscillation does not.
 _LASTING_MEMORY, _FAR = 24, 8.0
+_BORNE_OUT = 1 / 3  # of the gap between a value and its best expectation
 _LARGEST = 1e100  # of a residual, so that sums of them stay finite
 _MEANS = len(MEMORIES)
 
@@ -107,6 +108,7 @@ def _advance(
     calendar, sound = np.zeros(CALENDAR_FEATURES), np.zeros(len(channels), np.bool_)
     for row in range(len(time_us)):
         now_us, astray, sharp, scale = time_us[row], False, 0.0, 1.0
+        expected = doubt = unknown = 0.0
         if len(clock_us):
             fill_calendar(clock_us[row], calendar)
         for n in range(len(channels)):
@@ -124,10 +126,22 @@ def _advance(
                 level = follow_jumps(view.jump, usual, jumps[v], afresh, seen_anyway, sharp * (not state.using))
                 residual, state.time_us = level * scale, now_us
             else:
-                using = _first_sound(view, expectations, terms, sound)
+                using = _first_sound(view.first, view.end, expectations, terms, sound)
+                while using < view.end:
+                    expected, doubt, unknown = _evaluate(expectations[using], terms, pasts, inputs, calendar)
+                    gap, last = abs(short_way(value - expected, channel.turn)), channel.end_view - 1
+                    spare = views[last].first  # the expectation from the drivers alone
+                    if v == last or views[last].jump or gap < views[last].envelope.short:
+                        break
+                    if not _is_sound(expectations[spare], terms, sound):
+                        break
+                    # If the drivers bear the value out, it is the inputs of this expectation that are wrong.
+                    driven = _evaluate(expectations[spare], terms, pasts, inputs, calendar)[0]
+                    if abs(short_way(value - driven - baselines[last, 0].value, channel.turn)) > _BORNE_OUT * gap:
+                        break
+                    using = _first_sound(using + 1, view.end, expectations, terms, sound)
                 if using == view.end:
                     continue
-                expected, doubt, unknown = _evaluate(expectations[using], terms, pasts, inputs, calendar)
                 if using - view.first != state.using:
                     state.using, baselines[v, 1], pattern[v] = using - view.first, baselines[v, 0], 0.0
                     state.standing *= not _has_failed_input(expectations[view.first], terms, inputs)
@@ -179,14 +193,19 @@ def _take_input(channel: Row, past: Row, state: Row, time_us: int, value: float,
 
 
 @inlined
-def _first_sound(view: Row, expectations: Rows, terms: Rows, sound: Bools) -> int:
-    for n in range(view.first, view.end):
-        usable = True
-        for k in range(expectations[n].first, expectations[n].end):
-            usable &= sound[terms[k].channel]
-        if usable:
+def _first_sound(first: int, end: int, expectations: Rows, terms: Rows, sound: Bools) -> int:
+    for n in range(first, end):
+        if _is_sound(expectations[n], terms, sound):
             return n
-    return int(view.end)
+    return end
+
+
+@inlined
+def _is_sound(expectation: Row, terms: Rows, sound: Bools) -> bool:
+    usable = True
+    for k in range(expectation.first, expectation.end):
+        usable &= sound[terms[k].channel]
+    return usable
 
 
 @inlined

@@ -54,9 +54,10 @@ class AssetModel:
         """Judges `data` from a fresh start. A column that it lacks counts as a silent sensor."""
         data = as_frame(data, "data")
         by_text = {str(label): label for label in data.columns}  # a label that JSON cannot hold was stored as text
-        labels = [label if label in data.columns else by_text.get(str(label), label) for label in self._labels]
+        columns = set(data.columns)
+        labels = [label if label in columns else by_text.get(str(label), label) for label in self._labels]
         present = {
-            c.name: label for c, label in zip(self._asset.channels, labels, strict=True) if label in data.columns
+            c.name: label for c, label in zip(self._asset.channels, labels, strict=True) if label in columns
         }
         if not present:
             raise InputError(f'data has no column "{self._labels[0]}", nor any other that the model was fitted to')

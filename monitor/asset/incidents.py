@@ -13,9 +13,10 @@ from monitor.asset.model import MOST_EXPECTATIONS, FittedAsset
 from monitor.asset.suspect import Blame, Signatures
 from monitor.records import Record
 
-# Periods for which an incident waits for another alarm. The end of a gross fault is plain, and a slight one may
-# only have dipped under its limit. Chosen on the tuning sets of the asset benchmark.
-_SHORT_WAIT, _LONG_WAIT = 16, 64
+# An incident waits for another alarm for a share of the time that it has lasted, as a fault that has stood for long
+# may only have dipped under its limit. Chosen on the tuning sets of the asset benchmark.
+_WAIT_SHARE = 0.5
+_SHORTEST_WAIT, _LONGEST_WAIT = 16, 128  # periods
 _BLAME_PERIODS = 64  # after so long the suspect stays, so that what a failure spreads to does not take its place
 
 
@@ -100,8 +101,8 @@ class Incidents:
     def _end(self, alarm: AssetAlarm, now_us: int) -> None:
         assert self._open
         self._active -= 1
-        decisive = alarm.view is None or not abs(alarm.bias) < self._asset.views[alarm.view].envelope.short
-        wait_us = self._periods_us[alarm.channel] * (_SHORT_WAIT if decisive else _LONG_WAIT)
+        period_us, lasted_us = self._periods_us[alarm.channel], now_us - self._open.raised_us
+        wait_us = min(max(int(_WAIT_SHARE * lasted_us), _SHORTEST_WAIT * period_us), _LONGEST_WAIT * period_us)
         self._ends_us = max(self._ends_us, now_us + wait_us)
 
     def _close(self, time_us: Ints, now_us: int) -> list[Incident]:

@@ -4,7 +4,6 @@ import numpy as np
 
 from monitor.arrays import Floats, Ints, Rows
 from monitor.asset.alarms import AssetAlarm
-from monitor.asset.envelope import single_model
 from monitor.asset.model import FittedAsset
 from monitor.asset.spells import Spells
 
@@ -17,7 +16,7 @@ class LimitCheck:
     def __init__(self, asset: FittedAsset) -> None:
         sides = [(n, side, getattr(c.limits, side)) for n, c in enumerate(asset.channels) for side in ("high", "low")]
         self._limits = [(n, side, limit) for n, side, limit in sides if limit is not None]
-        noise = {view.channel: single_model(view.watch).channel.scale for view in reversed(asset.views)}
+        noise = {n: profile.jitter for n, profile in asset.profiles.items() if profile.role != "counter"}
         self._bands = [_DEAD_BAND_SD * noise.get(n, 0.0) for n, _, _ in self._limits]
         self._codes = {n: profile.habits.error_codes for n, profile in asset.profiles.items()}
         self._spells = Spells([(DELAY, 0, DELAY)] * len(self._limits))

@@ -46,6 +46,7 @@ class Profile(Record):
     low: float  # the nominal range while the machine runs
     high: float
     step: float = 0.0  # the sensor's resolution
+    jitter: float = 0.0  # the sd of its noise, judged by the steps from one sample to the next
     centre: float = 0.0  # of an angle, whose values are taken within half a turn of this
     reset_step: float = 0.0  # of a counter
     rests_freely: bool = False  # nothing tells when it will be off, so being off is no fault

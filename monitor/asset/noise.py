@@ -31,6 +31,7 @@ _LEAST_RATIO = 2.0
 _LARGEST_TURN = 2.0  # times the ratio that alarms, so that a few wild samples raise nothing
 _CLEARS = 0.35  # of the logarithm of the ratio that alarms
 _SHORTEST_CALM = 20
+_FORGOTTEN_AFTER = 24  # samples in a row whose noise cannot be measured
 _MARGIN = 1.3
 _SMALLEST_SIZE = 0.02  # of the residual's sd: a signal that a historian has interpolated makes no turns at all
 
@@ -46,7 +47,7 @@ _STATE = np.dtype(
         ("gusts", "<f8", _COUNT),  # the same over a few samples
         ("loudness", "<f8"),
         ("calm_us", "<i8", _COUNT + 1),  # when each ratio was last near 1; the last entry is for a fall
-        *[(name, "<i8") for name in ("side", "calm", "lag", "raised_us", "changed_us")],
+        *[(name, "<i8") for name in ("skipped", "side", "calm", "lag", "raised_us", "changed_us")],
         ("first_ratio", "<f8"),
         ("ratio", "<f8"),  # while the alarm lasts
     ]
@@ -146,12 +147,17 @@ def _advance(
         model, state = models[view], states[view]
         for row in range(len(time_us) if model.lags else 0):
             if precise[view, row]:
+                state.skipped = 0
                 doubtful = _take(model, state, time_us[row], levels[view, row])
                 if (doubtful or state.side) and _review(model, state, time_us[row]):
                     times = (state.raised_us, state.changed_us)
                     ended.append((view, state.lag, *times, state.first_ratio, state.ratio, time_us[row]))
             elif not np.isnan(levels[view, row]) and not state.side:
                 state.loudness *= 1 - _WEIGHTS[0]
+                state.skipped += 1
+                if state.skipped == _FORGOTTEN_AFTER:  # else the start of a fault would count once that is over
+                    state.seen, state.ratios[:], state.full_ratios[:], state.gusts[:] = 0, 0.0, 0.0, 0.0
+                    state.totals[0] = 0.0
             loudness[view, row] = state.loudness + 1
     return ended
 

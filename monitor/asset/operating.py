@@ -13,9 +13,10 @@ STOPPED = -1
 LONG_AGO_US = 2**60
 
 _NEAR_ZERO = 0.04  # of a channel's high running value: room for the noise and offset of a sensor at rest
-_FEWEST_STOPPED, _MOST_STOPPED = 0.005, 0.97
+_FEWEST_STOPPED, _MOST_STOPPED = 0.005, 0.97  # of the rows: fewer are dropouts, and more leave no running to learn
 _SHORTEST_STOP = 4  # rows, for the longest; a signal that merely crosses 0 stays no longer
-_AGREES = 0.97
+_AGREES = 0.97  # of the stopped rows: the rest are a sensor's lag at the edges of a stop
+_NOISE_ROOM = 2.0  # times that quantile is 4.3 sd of Gaussian noise
 _MOST_ROWS = 20_000
 
 _WITNESS = np.dtype([("channel", "i8"), ("low", "f8"), ("high", "f8"), ("max_age_us", "i8"), ("follows", "i8")])
@@ -32,18 +33,30 @@ def learn_stop_rule(profiles: Mapping[int, Profile], series: Mapping[int, Readin
     values = np.array([_held(series[n], profiles[n], time_us) for n in channels])
     within = _NEAR_ZERO * np.array([np.quantile(np.abs(series[n].value), 0.98) for n in channels])
     known, resting = ~np.isnan(values), np.abs(values) <= within[:, None]
-    rule, best = StopRule(), 0.0
+    witnesses, best = np.zeros(len(channels), np.bool_), 0.0
     for n, channel in enumerate(channels):
         if profiles[channel].role == "state" or not _rests(values[n, known[n]], resting[n, known[n]]):
             continue
         off, on = resting[n], known[n] & ~resting[n]
         changed = sum(_differs(own[off & there], own[on & there]) for own, there in zip(values, known, strict=True))
-        at_rest, in_motion = (resting[:, rows].sum(1) / np.maximum(known[:, rows].sum(1), 1) for rows in (off, on))
-        agree = (at_rest > _AGREES) & (in_motion < 0.5)
+        agree = _agree(known, resting, off, on)
         if changed >= max(2, len(channels) / 2) and (merit := changed + 2 * agree.sum() + on.mean()) > best:
-            best = merit
-            rule = StopRule(channels=tuple(np.array(channels)[agree].tolist()), within=tuple(within[agree].tolist()))
-    return rule
+            best, witnesses = merit, agree
+    if not best:
+        return StopRule()
+    # A noisy sensor rests in only a part of each stop, so the others have a say in when the stops were.
+    off = 2 * resting[witnesses].sum(0) > known[witnesses].sum(0)
+    if not (agree := witnesses & _agree(known, resting, off, ~off)).any():
+        return StopRule()
+    noise = [np.quantile(np.abs(values[n, off & known[n]]), _AGREES) for n in np.flatnonzero(agree)]
+    within = np.maximum(within[agree], _NOISE_ROOM * np.array(noise))
+    return StopRule(channels=tuple(np.array(channels)[agree].tolist()), within=tuple(within.tolist()))
+
+
+def _agree(known: Bools, resting: Bools, off: Bools, on: Bools) -> Bools:
+    """Which channels rest in nearly all the `off` rows, and in few of the `on` rows."""
+    at_rest, in_motion = (resting[:, rows].sum(1) / np.maximum(known[:, rows].sum(1), 1) for rows in (off, on))
+    return np.asarray((at_rest > _AGREES) & (in_motion < 0.5))
 
 
 def _held(series: Readings, profile: Profile, time_us: Ints) -> Floats:

@@ -1,12 +1,14 @@
 """What kind of channel each one is, from its own nominal values."""
 
+import math
+
 import numpy as np
 
 from monitor.arrays import Floats
 from monitor.asset.features import learn_basis
 from monitor.asset.model import Profile, Role
 from monitor.asset.screening import counter_rates
-from monitor.density.samples import resolution
+from monitor.density.samples import resolution, robust_sd
 from monitor.nominal.angles import circular_mean, unwrapped
 from monitor.nominal.cleaning import pull_in
 from monitor.nominal.habits import NEVER, learn_habits, without_codes
@@ -53,6 +55,7 @@ def learn_profile(readings: Readings, role: Role | None) -> tuple[Profile, Readi
         low=values.min(),
         high=values.max(),
         step=resolution(values),
+        jitter=robust_sd(np.diff(values)) / math.sqrt(2),
         centre=centre,
         reset_step=reset_step,
     )

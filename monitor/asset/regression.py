@@ -21,7 +21,7 @@ _MOST_STEPS = 12
 _MOST_ROWS = 4000
 _LEAST_GAIN, _INPUT_GAIN = 0.1, 0.15  # of the held-out squared error: for more features of an input; for a new one
 _CLOSE_ENOUGH = 1e-4  # of the variance: the floor under the limits would undo what one more input gains
-_EVIDENCE = 10.0  # twice the log-likelihood ratio that the best of a few hundred unrelated blocks seldom reaches
+_EVIDENCE = 6.0  # twice a log-likelihood ratio, plus 2 ln n: the best of n unrelated channels seldom reaches that
 _RIDGE = 0.003
 _ROWS_PER_FEATURE = 15
 _ROWS_PER_MEMORY = 15
@@ -140,8 +140,9 @@ class Regression:
                 if trial < (1 - (_LEAST_GAIN if owner in inputs else _INPUT_GAIN)) * error:
                     # A measured cause is better than the hour at which it usually comes, and few features than many.
                     trials.append((owner == CALENDAR, trial * (1 + 0.01 * len(added)), trial, wider))
+        needed = _EVIDENCE + 2 * math.log(len(self._nominal.profiles))
         for _, _, trial, wider in sorted(trials, key=lambda one: one[:2])[:3]:
-            if self._independent_rows(columns, wider, self._ridge(trial)) * math.log(error / trial) > _EVIDENCE:
+            if self._independent_rows(columns, wider, self._ridge(trial)) * math.log(error / trial) > needed:
                 return wider, trial
         return None
 
