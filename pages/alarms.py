@@ -3,6 +3,7 @@
 import streamlit as st
 
 from monitor.alarms.alarm import PRIORITIES
+from monitor.alarms.kinds import KINDS
 from monitor.engine.running import running_engine
 from monitor.errors import InputError
 from monitor.store.alarms import AlarmFilter
@@ -11,7 +12,7 @@ from monitor.ui.alarms import desk, review
 from monitor.ui.alarms.evidence import show_evidence
 from monitor.ui.markup import link, tag
 from monitor.ui.widgets import heading, show
-from monitor.ui.words import ALARM_LOOKS, KINDS, VERDICTS
+from monitor.ui.words import ALARM_LOOKS, VERDICTS
 
 VIEWS = {
     "active": "Active",
@@ -27,7 +28,7 @@ def pick_filters(wanted: AlarmFilter) -> AlarmFilter:
     return wanted.changed(
         text=address.search_box("Search names and notes"),
         asset=address.pick_asset(running_engine().fleet.assets()),
-        kinds=address.pick_one("kind", KINDS),
+        kinds=address.pick_one("kind", {name: kind.label for name, kind in KINDS.items()}),
         priorities=address.pick_one("priority", {priority: priority.title() for priority in PRIORITIES}),
     )
 

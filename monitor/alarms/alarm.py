@@ -4,7 +4,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Literal, get_args
 
-from monitor.alarms.episode import Diagnosis, Kind
+from monitor.alarms.episode import Diagnosis
+from monitor.alarms.kinds import KINDS, AlarmKind, Kind
 from monitor.alarms.life_cycle import State, next_state
 from monitor.times import SECOND_US
 
@@ -48,6 +49,10 @@ class Alarm:
     @property
     def active(self) -> bool:
         return self.cleared_us is None
+
+    @property
+    def traits(self) -> AlarmKind:
+        return KINDS[self.kind]
 
     @property
     def diagnosis(self) -> Diagnosis:

@@ -1,11 +1,9 @@
 """An alarm as the data shows it, before any person has touched it."""
 
 from dataclasses import dataclass, field
-from typing import Literal
 
+from monitor.alarms.kinds import Kind
 from monitor.records import Record
-
-Kind = Literal["bias", "stale", "stuck", "bad-quality"]
 
 
 class Share(Record):

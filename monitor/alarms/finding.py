@@ -5,8 +5,6 @@ from datetime import tzinfo
 from monitor.alarms.alarm import Alarm
 from monitor.times import from_us
 
-_SENSOR_FAULTS = {"stale": "No data", "stuck": "Stuck at one value", "bad-quality": "Bad quality"}
-
 
 def amount(value: float, unit: str = "") -> str:
     """Three significant digits, and the unit."""
@@ -25,11 +23,8 @@ def finding(alarm: Alarm, zone: tzinfo, now_us: int | None = None) -> str:
     """Such as `0.42 mm/s above nominal since 14:02:10 CET`. Plain text, which may hold names."""
     onset = moment(alarm.changed_us, zone, now_us)
     when = f"since {onset}" if alarm.cleared_us is None else f"from {onset} to {moment(alarm.cleared_us, zone, now_us)}"
-    if alarm.kind in _SENSOR_FAULTS:
-        what = _SENSOR_FAULTS[alarm.kind]
-    elif alarm.bias is None:
-        what = "Not behaving as nominal"
-    else:
+    what = alarm.traits.finding
+    if alarm.traits.is_shift and alarm.bias is not None:
         what = f"{amount(abs(alarm.bias), alarm.unit)} {'above' if alarm.bias >= 0 else 'below'} nominal"
     subject = "" if alarm.channel == alarm.watch else f"{alarm.channel}: "
     suspect = alarm.diagnosis.suspect

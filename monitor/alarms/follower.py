@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from monitor.alarms.episode import Episode
+from monitor.alarms.kinds import BIAS
 from monitor.alarms.rules import CLEARED, EPISODE, HISTORY, RAISED, RULES, EpisodeRules, follow
 from monitor.arrays import Floats, Ints, Row
 from monitor.detectors.detector import VERDICT
@@ -25,7 +26,7 @@ def as_episode(
     """An EPISODE record in the channel's unit, which a level of 1 is `unit` of."""
     return Episode(
         watch=watch,
-        kind="bias",
+        kind=BIAS.name,
         channel=channel,
         raised_us=int(record["raised_us"]),
         changed_us=int(record["changed_us"]),

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from monitor.alarms.kinds import kinds_with
 from monitor.arrays import Ints
 from monitor.times import SECOND_US
 
@@ -47,7 +48,7 @@ def alarm_load(alarms: pd.DataFrame, span_us: int, day_old: int, promised_false_
     """`alarms` has the columns watch, kind, raised_us, acknowledge_s and verdict, and is sorted by `raised_us`."""
     since_earlier = alarms.groupby(["watch", "kind"])["raised_us"].diff(CHATTER_ALARMS - 1)
     waits_s = alarms["acknowledge_s"].dropna()
-    verdicts = alarms.loc[alarms["kind"] == "bias", "verdict"].dropna()
+    verdicts = alarms.loc[alarms["kind"].isin(kinds_with(is_shift=True)), "verdict"].dropna()
     return AlarmLoad(
         alarms=len(alarms),
         per_hour=len(alarms) * 3600 * SECOND_US / max(span_us, 1),

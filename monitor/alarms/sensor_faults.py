@@ -4,7 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from monitor.alarms.episode import Episode, Kind
+from monitor.alarms.episode import Episode
+from monitor.alarms.kinds import BAD_QUALITY, STUCK
 from monitor.arrays import Bools, Floats, Ints, Row, Rows, inlined, kernel
 from monitor.nominal.angles import short_way
 from monitor.nominal.error_codes import MOST_CODES
@@ -40,7 +41,7 @@ SENSOR_STATE = np.dtype(
     ]
 )
 
-_KINDS: tuple[Kind, ...] = ("stuck", "bad-quality")
+_KINDS = (STUCK.name, BAD_QUALITY.name)
 _STUCK, _BAD = 0, 1
 _CALM_TO_CLEAR = 3
 

@@ -7,7 +7,8 @@ from typing import Literal
 import numpy as np
 from pydantic import Field
 
-from monitor.alarms.episode import Episode, Kind
+from monitor.alarms.episode import Episode
+from monitor.alarms.kinds import Kind
 from monitor.asset.history import History
 from monitor.records import Record
 

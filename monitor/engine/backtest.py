@@ -6,6 +6,7 @@ import pandas as pd
 
 from monitor.alarms.alarm import Alarm, Verdict
 from monitor.alarms.episode import Episode
+from monitor.alarms.kinds import kinds_with
 from monitor.engine.charts import POINTS, break_at_gaps
 from monitor.engine.context import Context, OnProgress, channels_named
 from monitor.engine.ledger import alarm_of, refined
@@ -45,7 +46,7 @@ def backtest(
         lead = channels[fitted.config.channels[0]]
         span = span or Span(start_us=lead.first_us or 0, end_us=lead.last_us or 0)
         names = {channel.id: name for name, channel in channels.items()}
-        wanted = AlarmFilter(watch=watch, kinds=("bias", "stuck", "bad-quality"), **dict(span))
+        wanted = AlarmFilter(watch=watch, kinds=kinds_with(outlives_model=False), **dict(span))
         judged = [alarm for alarm in alarms.list_alarms(db, wanted, "oldest") if alarm.verdict]
     bank = Bank(all_detectors=False)
     bank.put(0, fitted)

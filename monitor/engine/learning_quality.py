@@ -3,6 +3,7 @@
 import numpy as np
 
 from monitor.alarms.episode import Episode
+from monitor.alarms.kinds import BAD_QUALITY
 from monitor.arrays import Ints
 from monitor.engine.ledger import Ledger
 from monitor.engine.registry import Registry
@@ -46,5 +47,5 @@ class LearningQuality:
         if pupils:
             for channel, since_us in samples.bad_runs(db, list(pupils), BAD_IN_A_ROW).items():
                 watch, last_us = self._roster.watches[pupils[channel]], int(self._registry.last_us[channel])
-                episode = Episode(watch.id, "bad-quality", self._registry.names[channel], last_us, since_us)
+                episode = Episode(watch.id, BAD_QUALITY.name, self._registry.names[channel], last_us, since_us)
                 self._ledger.record(episode, watch, now_us)

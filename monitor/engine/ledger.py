@@ -9,6 +9,7 @@ from urllib.parse import urlencode
 from monitor.alarms.alarm import Alarm
 from monitor.alarms.episode import Episode
 from monitor.alarms.finding import finding
+from monitor.alarms.kinds import BAD_QUALITY, STALE
 from monitor.alarms.suppression import Suppressions, suppression_of
 from monitor.engine.actor import SYSTEM, Actor
 from monitor.engine.registry import Registry
@@ -80,11 +81,11 @@ class Ledger:
         self.bad_quality.pop(alarm.id, None)
         if alarm.active:
             self._active[alarm.watch][alarm.id] = alarm
-            if alarm.kind == "bad-quality":
+            if alarm.kind == BAD_QUALITY.name:
                 self.bad_quality[alarm.id] = alarm
-            if alarm.kind == "stale":
+            if alarm.kind == STALE.name:
                 self.stale[alarm.channel] = alarm
-        elif self._active[alarm.watch].pop(alarm.id, None) and alarm.kind == "stale":
+        elif self._active[alarm.watch].pop(alarm.id, None) and alarm.kind == STALE.name:
             del self.stale[alarm.channel]
 
     def log(self, now_us: int, by: Actor, action: str, subject: str, note: str = "", alarm: int | None = None) -> None:
@@ -106,7 +107,7 @@ class Ledger:
         """End the watch's active alarms, except those that its new model sees too, as one of `episodes`."""
         unclaimed = list(episodes)
         for alarm in self.active(watch.name):
-            if alarm.kind == "stale":
+            if alarm.traits.outlives_model:
                 continue
             if twin := next((episode for episode in unclaimed if _same_trouble(alarm, episode)), None):
                 unclaimed.remove(twin)

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import get_args
 
 from monitor.alarms.finding import finding
+from monitor.alarms.kinds import kinds_with
 from monitor.arrays import Floats
 from monitor.density.fit import DensityKind
 from monitor.engine.actor import Actor, needs
@@ -195,8 +196,9 @@ class Modelling:
 
         def command(plant: Plant, db: Db, now_us: int) -> None:
             (alarm,) = alarms_numbered(db, [alarm_id])
-            if alarm.kind != "bias":
-                raise InputError(f"a {alarm.kind} alarm is a fault of the sensor, and cannot be the new normal")
+            if not alarm.traits.is_shift:
+                what = "a fault of the sensor" if alarm.traits.family == "sensor" else "no shift of the level"
+                raise InputError(f"a {alarm.kind} alarm is {what}, and cannot be the new normal")
             if not alarm.active:
                 raise ConflictError(f"alarm {alarm.id} has cleared, so its level is no longer the channel's")
             watch = plant.roster.named(alarm.watch)
@@ -205,7 +207,7 @@ class Modelling:
             earlier = int(plant.registry.samples[watch.lead]) - since_onset
             plant.ledger.put(replace(alarm, verdict=alarm.verdict or "planned-change"))
             for active in plant.ledger.active(watch.name):
-                if active.kind == "bias":
+                if active.traits.is_shift:
                     plant.ledger.put(active.acknowledge(by.name, now_us).clear(last_us))
             plant.ledger.log(now_us, by, "new normal", watch.name, reason, alarm.id)
             learning = {"learn_from_us": alarm.changed_us, "learn_until_us": None, "unusable": earlier}
@@ -230,7 +232,7 @@ class Modelling:
     def _alarms_within(self, db: Db, among: AlarmFilter, selection: Selection) -> tuple[str, ...]:
         if not (spans := selection.spans()):
             return ()
-        wanted = among.changed(kinds=("bias", "stuck"), start_us=spans[0].start_us)
+        wanted = among.changed(kinds=kinds_with(spoils_nominal=True), start_us=spans[0].start_us)
         inside = [
             alarm
             for alarm in alarms.list_alarms(db, wanted, "newest")

@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from typing import Literal
 
 from monitor.alarms.episode import Episode
+from monitor.alarms.kinds import STALE
 from monitor.engine.actor import SYSTEM
 from monitor.engine.intake import Offered, screen
 from monitor.engine.learning import Learner
@@ -103,7 +104,7 @@ class Plant:
                 # Its own watch is the oldest; if that is off, the alarm goes to one that depends on the channel.
                 watch = self.roster.watches[min(readers)]
                 since_us = min(int(self.registry.last_us[channel]), now_us)
-                self.ledger.record(Episode(watch.id, "stale", name, now_us, since_us), watch, now_us)
+                self.ledger.record(Episode(watch.id, STALE.name, name, now_us, since_us), watch, now_us)
 
     def tidy(self, db: Db, now_us: int) -> None:
         """Sort and expire stored rows, a little at a time."""

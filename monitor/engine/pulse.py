@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from monitor.alarms.kinds import STALE
 from monitor.engine.context import Context
 from monitor.engine.ledger import ACTIVE
 from monitor.store import alarms, samples
@@ -21,6 +22,6 @@ def take_pulse(context: Context) -> Pulse:
         arrived_us = samples.last_arrival_us(db)
         patience_us = duration_us(context.settings.stale_after)
         quiet = arrived_us is not None and context.clock() - arrived_us > patience_us
-        silent = quiet and alarms.count_alarms(db, ACTIVE.changed(kinds=("stale",))) > 0
+        silent = quiet and alarms.count_alarms(db, ACTIVE.changed(kinds=(STALE.name,))) > 0
         waiting = AlarmFilter(states=("unacknowledged", "returned"), suppressed=False)
         return Pulse(arrived_us, silent, alarms.count_alarms(db, waiting))

@@ -157,7 +157,7 @@ class Roster:
             key: {}
             for key in after_us
             if self.watches[key].judged_us == samples.EARLIEST_US
-            and any(alarm.kind != "stale" for alarm in self._ledger.active(self.watches[key].name))
+            and any(not alarm.traits.outlives_model for alarm in self._ledger.active(self.watches[key].name))
         }
         for progress in self._rerun(db, after_us, samples.LATEST_US):
             self._record(db, progress)

@@ -7,7 +7,7 @@ from typing import Literal
 import pandas as pd
 
 from monitor.alarms.alarm import Alarm, Priority, Verdict
-from monitor.alarms.episode import Kind
+from monitor.alarms.kinds import Kind
 from monitor.alarms.life_cycle import State
 from monitor.alarms.suppression import Suppression, Suppressions
 from monitor.records import Record

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Literal, get_args
 
 from monitor.alarms.alarm import Priority
+from monitor.alarms.kinds import STALE, kinds_with
 from monitor.records import Record
 from monitor.store.database import Db
 from monitor.store.watches import parse_config
@@ -73,9 +74,10 @@ class WatchStatus:
 
 _STATUS = """
     WITH open_alarms AS (
-        SELECT watch, bool_or(kind = 'bias' AND cleared_us IS NULL) AS biased, bool_or(cleared_us IS NULL) AS active,
+        SELECT watch, bool_or(list_contains($5, kind) AND cleared_us IS NULL) AS process_alarm,
+            bool_or(cleared_us IS NULL) AS active,
             count(*) FILTER (state != 'acknowledged') AS unacknowledged,
-            arg_max(id, (cleared_us IS NULL, kind = 'bias', raised_us)) AS alarm
+            arg_max(id, (cleared_us IS NULL, list_contains($5, kind), raised_us)) AS alarm
         FROM alarms WHERE state != 'closed' GROUP BY watch
     ), suppressed AS (
         SELECT w.id, max(kind = 'out-of-service') AS out_of_service, arg_min(reason, kind) AS reason
@@ -84,7 +86,7 @@ _STATUS = """
         GROUP BY w.id
     ), silent AS (
         -- A silence is one alarm, on one watch. The channel's other watches are just as blind.
-        SELECT DISTINCT channel AS silent_lead FROM alarms WHERE kind = 'stale' AND cleared_us IS NULL
+        SELECT DISTINCT channel AS silent_lead FROM alarms WHERE kind = $6 AND cleared_us IS NULL
     ), status AS (
         SELECT w.id, w.name, asset,
             CASE
@@ -92,7 +94,7 @@ _STATUS = """
                 WHEN out_of_service THEN 'out-of-service'
                 WHEN NOT out_of_service THEN 'shelved'
                 WHEN phase = 'failed' THEN 'failed'  -- before its alarms, which cannot clear until it is restarted
-                WHEN biased THEN 'alarm'
+                WHEN process_alarm THEN 'alarm'
                 WHEN active THEN 'sensor-fault'
                 WHEN alarm IS NOT NULL THEN 'returned'
                 WHEN phase = 'learning' THEN 'learning'
@@ -126,15 +128,16 @@ _STATUS = """
 
 
 def _params(wanted: FleetFilter) -> tuple[object, ...]:
-    return wanted.name, wanted.asset, list(wanted.states or WATCH_STATES), wanted.text
+    states, process_kinds = list(wanted.states or WATCH_STATES), list(kinds_with(family="process"))
+    return wanted.name, wanted.asset, states, wanted.text, process_kinds, STALE.name
 
 
 def list_statuses(db: Db, wanted: FleetFilter, limit: int | None, offset: int) -> list[WatchStatus]:
     return db.rows(
         WatchStatus,
         f"""{_STATUS} FROM wanted
-        ORDER BY list_position($5, state), unacknowledged = 0, list_position(['high', 'medium', 'low'], priority), name
-        LIMIT $6 OFFSET $7""",
+        ORDER BY list_position($7, state), unacknowledged = 0, list_position(['high', 'medium', 'low'], priority), name
+        LIMIT $8 OFFSET $9""",
         *_params(wanted),
         list(WATCH_STATES),
         limit,

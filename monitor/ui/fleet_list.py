@@ -91,7 +91,7 @@ def watch_table(rows: Sequence[FleetRow], zone: tzinfo, now_us: int, learn_sampl
 def _row(row: FleetRow, first_of_asset: bool, zone: tzinfo, now_us: int, learn_samples: int) -> Html:
     status, look = row.status, WATCH_LOOKS[row.status.state]
     judging = status.state not in ("learning", "paused", "failed", "off")
-    shifted = row.alarm if row.alarm and row.alarm.active and row.alarm.kind == "bias" else None
+    shifted = row.alarm if row.alarm and row.alarm.active and row.alarm.traits.is_shift else None
     bias, unit = (shifted.bias, shifted.unit) if shifted else (status.bias, row.bias_unit)
     cells = (
         tag("td.name", watch_link(status.name)),

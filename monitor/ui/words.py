@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 from monitor.alarms.alarm import Priority, Verdict
-from monitor.alarms.episode import Kind
 from monitor.alarms.finding import amount
 from monitor.alarms.life_cycle import State
 from monitor.store.fleet import WatchState
@@ -25,7 +24,7 @@ class Look:
 
 
 WATCH_LOOKS: dict[WatchState, Look] = {
-    "alarm": Look("Alarm", "alarm", "▲", "The level has shifted from nominal."),
+    "alarm": Look("Alarm", "alarm", "▲", "The readings have changed from nominal, or passed a limit."),
     "sensor-fault": Look("Sensor fault", "warning", "◆", "The sensor is silent, stuck or sending bad quality."),
     "failed": Look("Failed", "warning", "✕", "The watch has stopped on an error, and judges nothing."),
     "returned": Look("Returned", "caution", "↩", "An alarm has cleared, but nobody has acknowledged it."),
@@ -43,7 +42,6 @@ ALARM_LOOKS: dict[State, Look] = {
     "returned": Look("Returned", "caution", "↩", "Cleared, but nobody has acknowledged it."),
     "closed": Look("Closed", "calm", "○", "Cleared and acknowledged."),
 }
-KINDS: dict[Kind, str] = {"bias": "Shift", "stale": "No data", "stuck": "Stuck", "bad-quality": "Bad quality"}
 VERDICTS: dict[Verdict, str] = {
     "real-fault": "Real fault",
     "false-alarm": "False alarm",

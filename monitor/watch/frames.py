@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from monitor.alarms.episode import Episode
+from monitor.alarms.kinds import KINDS
 from monitor.errors import BiaswatchError, InputError
 from monitor.nominal.report import FitReport
 from monitor.watch.bank import Bank
@@ -99,7 +100,7 @@ class Detection:
         episodes, watches = self.episodes, list(self.watches)
         named = [
             watches[e.watch]
-            if e.kind == "bias" and watches[e.watch] in self._plan.groups
+            if KINDS[e.kind].family == "process" and watches[e.watch] in self._plan.groups
             else self._plan.labels[e.channel]
             for e in episodes
         ]

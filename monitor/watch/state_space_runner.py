@@ -6,6 +6,7 @@ from typing import Literal
 import numpy as np
 
 from monitor.alarms.episode import Diagnosis, Episode, Share
+from monitor.alarms.kinds import BIAS
 from monitor.arrays import Bools, Floats
 from monitor.density.glr_test import miss_probability
 from monitor.detectors.likelihood_ratio import LikelihoodRatios, Ratios, SavedRatios
@@ -135,7 +136,9 @@ class StateSpaceRunner:
         threshold = self._fitted.alarming
         beta = float(miss_probability(threshold.chi2, dof, 2 * statistic))
         channel = self._config.channels[output]
-        return Episode(self._key, "bias", channel, raised_us, changed_us, None, 0.0, statistic, threshold.value, beta)
+        return Episode(
+            self._key, BIAS.name, channel, raised_us, changed_us, None, 0.0, statistic, threshold.value, beta
+        )
 
     def _episode(self, alarm: Alarm, ratios: Ratios | None, row: int) -> Episode:
         names, config = self._tests.directions.names, self._config

@@ -5,7 +5,7 @@ from typing import Annotated
 from pydantic import Field
 
 from monitor.alarms.alarm import Alarm, Priority, Verdict
-from monitor.alarms.episode import Kind
+from monitor.alarms.kinds import Kind
 from monitor.alarms.life_cycle import State
 from monitor.api.alarm_fields import StoredAlarm
 from monitor.api.call import Call

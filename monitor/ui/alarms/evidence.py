@@ -62,5 +62,5 @@ def _offer_actions(alarm: Alarm, status: WatchStatus) -> None:
             and st.button("Shelve…", disabled=lacks("operate"))
         ):
             open_dialog(dialogs.shelve, alarm.watch)
-        if alarm.active and alarm.kind == "bias" and st.button("This is the new normal…", disabled=lacks("configure")):
+        if alarm.active and alarm.traits.is_shift and st.button("This is the new normal…", disabled=lacks("configure")):
             open_dialog(dialogs.accept_as_normal, alarm)

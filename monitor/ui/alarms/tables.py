@@ -10,7 +10,7 @@ from monitor.plurals import counted
 from monitor.store.alarms import Action
 from monitor.store.outbox import Notification
 from monitor.ui.markup import Content, Html, joined, link, muted, section, table, tag
-from monitor.ui.words import ALARM_LOOKS, KINDS, VERDICTS, WATCH_LOOKS, priority_mark, watch_link
+from monitor.ui.words import ALARM_LOOKS, VERDICTS, WATCH_LOOKS, priority_mark, watch_link
 
 Notes = Mapping[int, Sequence[Action]]
 
@@ -61,7 +61,7 @@ def history_table(alarms: Sequence[Alarm], notes: Notes, zone: tzinfo, now_us: i
     rows = []
     for alarm in alarms:
         verdict = tag("td.seen", VERDICTS[alarm.verdict] if alarm.verdict else None)
-        cells = (tag("td.seen", KINDS[alarm.kind]), _cells(alarm, notes, zone, now_us), verdict)
+        cells = (tag("td.seen", alarm.traits.label), _cells(alarm, notes, zone, now_us), verdict)
         rows.append(tag("tr", cells, data_key=f"alarm-{alarm.id}"))
     return _table(("Kind", "State", "Priority", "Watch", "Finding", "Raised", "Dealt with", "Verdict"), rows)
 

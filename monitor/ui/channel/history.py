@@ -67,7 +67,7 @@ def opening_spans(status: WatchStatus, alarm: Alarm | None, now_us: int) -> tupl
 
 
 def focus_of(config: WatchConfig, alarm: Alarm | None) -> str:
-    return alarm.channel if alarm and alarm.kind == "bias" and alarm.channel in config.members else config.channels[0]
+    return alarm.channel if alarm and alarm.traits.is_shift and alarm.channel in config.members else config.channels[0]
 
 
 def telling_channels(config: WatchConfig, alarm: Alarm | None) -> list[str]:
@@ -122,5 +122,5 @@ def recent_innovations(
 def overlaps(alarm: Alarm, span: Span) -> bool:
     """Whether some of a shift lies in the span."""
     return (
-        alarm.kind == "bias" and alarm.changed_us <= span.end_us and (alarm.cleared_us or span.end_us) >= span.start_us
+        alarm.traits.is_shift and alarm.changed_us <= span.end_us and (alarm.cleared_us or span.end_us) >= span.start_us
     )

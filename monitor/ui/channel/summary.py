@@ -8,14 +8,9 @@ from monitor.store.fleet import WatchStatus
 from monitor.store.models import ModelVersion
 from monitor.times import SECOND_US, duration_in_words
 from monitor.ui.markup import Content, Html, facts, joined, link, message, muted, section, tag
-from monitor.ui.words import ALARM_LOOKS, KINDS, VERDICTS, WATCH_LOOKS, Look, ago, chance, priority_mark, reading
+from monitor.ui.words import ALARM_LOOKS, VERDICTS, WATCH_LOOKS, Look, ago, chance, priority_mark, reading
 
 LISTED_SHARES = 8
-_SENSOR_FAULTS = {
-    "stale": "The channel has been silent for longer than is its habit. Check the sensor and its link.",
-    "stuck": "The channel repeated one value for longer than it ever did when healthy. The sensor may be frozen.",
-    "bad-quality": "The source marked a run of samples as bad. They are stored, but not judged.",
-}
 
 
 def _headline(look: Look, sentence: str, *details: Content) -> Html:
@@ -70,7 +65,7 @@ def alarm_headline(alarm: Alarm, zone: tzinfo, now_us: int) -> Html:
         ALARM_LOOKS[alarm.state],
         finding(alarm, zone, now_us),
         link(alarm.watch, "channel", channel=alarm.watch),
-        f"{KINDS[alarm.kind]}, raised at {moment(alarm.raised_us, zone, now_us)}",
+        f"{alarm.traits.label}, raised at {moment(alarm.raised_us, zone, now_us)}",
         priority_mark(alarm.priority),
         seen or None,
         alarm.suppressed and WATCH_LOOKS[alarm.suppressed].badge,
@@ -80,8 +75,8 @@ def alarm_headline(alarm: Alarm, zone: tzinfo, now_us: int) -> Html:
 
 def reasons(alarm: Alarm, model: ModelVersion | None) -> Html:
     """Why it alarmed, for someone who has never heard of a likelihood ratio."""
-    sentences = [_SENSOR_FAULTS[alarm.kind]] if alarm.kind in _SENSOR_FAULTS else []
-    if alarm.statistic is not None and alarm.threshold is not None:
+    sentences = [alarm.traits.explanation] if alarm.traits.explanation else []
+    if alarm.traits.is_shift and alarm.statistic is not None and alarm.threshold is not None:
         delay = duration_in_words((alarm.raised_us - alarm.changed_us) / SECOND_US)
         when = f"{delay} after the onset" if alarm.raised_us > alarm.changed_us else "the first shifted sample"
         sentences.append(

@@ -13,7 +13,7 @@ from monitor.ui.channel.history import Signal, WatchHistory
 from monitor.ui.channel.strip import Strip
 from monitor.ui.chart_style import AMBER, BLUE, GREY, RED, SLATE, TEAL, Spec, TimeAxis, faint, figure, titled
 from monitor.ui.markup import in_chart
-from monitor.ui.words import KINDS, detector_words, watched_unit
+from monitor.ui.words import detector_words, watched_unit
 from monitor.watch.fitted import Band
 from monitor.watch.selection import Span
 
@@ -102,7 +102,7 @@ def _signal_strip(signal: Signal, history: WatchHistory, time: TimeAxis) -> Stri
         shades = (time.shade(one.start_us, one.end_us, TEAL, 0.1) for one in learned)
         strip.shapes += [shade | {"xref": "x", "yref": "y domain"} for shade in shades]
         strip.key("■", faint(TEAL, 0.35), "learned from")
-    if signal is history.signals[0] and any(alarm.kind == "bias" for alarm in history.alarms):
+    if signal is history.signals[0] and any(alarm.traits.family == "process" for alarm in history.alarms):
         strip.key("┆", RED, "onset")
         strip.key("■", faint(RED, 0.35), "in alarm")
     return strip
@@ -231,9 +231,9 @@ def _alarm_labels(history: WatchHistory, time: TimeAxis) -> list[Spec]:
             across = {"x": time.at(max(alarm.changed_us, span.start_us)), "xanchor": "left" if early else "right"}
             down = {"yref": "y domain", "y": 1, "yanchor": "top", "yshift": -19 * len(labels)}
             look = {"font": {"color": "#fff", "size": 11}, "bgcolor": faint(_colour(alarm), 0.9)}
-            labels.append({"text": f"{KINDS[alarm.kind]}, alarm {alarm.id}", **across, **down, **look})
+            labels.append({"text": f"{alarm.traits.label}, alarm {alarm.id}", **across, **down, **look})
     return labels
 
 
 def _colour(alarm: Alarm) -> str:
-    return RED if alarm.kind == "bias" else AMBER
+    return RED if alarm.traits.family == "process" else AMBER

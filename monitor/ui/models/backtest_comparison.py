@@ -25,7 +25,7 @@ from monitor.ui.models.range_marking import extent_of
 from monitor.ui.models.wording import span_in_words
 from monitor.ui.signal_stack import Signal
 from monitor.ui.widgets import actor, lacks, notice, show
-from monitor.ui.words import KINDS, VERDICTS
+from monitor.ui.words import VERDICTS
 from monitor.watch.selection import Span
 
 MOST_LISTED = 50
@@ -113,7 +113,7 @@ def _tally_table(runs: Mapping[str, Backtest]) -> Html:
 def _alarm_tables(runs: Mapping[str, Backtest]) -> Content:
     zone = running_engine().settings.zone
     raised = [
-        (name, moment(one.raised_us, zone), KINDS[one.kind], finding(one, zone), one.verdict and VERDICTS[one.verdict])
+        (name, moment(one.raised_us, zone), one.traits.label, finding(one, zone), one.verdict and VERDICTS[one.verdict])
         for name, run in runs.items()
         for one in run.alarms[:MOST_LISTED]
     ]

@@ -6,6 +6,7 @@ from functools import partial
 
 import streamlit as st
 
+from monitor.alarms.kinds import kinds_with
 from monitor.engine.running import running_engine
 from monitor.errors import InputError
 from monitor.plurals import counted
@@ -57,7 +58,9 @@ def draw_ranges(
         Signal(name, engine.fleet.channel(name).unit, engine.charts.signal(name, span)[0])
         for name in pick_signals(names, f"{key}-signals")
     ]
-    alarms = engine.review.alarms(among.changed(kinds=("bias", "stuck"), **dict(span)), "newest", MOST_ALARMS_DRAWN)
+    alarms = engine.review.alarms(
+        among.changed(kinds=kinds_with(spoils_nominal=True), **dict(span)), "newest", MOST_ALARMS_DRAWN
+    )
     selection = ranges.selection
     marked = [
         nominal_stretches(selection.spans() if selection else []),
