@@ -12,6 +12,7 @@ from pydantic import BaseModel
 import monitor
 from monitor.alarms.routes import Route
 from monitor.engine.settings import Settings
+from monitor.sources.table import SOURCE_TYPES
 from tests.conftest import ROOT
 from tests.server import Server, biaswatch
 
@@ -63,7 +64,7 @@ def test_the_example_settings_are_valid():
 def test_every_setting_is_listed_with_its_default():
     listed = dict(re.findall(r"^\| `([\w.]+)` \| (.*?) \|", text_of("settings.md"), re.M))
     actual = {**dict(defaults(Settings)), **dict(defaults(Route, "notify."))}
-    assert listed.keys() == actual.keys() - {"notify", "mqtt", "folder"}
+    assert listed.keys() == actual.keys() - {"notify", *SOURCE_TYPES}
     for key, shown in listed.items():
         has_literal = isinstance(actual[key], str | int | float | tuple)
         assert shown == f"`{json.dumps(actual[key])}`" if has_literal else "`" not in shown, key

@@ -1,4 +1,4 @@
-"""The door for samples, and how much has come through it from each source since the start."""
+"""Takes samples in, runs the sources, and counts what has come from each source since the start."""
 
 import shutil
 import threading
@@ -9,11 +9,8 @@ from pathlib import Path
 
 from monitor.engine.actor import Actor, needs
 from monitor.engine.context import Context
-from monitor.engine.plant import Feed
 from monitor.sources.batch import Batch, Receipt
-from monitor.sources.folder import FolderSource
-from monitor.sources.mqtt import MqttSource
-from monitor.sources.source import Source, SourceStatus
+from monitor.sources.source import Feed, Source, SourceStatus
 from monitor.store import samples, sizes
 from monitor.times import SECOND_US
 
@@ -54,8 +51,8 @@ class Inflow:
         self._recent: dict[str, deque[list[int]]] = {}  # [second, stored in it]
         shared = (context.settings.zone, context.clock, state_folder)
         self._sources: dict[str, tuple[Source, Feed]] = {
-            **{one.name: (MqttSource(one, *shared), "stream") for one in context.settings.mqtt},
-            **{one.name: (FolderSource(one, *shared), "drops") for one in context.settings.folder},
+            own.name: (source_type.build(own, *shared), source_type.feed)
+            for source_type, own in context.settings.sources
         }
         self._flows = {name: Flow(name) for name in self._sources}
 

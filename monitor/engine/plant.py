@@ -1,7 +1,6 @@
 """Everything the writer holds in memory, and the way of a batch through it."""
 
 from collections.abc import Callable, Sequence
-from typing import Literal
 
 from monitor.alarms.episode import Episode
 from monitor.alarms.kinds import STALE
@@ -16,15 +15,13 @@ from monitor.engine.roster import Roster
 from monitor.engine.settings import Settings
 from monitor.engine.silence import note_arrivals, silent_channels
 from monitor.sources.batch import Batch, Receipt
+from monitor.sources.source import Feed
 from monitor.store import samples, tiers
 from monitor.store.database import Db
 from monitor.times import SECOND_US, duration_us
 from monitor.watch.blocks import run_starts
 from monitor.watch.config import WatchConfig
 from monitor.watch.progress import Block
-
-# A stream or a logger's dropped files can fall silent, and their alarms are news. Imported history is neither.
-Feed = Literal["stream", "drops", "history"]
 
 HISTORY_AHEAD_US = 86400 * SECOND_US  # room for a mistaken time zone
 

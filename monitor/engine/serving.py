@@ -15,11 +15,12 @@ from monitor.engine.settings import Settings, load_settings
 from monitor.errors import ConflictError, UnavailableError
 from monitor.home import ServerNote, note_left, read_note
 from monitor.sources.batch import Batch
+from monitor.sources.table import SOURCE_TYPES
 from monitor.times import SECOND_US
 
 log = logging.getLogger(__name__)
 
-_REHEARSED_NOMINAL = 1000
+_WARM_UP_NOMINAL = 1000
 
 
 @contextmanager
@@ -57,13 +58,13 @@ def _open(home: Path, settings: Settings) -> Engine:
 
 def warm_kernels(settings: Settings) -> None:
     """Take a made-up channel from learning to an alarm in a scratch home, so that no sender waits for the compiler."""
-    values = np.random.default_rng(0).normal(size=2 * _REHEARSED_NOMINAL)
+    values = np.random.default_rng(0).normal(size=2 * _WARM_UP_NOMINAL)
     values[-600:-300] += 5
     rows = np.arange(len(values))
-    rehearsal = settings.model_copy(update={"learn_samples": _REHEARSED_NOMINAL, "mqtt": (), "folder": ()})
+    scratch = settings.model_copy(update={"learn_samples": _WARM_UP_NOMINAL, **dict.fromkeys(SOURCE_TYPES, ())})
     try:
-        with tempfile.TemporaryDirectory(prefix="biaswatch-") as folder, Engine(Path(folder), rehearsal) as engine:
-            for part in np.split(rows, [_REHEARSED_NOMINAL + 100, _REHEARSED_NOMINAL + 101]):
+        with tempfile.TemporaryDirectory(prefix="biaswatch-") as folder, Engine(Path(folder), scratch) as engine:
+            for part in np.split(rows, [_WARM_UP_NOMINAL + 100, _WARM_UP_NOMINAL + 101]):
                 batch = Batch(("warm-up",), np.zeros_like(part), part * SECOND_US, values[part], part >= 0, part)
                 engine.inflow.ingest(batch, "warm-up", "history")
     except (OSError, UnavailableError) as error:

@@ -6,11 +6,11 @@ import re
 import tomllib
 from datetime import tzinfo
 from pathlib import Path
-from typing import Self
+from typing import TYPE_CHECKING, Self
 from urllib.parse import urlsplit
 
 import tzlocal
-from pydantic import Field, ValidationError, field_validator, model_validator
+from pydantic import Field, ValidationError, create_model, field_validator, model_validator
 from pydantic_settings import BaseSettings, PydanticBaseSettingsSource, SettingsConfigDict, SettingsError
 
 from monitor.alarms.routes import Route
@@ -19,8 +19,8 @@ from monitor.errors import InputError, explain
 from monitor.home import SETTINGS_FILE
 from monitor.records import Duration, Record
 from monitor.sources.files.options import zone_named
-from monitor.sources.folder import FolderSettings
-from monitor.sources.mqtt_settings import MqttSettings
+from monitor.sources.source import SourceSettings, SourceType
+from monitor.sources.table import SOURCE_TYPES
 from monitor.times import parse_duration_s
 from monitor.watch.config import DetectionSettings
 
@@ -65,7 +65,18 @@ class ServerSettings(Record):
         return self
 
 
-class Settings(BaseSettings):
+if TYPE_CHECKING:
+    _WithSources = BaseSettings
+else:
+    # A list of tables for each type of source, such as [[mqtt]].
+    _WithSources = create_model(
+        "_WithSources",
+        __base__=BaseSettings,
+        **{key: (tuple[source_type.settings, ...], ()) for key, source_type in SOURCE_TYPES.items()},
+    )
+
+
+class Settings(_WithSources):
     model_config = SettingsConfigDict(env_prefix=PREFIX, env_nested_delimiter="__", extra="forbid", frozen=True)
 
     timezone: str = Field(default_factory=lambda: tzlocal.get_localzone_name() or "UTC")
@@ -82,8 +93,6 @@ class Settings(BaseSettings):
     detection: DetectionSettings = DetectionSettings()
     retention: Retention = Retention()
     notify: tuple[Route, ...] = ()
-    mqtt: tuple[MqttSettings, ...] = ()
-    folder: tuple[FolderSettings, ...] = ()
 
     @field_validator("timezone")
     @classmethod
@@ -107,11 +116,15 @@ class Settings(BaseSettings):
 
     @model_validator(mode="after")
     def _names_differ(self) -> Self:
-        sources = [source.name for source in self.mqtt] + [source.name for source in self.folder]
+        sources = [own.name for _, own in self.sources]
         for names in (sources, [route.name for route in self.notify]):
             if repeated := [name for name in names if names.count(name) > 1]:
                 raise ValueError(f'the name "{repeated[0]}" is used twice')
         return self
+
+    @property
+    def sources(self) -> list[tuple[SourceType, SourceSettings]]:
+        return [(source_type, own) for key, source_type in SOURCE_TYPES.items() for own in getattr(self, key)]
 
     @property
     def zone(self) -> tzinfo:

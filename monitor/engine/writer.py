@@ -9,11 +9,11 @@ from concurrent.futures import Future
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
-from monitor.engine.plant import Feed, Plant
+from monitor.engine.plant import Plant
 from monitor.engine.settings import Settings
 from monitor.errors import BiaswatchError, UnavailableError
 from monitor.sources.batch import Batch, Receipt
-from monitor.sources.source import Clock
+from monitor.sources.source import Clock, Feed
 from monitor.store import sizes
 from monitor.store.database import Db, Store
 

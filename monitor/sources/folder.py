@@ -15,7 +15,7 @@ from monitor.sources.batch import Sink
 from monitor.sources.feeder import Feeder
 from monitor.sources.files.options import FileOptions, zone_name
 from monitor.sources.files.reading import read_file
-from monitor.sources.source import SOURCE_NAME, Clock
+from monitor.sources.source import SOURCE_NAME, Clock, SourceSettings
 from monitor.sources.state_file import load_state, save_state
 from monitor.times import duration_us
 
@@ -23,7 +23,7 @@ _FINGERPRINT_BYTES = 4096
 _UNFINISHED_SUFFIXES = (".tmp", ".part", ".partial", ".filepart", ".crdownload", ".lock", ".swp")
 
 
-class FolderSettings(Record):
+class FolderSettings(SourceSettings):
     name: str = Field("folder", pattern=SOURCE_NAME, description="Name on the Data page")
     path: Path = Field(description="The folder")
     pattern: str = Field("*", description="Which files, like *.csv, or **/*.csv to include subfolders")

@@ -7,7 +7,7 @@ from typing import Literal, Self
 from pydantic import Field, SecretStr, model_validator
 
 from monitor.records import Record
-from monitor.sources.source import SOURCE_NAME
+from monitor.sources.source import SOURCE_NAME, SourceSettings
 
 # {topic}, {field}, a topic level such as {2}, or a JSON path such as {$.device.id}.
 PLACEHOLDER = re.compile(r"\{([^{}]*)\}")
@@ -38,7 +38,7 @@ class TopicMapping(Record):
         return self
 
 
-class MqttSettings(Record):
+class MqttSettings(SourceSettings):
     name: str = Field("mqtt", pattern=SOURCE_NAME, description="Name on the Data page")
     host: str = Field(min_length=1, description="The broker's host")
     port: int | None = Field(None, ge=1, le=65535, description="Default: 1883, or 8883 with TLS")

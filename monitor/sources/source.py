@@ -3,17 +3,30 @@
 import threading
 from collections import Counter
 from collections.abc import Callable
-from typing import Literal, Protocol
+from dataclasses import dataclass
+from datetime import tzinfo
+from pathlib import Path
+from typing import Any, Literal, Protocol
+
+from pydantic import Field
 
 from monitor.records import Record
 from monitor.sources.batch import Sink
 
 # The present, in microseconds since 1970.
 Clock = Callable[[], int]
-SourceKind = Literal["mqtt", "folder"]
+SourceKind = str  # a key of SOURCE_TYPES
+# A stream or a logger's dropped files can fall silent, and their alarms are news. Imported history is neither.
+Feed = Literal["stream", "drops", "history"]
 SourceState = Literal["stopped", "connecting", "running", "retrying"]
 # A source's name is also the name of its state file.
 SOURCE_NAME = r"^\w[\w .-]{0,63}$"
+
+
+class SourceSettings(Record):
+    """The base of a source's table in the settings file."""
+
+    name: str = Field(pattern=SOURCE_NAME)
 
 
 class SourceStatus(Record):
@@ -35,6 +48,17 @@ class Source(Protocol):
         """Return when `sink` will not be called again."""
 
     def status(self) -> SourceStatus: ...
+
+
+@dataclass(frozen=True)
+class SourceType:
+    """A row of SOURCE_TYPES, whose key names its tables in the settings file."""
+
+    label: str  # on the Data page
+    settings: type[SourceSettings]
+    # Takes its settings, the site's time zone, the clock, and a folder in which to keep its state.
+    build: Callable[[Any, tzinfo, Clock, Path], Source]
+    feed: Feed
 
 
 class StatusKeeper:

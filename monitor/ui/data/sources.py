@@ -9,6 +9,7 @@ from monitor.engine.inflow import Flow, Holdings
 from monitor.engine.settings import Retention
 from monitor.plurals import counted
 from monitor.sources.source import SourceState
+from monitor.sources.table import SOURCE_TYPES
 from monitor.store.samples import RejectedSample
 from monitor.times import SECOND_US, duration_in_words
 from monitor.ui.markup import Content, Html, Tone, badge, table, tag, tile, tiles
@@ -23,7 +24,6 @@ _STATES: dict[SourceState, tuple[str, Tone, str]] = {
     "retrying": ("Retrying", "warning", "◆"),
     "stopped": ("Stopped", "warning", "✕"),
 }
-_KINDS = {"mqtt": "MQTT", "folder": "Watched folder"}
 
 
 def size_in_words(size_bytes: float) -> str:
@@ -70,7 +70,7 @@ def source_table(flows: Sequence[Flow], rejections: Sequence[RejectedSample], no
         left_out = ", ".join(f"{reason}: {count:,}" for reason, count in (status.counts if status else {}).items())
         rows.append(
             (
-                (flow.source, status and tag("div.bw-muted", _KINDS[status.kind])),
+                (flow.source, status and tag("div.bw-muted", SOURCE_TYPES[status.kind].label)),
                 state,
                 amount(flow.per_second),
                 ago(flow.last_us, now_us) if flow.last_us else "never",
