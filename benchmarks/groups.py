@@ -9,8 +9,8 @@ from scipy.signal import lfilter
 
 import monitor
 from benchmarks.markdown import ruled
-from monitor.watch.bank import Bank
 from monitor.watch.tables import read_table
+from monitor.watch.watch_set import WatchSet
 
 EVERY = 10_000
 DETECTORS = ("glr", "change-time", "sequential-em")
@@ -47,7 +47,7 @@ def false_alarms_over_budget(noise, channels, nominal_rows, fits, rows, every=EV
     for _ in range(fits):
         values = NOISES[noise](rng, nominal_rows + rows, channels)
         fitted = watch(values[: nominal_rows + 1], nominal_rows, false_alarm_every=every, tolerance=0).watches["all"]
-        bank = Bank(all_detectors=False, keep_scores=False)
+        bank = WatchSet(all_detectors=False, keep_scores=False)
         for key, detector in enumerate(detectors):
             bank.put(key, fitted.model_copy(update={"config": fitted.config.changed(detector=detector)}))
         table = read_table(pd.DataFrame(values[nominal_rows:]), {str(n): n for n in range(channels)}, "data")

@@ -12,11 +12,11 @@ import pandas as pd
 import monitor
 from benchmarks.markdown import ruled
 from benchmarks.reference import REFERENCE
+from monitor.block import block_of
 from monitor.nominal.readings import Readings
 from monitor.statespace.operating_point import LEAD_IN, fit_percent
 from monitor.times import SECOND_US
-from monitor.watch.bank import Bank
-from monitor.watch.blocks import block_of
+from monitor.watch.watch_set import WatchSet
 
 ONSETS = (0.2, 0.35, 0.5, 0.65, 0.8)  # as shares of the rest
 WITHIN = 30  # samples in which an offset counts as found
@@ -58,7 +58,7 @@ def load_rigs(reference):
 def found(rig, fitted, output, size, share):
     """Whether the first alarm is timely and names this sensor. The watch is run without being fitted again."""
     data, onset = rig.with_offset(output, size, share)
-    time_us, good, bank = data.index.to_numpy() * SECOND_US, np.ones(len(data), bool), Bank()
+    time_us, good, bank = data.index.to_numpy() * SECOND_US, np.ones(len(data), bool), WatchSet()
     bank.put(0, fitted)
     episodes = bank.advance(block_of({name: Readings(time_us, data[name].to_numpy(), good) for name in data})).episodes
     first = min(episodes, key=lambda episode: episode.raised_us, default=None)

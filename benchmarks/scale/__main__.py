@@ -3,7 +3,7 @@
 import argparse
 from importlib import import_module
 
-PARTS = ("kernels", "bulk", "live", "pages", "densities", "start_up", "backtest")
+PARTS = ("kernels", "watch_kinds", "bulk", "live", "pages", "densities", "start_up", "backtest")
 
 
 def main():

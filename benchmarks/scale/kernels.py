@@ -10,9 +10,9 @@ from river.drift import ADWIN
 
 import monitor
 from monitor import Mixture
-from monitor.watch.bank import Bank
-from monitor.watch.blocks import block_of
+from monitor.block import block_of
 from monitor.watch.tables import read_table
+from monitor.watch.watch_set import WatchSet
 
 SAMPLES, NOMINAL = 2_000_000, 2000
 STRETCH = 20_000
@@ -61,7 +61,7 @@ def fit(nominal, **settings):
 def cost_ns(fitted, data, history):
     """Of a sample, over the 20,000 that follow `history` others."""
     readings = read_table(data, {"x": "x"}, "data").readings["x"]
-    bank = Bank(all_detectors=False, keep_scores=False)
+    bank = WatchSet(all_detectors=False, keep_scores=False)
     bank.put(0, fitted)
     bank.advance(block_of({"x": readings[:history]}))
     state, block, times_s = bank.save(0), block_of({"x": readings[history : history + STRETCH]}), []

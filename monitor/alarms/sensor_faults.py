@@ -65,7 +65,7 @@ def judge_sensors(
     `readings` are packed, and `name` gives a slot's watch and channel. An error code counts as a bad sample. A rest
     value is a measurement, however long it lasts.
     """
-    usable = np.empty(len(readings), np.bool_)
+    usable = np.ones(len(readings), np.bool_)
     episodes = {}
     for slot, fault, raised_us, changed_us, now_us, active in _judge(
         limits, states, spans, readings.time_us, readings.value, readings.good, usable
@@ -74,24 +74,6 @@ def judge_sensors(
         episode = Episode(watch, _KINDS[fault], channel, raised_us, changed_us, None if active else now_us)
         episodes[slot, fault, raised_us] = episode
     return usable, list(episodes.values())
-
-
-class SensorJudge:
-    """The same for one channel, for runners that read several."""
-
-    def __init__(self, watch: int, channel: str, habits: Habits, state: bytes | None = None) -> None:
-        self._name = watch, channel
-        self._limits = np.array([compile_limits(habits)], LIMITS)
-        # The state of an earlier release lacks the last field.
-        self._state = np.frombuffer((state or b"").ljust(SENSOR_STATE.itemsize, b"\0"), SENSOR_STATE).copy()
-
-    def advance(self, readings: Readings) -> tuple[Bools, list[Episode]]:
-        """Which of `readings` are measurements, and the episodes that were raised or cleared."""
-        spans = np.array([[0, 0, len(readings)]])
-        return judge_sensors(self._limits, self._state, spans, readings.packed(), lambda _: self._name)
-
-    def save(self) -> bytes:
-        return self._state.tobytes()
 
 
 @kernel

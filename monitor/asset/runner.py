@@ -27,8 +27,8 @@ from monitor.asset.suspect import Signatures
 from monitor.detectors.table import DETECTORS
 from monitor.nominal.pace import SLOWER
 from monitor.records import Record
-from monitor.watch.lane import Lane
-from monitor.watch.progress import Scores
+from monitor.watch.check.shift_detection import ShiftDetection
+from monitor.watch.results import Scores
 
 
 @dataclass(frozen=True)
@@ -88,7 +88,7 @@ class AssetRunner:
         self._history, self._notices = History(len(asset.views)), Notices(asset)
         self._shift_parts = [f"shift.{n}" for n in range(len(asset.views))]
         saved = {} if state is None else unpack(state, self._arrays(), ["open", *self._shift_parts])
-        self._shift = Lane(DETECTORS, all_detectors=scores, keep_scores=scores)
+        self._shift = ShiftDetection(DETECTORS, all_detectors=scores, keep_scores=scores)
         for n, view in enumerate(asset.views):
             self._shift.add(n, view.watch, saved.get(self._shift_parts[n]))
         still_open = _Open.model_validate_json(saved["open"]) if saved else _Open()

@@ -53,6 +53,7 @@ class Detector:
     run: Callable[[Rows, Rows, Rows, Ints, Rows, Rows], None]
     # Given the window: ln(false alarms a sample) + threshold on a true model, which is what the search costs.
     log_excess: Callable[[int], float]
+    version: int = 1  # of its saved state
 
 
 class Search(Record):

@@ -1,12 +1,13 @@
 """What a model would have raised on stored history, set against the verdicts that people gave."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import pandas as pd
 
 from monitor.alarms.alarm import Alarm, Verdict
-from monitor.alarms.episode import Episode
 from monitor.alarms.kinds import kinds_with
+from monitor.block import Block, block_of
 from monitor.engine.charts import POINTS, break_at_gaps
 from monitor.engine.context import Context, OnProgress, channels_named
 from monitor.engine.ledger import alarm_of, refined
@@ -16,11 +17,11 @@ from monitor.store import alarms, samples
 from monitor.store.alarms import AlarmFilter
 from monitor.store.series import bucket_us
 from monitor.store.watches import Watch
-from monitor.watch.bank import Bank
-from monitor.watch.blocks import block_of
 from monitor.watch.fitted import FittedWatch
-from monitor.watch.progress import Scores
+from monitor.watch.replay import LatestEpisodes, replay
+from monitor.watch.results import Scores
 from monitor.watch.selection import Span
+from monitor.watch.watch_set import WatchSet
 
 
 @dataclass(frozen=True)
@@ -48,22 +49,26 @@ def backtest(
         names = {channel.id: name for name, channel in channels.items()}
         wanted = AlarmFilter(watch=watch, kinds=kinds_with(outlives_model=False), **dict(span))
         judged = [alarm for alarm in alarms.list_alarms(db, wanted, "oldest") if alarm.verdict]
-    bank = Bank(all_detectors=False)
-    bank.put(0, fitted)
-    episodes: dict[tuple[int, str, str], Episode] = {}
-    peaks, count = [], 0
-    for chunk in context.read_samples(names, span, progress):
-        count += len(chunk.get(lead.id, ()))
-        outcome = bank.advance(block_of({names[channel]: readings for channel, readings in chunk.items()}))
+    running = WatchSet(all_detectors=False)
+    running.put(0, fitted)
+    episodes, peaks, count = LatestEpisodes(), [], 0
+
+    def blocks() -> Iterator[Block]:
+        nonlocal count
+        for chunk in context.read_samples(names, span, progress):
+            count += len(chunk.get(lead.id, ()))
+            yield block_of({names[channel]: readings for channel, readings in chunk.items()})
+
+    for outcome in replay(running, blocks(), finish=False):
         for reason in outcome.failures.values():
             raise InputError(f"the model failed on this history: {reason}")
-        episodes |= {(episode.raised_us, episode.kind, episode.channel): episode for episode in outcome.episodes}
+        episodes.add(outcome.episodes)
         peaks += [_peaks(part, span) for part in outcome.scores if part.detector == fitted.alarming.detector]
     if not count:
         raise InputError(f'"{lead.name}" has no samples in that range')
     stand_in = Watch(0, watch, asset_of(watch), lead.id, fitted.config.model_dump_json())
     raised = []
-    for number, (_, episode) in enumerate(sorted(episodes.items()), 1):
+    for number, episode in enumerate(episodes.in_order(), 1):
         alarm = refined(alarm_of(episode, stand_in, channels[episode.channel].unit, number), episode)
         raised.append(replace(alarm, verdict=next((old.verdict for old in judged if _overlap(old, alarm)), None)))
     scores = pd.concat(peaks, ignore_index=True) if peaks else pd.DataFrame(columns=["time_us", "statistic", "bias"])

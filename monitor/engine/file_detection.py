@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from monitor.alarms.alarm import Alarm
-from monitor.alarms.episode import Episode
+from monitor.block import Block, block_of
 from monitor.engine.chunks import Chunk, chunks_of, through
 from monitor.engine.importing import nominal_spans
 from monitor.engine.ledger import alarm_of, refined
@@ -14,14 +14,15 @@ from monitor.sources.batch import asset_of
 from monitor.sources.files import FileReading
 from monitor.store.samples import EARLIEST_US
 from monitor.store.watches import Watch
-from monitor.watch.bank import Bank
-from monitor.watch.blocks import block_of
 from monitor.watch.config import WatchConfig
 from monitor.watch.fitted import FittedWatch
 from monitor.watch.fitting import fit_watch
 from monitor.watch.learning import choose_nominal
 from monitor.watch.period_notes import PeriodTally
-from monitor.watch.progress import Progress
+from monitor.watch.replay import LatestEpisodes, replay
+from monitor.watch.results import StepResult
+from monitor.watch.routing import Start
+from monitor.watch.watch_set import WatchSet
 
 
 @dataclass(frozen=True)
@@ -79,11 +80,11 @@ def detect_in_file(
 
 def judge(chunks: Iterable[Chunk], names: Sequence[str], units: Mapping[str, str], found: FileDetection) -> None:
     """Runs these of the learned watches, and adds what they raise to `found`."""
-    episodes: dict[tuple[int, int, str, str], Episode] = {}
+    episodes = LatestEpisodes()
     for outcome in _run(chunks, names, found) if names else ():
         found.unwatched |= {names[key]: f"it failed part of the way: {why}" for key, why in outcome.failures.items()}
-        episodes |= {(one.raised_us, one.watch, one.kind, one.channel): one for one in outcome.episodes}
-    for number, (_, episode) in enumerate(sorted(episodes.items()), 1):
+        episodes.add(outcome.episodes)
+    for number, episode in enumerate(episodes.in_order(), 1):
         name = names[episode.watch]
         stand_in = Watch(episode.watch, name, asset_of(name), 0, found.learned[name].fitted.config.model_dump_json())
         found.alarms.append(refined(alarm_of(episode, stand_in, units[episode.channel], number), episode))
@@ -144,32 +145,21 @@ def learn_by_itself(
             break
 
 
-def _run(chunks: Iterable[Chunk], names: Sequence[str], found: FileDetection) -> Iterator[Progress]:
-    bank = Bank(all_detectors=False, keep_scores=False)
-    watches = [found.learned[name] for name in names]
-    waiting = dict(enumerate(watches))
+def _run(chunks: Iterable[Chunk], names: Sequence[str], found: FileDetection) -> Iterator[StepResult]:
+    running, watches = WatchSet(all_detectors=False, keep_scores=False), [found.learned[name] for name in names]
+    for key, watch in enumerate(watches):
+        running.put(key, watch.fitted)
     found.judged = dict.fromkeys(names, 0)
-    latest: Chunk = {}  # the last sample of each channel, which may still hold when a watch starts
-    nothing = Readings.empty()
     tallies = {name: PeriodTally(watch.fitted) for name, watch in zip(names, watches, strict=True)}
-    for chunk in chunks:
-        if len(waiting) < len(watches):
-            yield bank.advance(block_of(chunk))
-        for key, watch in list(waiting.items()):
-            members = watch.fitted.config.members
-            later = {one: chunk[one][chunk[one].time_us > watch.after_us] for one in members if one in chunk}
-            if any(map(len, later.values())):
-                bank.put(key, waiting.pop(key).fitted)
-                for one in members[1:]:
-                    held = Readings.joined([latest.get(one, nothing), through(chunk.get(one, nothing), watch.after_us)])
-                    later[one] = Readings.joined([held[-1:], later.get(one, nothing)])
-                yield bank.advance(block_of(later), [key])
-        if waiting:
-            latest |= {name: Readings.joined([readings[-1:]]) for name, readings in chunk.items() if len(readings)}
+
+    def counted(block: Block) -> Block:
         for name, watch in zip(names, watches, strict=True):
-            lead = chunk.get(watch.fitted.config.channels[0], nothing)
+            lead = block.get(watch.fitted.config.channels[0], Readings.empty())
             later_us = lead.time_us[lead.time_us > watch.after_us]
             found.judged[name] += len(later_us)
             tallies[name].add(later_us)
-    yield bank.finish()
+        return block
+
+    starts = {key: Start(watch.after_us) for key, watch in enumerate(watches)}
+    yield from replay(running, (counted(block_of(chunk)) for chunk in chunks), starts)
     found.period_notes |= {name: tally.notes() for name, tally in tallies.items()}

@@ -1,16 +1,14 @@
 """`bad-quality` for a watch that still learns, and so has no model to raise it. Like `stale`, it is for live data."""
 
-import numpy as np
-
 from monitor.alarms.episode import Episode
 from monitor.alarms.kinds import BAD_QUALITY
 from monitor.arrays import Ints
+from monitor.block import Block
 from monitor.engine.ledger import Ledger
 from monitor.engine.registry import Registry
 from monitor.engine.roster import Roster
 from monitor.store import samples
 from monitor.store.database import Db
-from monitor.watch.progress import Block
 
 BAD_IN_A_ROW = 30  # generous, since the sensor's habits are not known yet
 
@@ -23,18 +21,14 @@ class LearningQuality:
         self._suspects: set[int] = set()  # channels that sent a bad sample last
 
     def note(self, block: Block, channels: Ints, live: bool) -> None:
-        """A good sample ends the alarm. `channels` are the ids of the block's names, in rising order."""
+        """A good sample ends the alarm. `channels` are the ids of the block's names."""
         if live:
-            self._suspects.update(channels[~block.good[block.starts[1:] - 1]].tolist())
+            self._suspects.update(channels[~block.readings.good[block.starts[1:] - 1]].tolist())
         for alarm in list(self._ledger.bad_quality.values()):
             if self._roster.named(alarm.watch).model is not None:
                 continue
-            channel = self._registry.ids[alarm.channel]
-            place = int(np.searchsorted(channels, channel))
-            if place < len(channels) and channels[place] == channel:
-                rows = slice(block.starts[place], block.starts[place + 1])
-                if len(good_us := block.time_us[rows][block.good[rows]]):
-                    self._ledger.put(alarm.clear(int(good_us[0])))
+            if (own := block.get(alarm.channel)) and own.good.any():
+                self._ledger.put(alarm.clear(int(own.time_us[own.good][0])))
 
     def tick(self, db: Db, now_us: int) -> None:
         known = {self._registry.ids[alarm.channel] for alarm in self._ledger.bad_quality.values()}

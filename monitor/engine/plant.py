@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 
 from monitor.alarms.episode import Episode
 from monitor.alarms.kinds import STALE
+from monitor.block import Block, run_starts
 from monitor.engine.actor import SYSTEM
 from monitor.engine.intake import Offered, screen
 from monitor.engine.learning import Learner
@@ -14,14 +15,13 @@ from monitor.engine.retention import expire_some
 from monitor.engine.roster import Roster
 from monitor.engine.settings import Settings
 from monitor.engine.silence import note_arrivals, silent_channels
+from monitor.nominal.readings import Readings
 from monitor.sources.batch import Batch, Receipt
 from monitor.sources.source import Feed
 from monitor.store import samples, tiers
 from monitor.store.database import Db
 from monitor.times import SECOND_US, duration_us
-from monitor.watch.blocks import run_starts
 from monitor.watch.config import WatchConfig
-from monitor.watch.progress import Block
 
 HISTORY_AHEAD_US = 86400 * SECOND_US  # room for a mistaken time zone
 
@@ -73,7 +73,7 @@ class Plant:
             note_arrivals(self.registry, channels, now_us, self.listening_since_us, covered_us)
             for name in sorted(self.ledger.stale.keys() & names):
                 self.ledger.put(self.ledger.stale[name].clear(now_us))
-        block = Block(names, starts, fresh.time_us, fresh.value, fresh.good)
+        block = Block(names, starts, Readings(fresh.time_us, fresh.value, fresh.good))
         self._quality.note(block, channels, live=feed != "history")
         self.roster.advance(db, block, channels, None if feed == "history" else now_us)
 

@@ -5,10 +5,10 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from monitor.arrays import Bools, Floats, Ints
+from monitor.block import run_starts
 from monitor.errors import NotFoundError
 from monitor.store import samples
 from monitor.store.database import Db
-from monitor.watch.blocks import run_starts
 
 _STORED = {
     "samples": 0,

@@ -1,4 +1,4 @@
-"""The writer's view of all watches: which are learning, and the bank that runs the rest.
+"""The writer's view of all watches: which are learning, and the set that runs the rest.
 
 A watch over one channel saves its state only now and then. After a restart it is fed the stored samples that came
 since, which brings it to exactly where it was; their scores and alarms were committed the first time.
@@ -14,23 +14,25 @@ import numpy as np
 
 from monitor.alarms.episode import Episode
 from monitor.arrays import Ints
+from monitor.block import Block, block_of
 from monitor.engine.ledger import Ledger
 from monitor.engine.registry import Registry
 from monitor.engine.settings import Settings
 from monitor.engine.silence import patience_us
 from monitor.errors import NotFoundError
+from monitor.nominal.readings import Readings
 from monitor.sources.batch import asset_of
 from monitor.store import models, samples, scores, watches
 from monitor.store.database import Db
 from monitor.store.models import ModelVersion
-from monitor.store.samples import Cursors
 from monitor.store.watches import SavedState, Watch
 from monitor.times import SECOND_US
-from monitor.watch.bank import Bank
-from monitor.watch.blocks import block_of
 from monitor.watch.config import WatchConfig
 from monitor.watch.fitted import FittedWatch
-from monitor.watch.progress import Block, Progress
+from monitor.watch.replay import replay
+from monitor.watch.results import StepResult
+from monitor.watch.routing import Start
+from monitor.watch.watch_set import WatchSet
 
 log = logging.getLogger(__name__)
 
@@ -48,7 +50,7 @@ class Roster:
         self._beat = beat
         self._registry = registry
         self._ledger = ledger
-        self._bank = Bank(all_detectors=settings.all_detectors)
+        self._running = WatchSet(all_detectors=settings.all_detectors)
         self.watches: dict[int, Watch] = {}
         self.ids: dict[str, int] = {}
         self.learning: set[int] = set()
@@ -104,13 +106,13 @@ class Roster:
                 self.fail(key, f"its saved model or state cannot be read: {error}")
                 continue
             if states[key].through_us < self._registry.last_us[self.watches[key].lead]:
-                behind[key] = self._cursors(self.watches[key], states[key].through_us)
-        for progress in self._rerun(db, behind, samples.LATEST_US, late=False):
-            for key in progress.failures:  # all that is replayed here has been judged
+                behind[key] = Start(states[key].through_us, fresh=False)
+        for result in self._replay(db, behind, samples.LATEST_US, late=False):
+            for key in result.failures:  # all that is replayed here has been judged
                 self.update(self.watches[key], judged_us=int(self._registry.last_us[self.watches[key].lead]))
 
     def _put(self, watch: Watch, fitted: FittedWatch, state: bytes | None = None) -> None:
-        self._bank.put(watch.id, fitted, state)
+        self._running.put(watch.id, fitted, state)
         self._alarming[watch.id] = fitted.alarming.detector
         self.patience_us[watch.lead] = patience_us(fitted)
 
@@ -119,16 +121,16 @@ class Roster:
         self.halt(self.watches[key], phase="failed", note=f"This watch has stopped: {reason}", **fields)
 
     def halt(self, watch: Watch, **fields: Any) -> Watch:
-        """Take a watch out of the bank. Its alarms stay as they are."""
-        if watch.id in self._bank:
-            self._bank.remove(watch.id)
+        """Take a watch out of the running set. Its alarms stay as they are."""
+        if watch.id in self._running:
+            self._running.remove(watch.id)
         if watch.phase == "watching":
             fields.setdefault("judged_us", int(self._registry.last_us[watch.lead]))
         return self.update(watch, **fields)
 
     def start(self, db: Db, versions: list[ModelVersion], now_us: int) -> None:
         """Put models to work, and have them judge the stored samples that no earlier model has."""
-        after_us = {}
+        starts = {}
         for model in versions:
             watch = self.halt(
                 self.watches[model.watch],
@@ -145,23 +147,21 @@ class Roster:
                 self.fail(watch.id, f"its model cannot be started: {error!r}", judged_us=watch.judged_us)
                 continue
             warm_up_us = int(WARM_UP_SAMPLES * model.fitted.period_s * SECOND_US)
-            start_us = max(model.nominal_end_us, watch.judged_us - warm_up_us)
-            cursors = samples.starting_cursors(db, list(self.members(watch).values()), start_us)
+            start = Start(max(model.nominal_end_us, watch.judged_us - warm_up_us))
             if watch.judged_us > samples.EARLIEST_US:
-                self._take_over(db, watch, cursors, now_us)
-                cursors = {channel: max(time_us, watch.judged_us) for channel, time_us in cursors.items()}
-            after_us[watch.id] = cursors
+                self._take_over(db, watch, start, now_us)
+            starts[watch.id] = start if start.after_us > watch.judged_us else Start(watch.judged_us, fresh=False)
             self._unsaved.add(watch.id)
         # What a watch raised while it learned passes to its first model, if that sees it too.
         inherited: dict[int, dict[tuple[str, str, int], Episode]] = {
             key: {}
-            for key in after_us
+            for key in starts
             if self.watches[key].judged_us == samples.EARLIEST_US
             and any(not alarm.traits.outlives_model for alarm in self._ledger.active(self.watches[key].name))
         }
-        for progress in self._rerun(db, after_us, samples.LATEST_US):
-            self._record(db, progress)
-            for episode in progress.episodes:
+        for result in self._replay(db, starts, samples.LATEST_US):
+            self._record(db, result)
+            for episode in result.episodes:
                 if episode.watch in inherited:
                     inherited[episode.watch][episode.kind, episode.channel, episode.raised_us] = episode
                 else:
@@ -170,16 +170,16 @@ class Roster:
             watch = self.watches[key]
             self._hand_over(watch, list(seen.values()), int(self._registry.last_us[watch.lead]), now_us)
 
-    def _take_over(self, db: Db, watch: Watch, cursors: Cursors, now_us: int) -> None:
+    def _take_over(self, db: Db, watch: Watch, start: Start, now_us: int) -> None:
         """Run a new model silently over what was already judged, so that a fault that is still there stays an alarm."""
         scores.forget_latest(db, watch.id)
         seen: dict[tuple[str, str, int], Episode] = {}
-        for progress in self._rerun(db, {watch.id: cursors}, watch.judged_us):
-            self._record(db, Progress(pauses=progress.pauses))
-            scores.save_latest(db, progress.scores, self._alarming)
-            seen |= {(episode.kind, episode.channel, episode.raised_us): episode for episode in progress.episodes}
+        for result in self._replay(db, {watch.id: start} if start.after_us <= watch.judged_us else {}, watch.judged_us):
+            self._record(db, StepResult(pauses=result.pauses))
+            scores.save_latest(db, result.scores, self._alarming)
+            seen |= {(episode.kind, episode.channel, episode.raised_us): episode for episode in result.episodes}
         active = [episode for episode in seen.values() if episode.cleared_us is None]
-        if watch.id in self._bank:  # a model that has failed has not shown that any fault is gone
+        if watch.id in self._running:  # a model that has failed has not shown that any fault is gone
             self._hand_over(watch, active, watch.judged_us, now_us)
 
     def _hand_over(self, watch: Watch, episodes: list[Episode], at_us: int, now_us: int) -> None:
@@ -193,42 +193,43 @@ class Roster:
         news = episode.cleared_us is None or episode.raised_us > now_us - RECENT_US
         self._ledger.record(episode, watch, now_us if news and self._registry.arrived_us[watch.lead] else None)
 
-    def _cursors(self, watch: Watch, after_us: int) -> Cursors:
-        return dict.fromkeys(self.members(watch).values(), after_us)
+    def _replay(self, db: Db, starts: Mapping[int, Start], through_us: int, late: bool = True) -> Iterator[StepResult]:
+        """Feeds each watch the stored samples from its own start."""
+        cursors: dict[int, int] = {}
+        for key, start in starts.items():
+            members = list(self.members(self.watches[key]).values())
+            own = samples.starting_cursors(db, members, start.after_us) if start.fresh else {}
+            for channel in members:
+                if self._registry.last_us[channel] > (time_us := own.get(channel, start.after_us)):
+                    cursors[channel] = min(time_us, cursors.get(channel, time_us))
+        block = block_of({})
 
-    def _rerun(self, db: Db, after_us: Mapping[int, Cursors], through_us: int, late: bool = True) -> Iterator[Progress]:
-        """Feed each watch the stored samples after its own cursors."""
-        channel_after_us: dict[int, int] = {}
-        for cursors in after_us.values():
-            for channel, time_us in cursors.items():
-                if self._registry.last_us[channel] > time_us:
-                    channel_after_us[channel] = min(time_us, channel_after_us.get(channel, time_us))
-        for chunk in samples.read_in_chunks(db, channel_after_us, through_us, late) if channel_after_us else ():
-            merged = Progress()
-            for key in sorted({key for channel in chunk for key in self.readers[channel]} & after_us.keys()):
-                own = {n: chunk[n][chunk[n].time_us > time_us] for n, time_us in after_us[key].items() if n in chunk}
-                block = block_of({self._registry.names[channel]: part for channel, part in own.items()})
-                if key in self._bank:
-                    merged.extend(self._advance(block, only=[key]))
-                self._beat()
-            yield merged
+        def blocks() -> Iterator[Block]:
+            nonlocal block
+            for chunk in samples.read_in_chunks(db, cursors, through_us, late) if cursors else ():
+                block = block_of({self._registry.names[channel]: own for channel, own in chunk.items()})
+                yield block
 
-    def _advance(self, block: Block, only: list[int] | None = None) -> Progress:
-        progress = self._bank.advance(block, only)
-        for key, reason in progress.failures.items():
-            # Nothing in this block has been judged, so that is where a retry starts.
+        for result in replay(self._running, blocks(), starts, finish=False):
+            self._stop_failed(result, block, starts)
+            self._beat()
+            yield result
+
+    def _stop_failed(self, result: StepResult, block: Block, starts: Mapping[int, Start]) -> None:
+        for key, reason in result.failures.items():
+            # It has judged nothing in this block, so that is where a retry starts.
             watch = self.watches[key]
-            lead = self._registry.names[watch.lead]
-            first_us = block.time_us[block.starts[block.names.index(lead)]] if lead in block.names else None
-            unjudged = {} if first_us is None else {"judged_us": max(watch.judged_us, int(first_us) - 1)}
+            time_us = block.get(self._registry.names[watch.lead], Readings.empty()).time_us
+            time_us = time_us[time_us > starts[key].after_us] if key in starts else time_us
+            unjudged = {"judged_us": max(watch.judged_us, int(time_us[0]) - 1)} if len(time_us) else {}
             self.fail(key, reason, **unjudged)
-        return progress
 
     def advance(self, db: Db, block: Block, channels: Ints, recorded_us: int | None) -> None:
         """Judge new samples. `channels` are the ids of the block's names."""
-        progress = self._advance(block)
-        self._record(db, progress)
-        for episode in progress.episodes:
+        result = self._running.advance(block)
+        self._stop_failed(result, block, {})
+        self._record(db, result)
+        for episode in result.episodes:
             self._ledger.record(episode, self.watches[episode.watch], recorded_us)
         # Offset by the id, so that channels that tick together do not all save together.
         count = self._registry.samples[channels] + channels
@@ -238,11 +239,11 @@ class Roster:
         if self._joint:
             self._unsaved.update(key for channel in channels.tolist() for key in self.readers[channel] & self._joint)
 
-    def _record(self, db: Db, progress: Progress) -> None:
-        scores.append_scores(db, progress.scores)
-        scores.save_latest(db, progress.scores, self._alarming)
-        scores.append_expectations(db, progress.expectations)
-        for key, reason in progress.pauses.items():
+    def _record(self, db: Db, result: StepResult) -> None:
+        scores.append_scores(db, result.scores)
+        scores.save_latest(db, result.scores, self._alarming)
+        scores.append_expectations(db, result.expectations)
+        for key, reason in result.pauses.items():
             if self.watches[key].phase == "watching" and self.watches[key].note != (reason or ""):
                 self.update(self.watches[key], note=reason or "")
 
@@ -257,9 +258,9 @@ class Roster:
         return bool(self._changed or self._unsaved)
 
     def flush(self, db: Db) -> None:
-        running = [self.watches[key] for key in self._unsaved if key in self._bank]
+        running = [self.watches[key] for key in self._unsaved if key in self._running]
         last_us = self._registry.last_us
-        watches.save_states(db, [SavedState(w.id, int(last_us[w.lead]), self._bank.save(w.id)) for w in running])
+        watches.save_states(db, [SavedState(w.id, int(last_us[w.lead]), self._running.save(w.id)) for w in running])
         watches.save_watches(db, [self.watches[key] for key in sorted(self._changed)])
         self._unsaved.clear()
         self._changed.clear()

@@ -99,13 +99,14 @@ def whiten(models: Rows, states: Rows, spans: Ints, time_us: Ints, value: Floats
 
 @kernel
 def replace_levels(models: Rows, spans: Ints, filled: Ints, time_us: Ints, biases: Floats, samples: Rows) -> None:
-    """Gives each sample that `whiten` made of `spans` the level of its row in `biases`."""
+    """Gives each sample that `whiten` made of `spans` the level of its row in `biases`, unless that is NaN."""
     for i in range(len(spans)):
         row, scale = spans[i, 1], models[spans[i, 0]].scale
         for n in range(filled[i, 1], filled[i, 2]):
             while time_us[row] < samples[n].time_us:
                 row += 1
-            samples[n].level = min(max(biases[row] / scale, -LARGEST_LEVEL), LARGEST_LEVEL)
+            if not np.isnan(biases[row]):
+                samples[n].level = min(max(biases[row] / scale, -LARGEST_LEVEL), LARGEST_LEVEL)
 
 
 @inlined

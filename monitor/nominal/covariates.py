@@ -9,6 +9,7 @@ from monitor.nominal.splines import design, evaluate, fit_smooth, raised, roughn
 from monitor.records import Record, StoredArray
 
 _MARGIN = 0.1  # of a covariate's nominal span: how far from any nominal value the curve is still trusted
+MOST_SPANS = 6  # of a coverage, whose spans lie more than two margins apart
 _MOST_ROWS = 20_000
 _HUBER_SD, _BISQUARE_SD = 1.5, 6.0
 _UNEVEN_NOISE = 1.5
@@ -41,9 +42,6 @@ class Curve(Record):
     log_weight: StoredArray | None  # None where the noise is even
     weight_limits: tuple[float, float] = (1.0, 1.0)
     mean_residual: float = 0.0  # not 0 where the noise is skewed, as the curve follows the bulk
-
-    def expected(self, basis: Floats) -> Floats:
-        return self.centre + evaluate(basis, self.level)
 
     def weight(self, basis: Floats) -> Floats:
         """What evens out the residuals' noise. Its nominal mean is 1, so a bias keeps about its size."""

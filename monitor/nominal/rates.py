@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from monitor.arrays import Bools, Floats
-from monitor.nominal.angles import wrapped
-from monitor.nominal.readings import Readings
+from monitor.arrays import Floats, inlined
+from monitor.nominal.angles import short_way
 from monitor.times import SECOND_US
 
 _ONE_WAY = 0.8  # of the steps that move at all
@@ -21,34 +20,16 @@ def learn_reset_step(values: Floats) -> float:
     return 0.0
 
 
-def without_dropouts(readings: Readings, reset_step: float, longest_step_us: int) -> Readings:
-    """Marks as bad the zeros that a counter has just fallen to. Only its next value tells if that was a reset."""
-    zero = readings.good & (readings.value == 0)
-    if not reset_step or not zero.any():
-        return readings
-    rows = np.arange(len(readings))
-    before = np.maximum.accumulate(np.where(readings.good & ~zero, rows, -1))
-    lately = (readings.time_us - readings.time_us[before]) // _LONGEST_DROPOUT <= longest_step_us
-    fell = (before >= 0) & (np.abs(readings.value[before]) > abs(reset_step))
-    return Readings(readings.time_us, readings.value, readings.good & ~(zero & fell & lately))
+@inlined
+def is_dropout(previous: float, value: float, step_us: int, reset_step: float, longest_step_us: int) -> bool:
+    """Whether a counter has just fallen to 0. That counts as a bad sample: only its next value tells of a reset."""
+    fell = value == 0 and reset_step != 0 and abs(previous) > abs(reset_step)
+    return fell and step_us // _LONGEST_DROPOUT <= longest_step_us
 
 
-@np.errstate(over="ignore")  # a step too large for a double gives no rate
-def rates(
-    readings: Readings, reset_step: float, longest_step_us: int, turn: float | None = None, slower: Bools | None = None
-) -> Readings:
-    """Change per second since the good sample before. There is none across a reset, a rollover or a gap.
-
-    The step to a sample that is marked as `slower` is a new logging period, and no gap.
-    """
-    good = np.flatnonzero(readings.good)
-    steps, steps_us = np.diff(readings.value[good]), np.diff(readings.time_us[good])
-    steps = wrapped(steps, turn) if turn else steps
-    known = steps_us <= longest_step_us
-    if slower is not None:
-        known |= slower[good[1:]]
-    if reset_step:
-        known &= steps / reset_step < 1
-    value = np.full(len(readings), np.nan)
-    value[good[1:][known]] = steps[known] * SECOND_US / steps_us[known]
-    return Readings(readings.time_us, value, np.isfinite(value))
+@inlined
+def rate_of(step: float, step_us: int, reset_step: float, turn: float) -> float:
+    """Change per second. NaN across a reset or a rollover, and for a step too large for a double."""
+    step = short_way(step, turn)
+    rate = step * SECOND_US / step_us
+    return rate if np.isfinite(rate) and (reset_step == 0 or step / reset_step < 1) else np.nan

@@ -4,7 +4,7 @@ from itertools import combinations
 
 import numpy as np
 
-from monitor.arrays import Floats
+from monitor.arrays import Floats, Rows, inlined
 
 _SEGMENTS = 24
 _SPLINES = _SEGMENTS + 3
@@ -29,6 +29,34 @@ def design(places: Floats) -> Floats:
     return np.column_stack([splines.reshape(size, count * _SPLINES), *products])
 
 
+def basis_size(count: int) -> int:
+    return count * _SPLINES + 2 * count * (count - 1)
+
+
+@inlined
+def sparse_basis(places: Floats, count: int, columns: Rows, basis: Floats) -> int:
+    """One row of `design` for kernels, without its zeros: fills `basis` and its `columns`, and returns how many."""
+    for i in range(count):
+        segment = min(int(places[i] * _SEGMENTS), _SEGMENTS - 1)
+        t = places[i] * _SEGMENTS - segment
+        s = 1 - t
+        basis[4 * i], basis[4 * i + 1] = s * s * s / 6, (4 + t * t * (3 * t - 6)) / 6
+        basis[4 * i + 2], basis[4 * i + 3] = (4 + s * s * (3 * s - 6)) / 6, t * t * t / 6
+        for offset in range(4):
+            columns[4 * i + offset] = i * _SPLINES + segment + offset
+    term = 4 * count
+    for i in range(count):
+        for j in range(i + 1, count):
+            a, b = 2 * places[i] - 1, 2 * places[j] - 1
+            bent_a, bent_b = a * a - 1 / 3, b * b - 1 / 3
+            basis[term], basis[term + 1] = a * b, a * bent_b
+            basis[term + 2], basis[term + 3] = bent_a * b, bent_a * bent_b
+            for offset in range(4):
+                columns[term + offset] = count * (_SPLINES - 4) + term + offset
+            term += 4
+    return term
+
+
 def evaluate(basis: Floats, coefficients: Floats) -> Floats:
     """Unlike a matrix product, this rounds each row alike however many rows there are."""
     return np.asarray((basis * coefficients).sum(axis=1))
@@ -42,7 +70,7 @@ def raised(coefficients: Floats, constant: float) -> Floats:
 def roughness(count: int) -> Floats:
     """The penalty's matrix for `count` variables: on each spline's curvature, and lightly on the products."""
     bends = np.diff(np.eye(_SPLINES), 2, axis=0)
-    penalty = np.eye(count * _SPLINES + 2 * count * (count - 1)) * 1e-3
+    penalty = np.eye(basis_size(count)) * 1e-3
     penalty[: count * _SPLINES, : count * _SPLINES] = np.kron(np.eye(count), bends.T @ bends)
     return penalty
 

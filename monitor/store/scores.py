@@ -5,10 +5,10 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from monitor.arrays import Rows
+from monitor.block import run_starts
 from monitor.store import tiers
 from monitor.store.database import Columns, Db
-from monitor.watch.blocks import run_starts
-from monitor.watch.progress import Expectations, Scores
+from monitor.watch.results import Expectations, Scores
 
 _REALS = ("statistic", "bias", "bias_sd", "beta")
 _LARGEST_REAL = 3e38

@@ -11,10 +11,13 @@ from monitor.nominal.group import GroupFilter
 from monitor.nominal.habit_findings import later_level_finding
 from monitor.nominal.readings import Readings, ReadingsByChannel
 from monitor.nominal.trends import GROSS_CHANGE_SD, later_level_start
-from monitor.watch.alignment import Alignment, Rows, align, learn_alignment
+from monitor.watch.align.aligner import align
+from monitor.watch.align.alignment import Alignment, learn_alignment
+from monitor.watch.align.rows import WatchRows
 from monitor.watch.config import WatchConfig
-from monitor.watch.derivation import Series, learn_derivation
 from monitor.watch.derived_findings import about, derivation_findings, special_value_findings
+from monitor.watch.expect.curves import Series
+from monitor.watch.expect.derivation import learn_derivation
 from monitor.watch.fitted import BAND_QUANTILES, Band, DerivedModel, FittedWatch, JointModel, SingleModel
 from monitor.watch.joint import ROWS_PER_CHANNEL, fit_joint
 from monitor.watch.member_sensors import learn_member_habits
@@ -71,7 +74,7 @@ def as_readings(series: Series) -> Readings:
     return Readings(series.time_us, series.values[:, 0], np.ones(len(series.time_us), np.bool_))
 
 
-def _whole_rows(config: WatchConfig, alignment: Alignment, readings: ReadingsByChannel) -> Rows:
+def _whole_rows(config: WatchConfig, alignment: Alignment, readings: ReadingsByChannel) -> WatchRows:
     """In which a group does without none of its channels."""
     rows = align(config, alignment, readings)
     return replace(rows, absent=np.zeros_like(rows.absent))
@@ -82,7 +85,7 @@ def _bounded(readings: Readings) -> Readings:
     return Readings(readings.time_us, readings.value, readings.good & (np.abs(readings.value) < LARGEST_VALUE))
 
 
-def _check(config: WatchConfig, rows: Rows) -> None:
+def _check(config: WatchConfig, rows: WatchRows) -> None:
     usable = int(rows.usable.sum())
     if usable >= FEWEST_SAMPLES:
         return

@@ -3,19 +3,21 @@
 import numpy as np
 
 from monitor.density.samples import robust_sd
-from monitor.nominal.covariates import Coverage
 from monitor.nominal.habit_findings import angle_finding, code_finding, rest_finding
 from monitor.nominal.readings import ReadingsByChannel
 from monitor.nominal.report import Finding, Level
 from monitor.times import SECOND_US, duration_in_words
-from monitor.watch.alignment import Alignment, Rows, align
+from monitor.watch.align.aligner import align
+from monitor.watch.align.alignment import Alignment
+from monitor.watch.align.rows import WatchRows
 from monitor.watch.config import WatchConfig
-from monitor.watch.derivation import Derivation, Series
+from monitor.watch.expect.curves import Series
+from monitor.watch.expect.derivation import Derivation, out_of_range
 
 _HELD_ROWS = 2.0  # rows to each fresh sample, beyond which a group's channel is too slow for its pace
 
 
-def derivation_findings(config: WatchConfig, derivation: Derivation, rows: Rows, series: Series) -> list[Finding]:
+def derivation_findings(config: WatchConfig, derivation: Derivation, rows: WatchRows, series: Series) -> list[Finding]:
     findings: list[Finding | None] = []
     if config.rate:
         text = "It watches the rate of change per second. Resets, rollovers and gaps give no rate and are skipped."
@@ -35,7 +37,7 @@ def derivation_findings(config: WatchConfig, derivation: Derivation, rows: Rows,
 
 
 def special_value_findings(
-    config: WatchConfig, derivation: Derivation, nominal: ReadingsByChannel, rows: Rows
+    config: WatchConfig, derivation: Derivation, nominal: ReadingsByChannel, rows: WatchRows
 ) -> list[Finding]:
     findings = alignment_findings(config, derivation.alignment, nominal)
     if derivation.rest_values:
@@ -79,11 +81,7 @@ def unjudged_in_words(config: WatchConfig, derivation: Derivation, readings: Rea
     ]
 
 
-def out_of_range(name: str, coverage: Coverage) -> str:
-    return f"{name} has left its nominal range of {coverage}"
-
-
-def _alignment(config: WatchConfig, derivation: Derivation, rows: Rows, member: int) -> Finding | None:
+def _alignment(config: WatchConfig, derivation: Derivation, rows: WatchRows, member: int) -> Finding | None:
     """None for a channel that is sampled together with the first."""
     name, first = config.members[member], config.channels[0]
     known = np.isfinite(rows.values[:, member])

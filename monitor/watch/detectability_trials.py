@@ -10,9 +10,9 @@ from monitor.density.glr_test import chi2_threshold
 from monitor.nominal.group_filter import colour
 from monitor.nominal.readings import Readings
 from monitor.times import SECOND_US
+from monitor.watch.check.group import GroupDetection
+from monitor.watch.check.shift import OneSeries
 from monitor.watch.detectability import DirectionOutlook, LevelOutlook, Outlook
-from monitor.watch.joint_runner import JointRunner
-from monitor.watch.single_runner import SingleRunner
 from monitor.watch.state_space_alarms import WindowAlarms
 
 _WATCH_TRIALS = 40
@@ -104,17 +104,16 @@ def _delay(outlook: Outlook, bias: float, wait: int, rng: np.random.Generator) -
 
 def _level_alarms(outlook: LevelOutlook, time_us: Ints, noise: Floats, shift: Floats) -> list[int]:
     series = outlook.series
-    inner = outlook.fitted.model_copy(update={"model": series})
     if series.kind == "single":
         values = series.channel.centre + colour(series.channel.lags, noise)[:, 0] + shift
         readings = Readings(time_us, values, np.ones(len(values), np.bool_))
-        progress = SingleRunner(0, inner, all_detectors=False).follow(readings)
+        result = OneSeries(0, outlook.fitted, all_detectors=False).advance(readings)
     else:
         group = series.group
         values = group.centres + group.scales * colour(group.lags, noise / group.scales)
         values[:, outlook.index] += shift
-        progress = JointRunner(0, inner, all_detectors=False).follow(time_us, values, None)
-    return [episode.raised_us for episode in progress.episodes]
+        result = GroupDetection(0, outlook.fitted, all_detectors=False).advance(time_us, values, None)
+    return [episode.raised_us for episode in result.episodes]
 
 
 def _state_space_alarms(outlook: DirectionOutlook, time_us: Ints, noise: Floats, shift: Floats) -> list[int]:

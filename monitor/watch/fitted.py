@@ -15,8 +15,9 @@ from monitor.nominal.habits import Habits
 from monitor.nominal.pace import Pace
 from monitor.nominal.report import FitReport
 from monitor.records import Record, StoredArray
+from monitor.watch.align.alignment import Alignment
 from monitor.watch.config import WatchConfig
-from monitor.watch.derivation import Derivation
+from monitor.watch.expect.derivation import Derivation
 from monitor.watch.state_space_model import StateSpaceModel
 
 BAND_QUANTILES = (0.005, 0.995)
@@ -77,9 +78,26 @@ class FittedWatch(Record):
         return next((t for t in self.thresholds if t.detector == self.config.detector), self.thresholds[0])
 
     @property
+    def alignment(self) -> Alignment | None:
+        """None for a watch whose samples are its rows."""
+        if self.model.kind == "derived":
+            return self.model.derivation.alignment
+        return self.model.alignment if self.model.kind == "state-space" else None
+
+    @property
+    def sensors(self) -> tuple[Habits, ...]:
+        """Of its channels, and then its inputs."""
+        assert self.model.kind != "joint"
+        return (self.model.habits,) if self.model.kind == "single" else self.model.habits
+
+    @property
+    def series_model(self) -> SingleModel | JointModel | StateSpaceModel:
+        """The model of the series that the detectors see."""
+        return self.model.series if self.model.kind == "derived" else self.model
+
+    @property
     def pace(self) -> Pace:
-        """Of the series that the detectors see."""
-        model = self.model.series if self.model.kind == "derived" else self.model
+        model = self.series_model
         return model.habits.pace if model.kind == "single" else model.pace if model.kind == "joint" else Pace()
 
     def __eq__(self, other: object) -> bool:

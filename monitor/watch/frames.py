@@ -12,13 +12,14 @@ from monitor.alarms.episode import Episode
 from monitor.alarms.kinds import KINDS
 from monitor.errors import BiaswatchError, InputError
 from monitor.nominal.report import FitReport
-from monitor.watch.bank import Bank
 from monitor.watch.fitted import FittedWatch
 from monitor.watch.fitting import fit_watch
 from monitor.watch.notes import notes_on
 from monitor.watch.plan import Plan, plan_watches
-from monitor.watch.progress import Progress, Scores
+from monitor.watch.replay import LatestEpisodes, replay
+from monitor.watch.results import Scores, StepResult
 from monitor.watch.tables import SAMPLES_WITHOUT_TIMES, Table, as_frame, as_objects, read_table
+from monitor.watch.watch_set import WatchSet
 
 
 class Detection:
@@ -38,12 +39,9 @@ class Detection:
         self.watches: dict[Hashable, FittedWatch] = dict(zip(plan.watches, fitted, strict=True))
         self.reports: dict[Hashable, FitReport] = {name: watch.report for name, watch in self.watches.items()}
         self.skipped: dict[Hashable, int] = {plan.labels[name]: count for name, count in data.skipped.items()}
-        latest = {
-            (episode.raised_us, episode.watch, episode.kind, episode.channel): episode
-            for progress in self._run(keep_scores=False)
-            for episode in progress.episodes
-        }
-        self.episodes: list[Episode] = [latest[key] for key in sorted(latest)]
+        latest = LatestEpisodes()
+        latest.add(episode for result in self._run(keep_scores=False) for episode in result.episodes)
+        self.episodes: list[Episode] = latest.in_order()
         self.alarms = self._alarm_table()
 
     @cached_property
@@ -63,7 +61,7 @@ class Detection:
     @cached_property
     def scores(self) -> pd.DataFrame:
         names = [watch.alarming.detector for watch in self.watches.values()]
-        parts = [part for progress in self._run(keep_scores=True) for part in progress.scores]
+        parts = [part for result in self._run(keep_scores=True) for part in result.scores]
         kept = [np.array([name == part.detector for name in names])[part.watch] for part in parts]
         column = {
             field.name: np.concatenate(
@@ -87,14 +85,14 @@ class Detection:
     def __repr__(self) -> str:
         return f"Detection(watches={len(self.watches)}, alarms={len(self.alarms)})"
 
-    def _run(self, keep_scores: bool) -> Iterator[Progress]:
-        bank = Bank(all_detectors=False, keep_scores=keep_scores)
+    def _run(self, keep_scores: bool) -> Iterator[StepResult]:
+        running = WatchSet(all_detectors=False, keep_scores=keep_scores)
         for key, fitted in enumerate(self.watches.values()):
-            bank.put(key, fitted)
-        for progress in bank.run_to_end(self._data.blocks()):
-            for key, message in progress.failures.items():
+            running.put(key, fitted)
+        for result in replay(running, self._data.blocks()):
+            for key, message in result.failures.items():
                 raise BiaswatchError(f'the watch "{list(self.watches)[key]}" failed: {message}')
-            yield progress
+            yield result
 
     def _alarm_table(self) -> pd.DataFrame:
         episodes, watches = self.episodes, list(self.watches)

@@ -8,7 +8,8 @@ from monitor.arrays import Bools, Floats, Ints
 from monitor.nominal.readings import Readings, ReadingsByChannel
 from monitor.nominal.rest import find_rest_value
 from monitor.nominal.trends import find_ramp, find_warm_up, is_counter
-from monitor.watch.alignment import align, learn_alignment
+from monitor.watch.align.aligner import align
+from monitor.watch.align.alignment import learn_alignment
 from monitor.watch.config import WatchConfig
 from monitor.watch.single import FEWEST_SAMPLES
 

@@ -8,8 +8,8 @@ from monitor.nominal.channel import ChannelFit
 from monitor.nominal.group_filter import colour
 from monitor.nominal.readings import Readings
 from monitor.times import SECOND_US
+from monitor.watch.check.shift import OneSeries
 from monitor.watch.fitted import FittedWatch, SingleModel
-from monitor.watch.single_runner import SingleRunner
 
 _SAMPLES = 50_000
 _EXACT_WORK = 1e7  # samples × window² × components
@@ -38,7 +38,7 @@ def rehearse(fitted: FittedWatch, fit: ChannelFit) -> tuple[Threshold, ...]:
 def alarms_on_nominal(fitted: FittedWatch, fit: ChannelFit) -> int:
     """How many alarms the samples that were fitted raise."""
     series = _as_series(fitted, fit, fit.level_with_bursts)
-    return len(SingleRunner(0, fitted, all_detectors=False).follow(series).episodes)
+    return len(OneSeries(0, fitted, all_detectors=False).advance(series).episodes)
 
 
 def _as_series(fitted: FittedWatch, fit: ChannelFit, level: Floats) -> Readings:
@@ -56,11 +56,11 @@ def _count(fitted: FittedWatch, threshold: Threshold, series: Readings) -> float
     assert isinstance(fitted.model, SingleModel)
     model = fitted.model.changed(rules=fitted.model.rules.changed(threshold=threshold.value))
     trial = fitted.model_copy(update={"config": fitted.config.changed(detector=threshold.detector), "model": model})
-    progress = SingleRunner(0, trial, all_detectors=False).follow(series)
-    alarms = len(progress.episodes)
+    result = OneSeries(0, trial, all_detectors=False).advance(series)
+    alarms = len(result.episodes)
     if alarms >= _ENOUGH_ALARMS:
         return len(series) / alarms
     extrapolated = threshold.false_alarm_every
     if fitted.config.method == "paper":  # whose statistics no formula bounds on correlated data
-        extrapolated = Tail.of(progress.scores[0].statistic, fitted.config.window).every(threshold.value)
+        extrapolated = Tail.of(result.scores[0].statistic, fitted.config.window).every(threshold.value)
     return max(extrapolated, len(series) / (alarms + 1))

@@ -6,7 +6,7 @@ import numpy as np
 
 from monitor.alarms.levels import reconcile, standard_error
 from monitor.arrays import Floats, Ints, Rows, inlined, kernel
-from monitor.watch.progress import Scores
+from monitor.watch.results import Scores
 
 _TABLED, _NODES_PER_UNIT = 6, 512
 _NODES = np.linspace(-_TABLED, _TABLED, 2 * _TABLED * _NODES_PER_UNIT + 1)

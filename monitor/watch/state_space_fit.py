@@ -26,7 +26,9 @@ from monitor.statespace.operating_point import Plant, fit_offsets, fit_percent
 from monitor.statespace.options import LIKELIHOOD_RATIO, LONGEST_WINDOW, WINDOW_GLR
 from monitor.statespace.window import shortest_window
 from monitor.times import SECOND_US
-from monitor.watch.alignment import Alignment, Rows, align, learn_alignment
+from monitor.watch.align.aligner import align
+from monitor.watch.align.alignment import Alignment, learn_alignment
+from monitor.watch.align.rows import WatchRows
 from monitor.watch.config import WatchConfig
 from monitor.watch.derived_findings import alignment_findings
 from monitor.watch.fitted import Band, FittedWatch
@@ -123,7 +125,7 @@ def fit_state_space(config: WatchConfig, nominal: ReadingsByChannel) -> FittedWa
     return fitted.model_copy(update={"report": report.changed(findings=findings)})
 
 
-def _fit_nominal(config: WatchConfig, aligned: Rows, period_s: float) -> _NominalFit:
+def _fit_nominal(config: WatchConfig, aligned: WatchRows, period_s: float) -> _NominalFit:
     options, k = options_of(config), len(config.inputs)
     rows = on_grid(config, _grid(config, aligned, period_s, None), aligned)
     for name, count in zip(config.channels, np.isfinite(rows.y).sum(axis=0), strict=True):
@@ -211,7 +213,7 @@ def _habits(config: WatchConfig, alignment: Alignment, nominal: ReadingsByChanne
     return (*outputs, *(habits.changed(repeats=NEVER, stuck_after=NEVER) for habits in inputs))
 
 
-def _grid(config: WatchConfig, aligned: Rows, period_s: float, plant: Plant | None) -> Grid:
+def _grid(config: WatchConfig, aligned: WatchRows, period_s: float, plant: Plant | None) -> Grid:
     m, k = len(config.channels), len(config.inputs)
     steps = np.abs(np.diff(aligned.values[:, m : m + k], axis=0, prepend=aligned.values[:1, m : m + k]))
     harmless = np.zeros(k)
@@ -282,7 +284,7 @@ def _thresholds(config: WatchConfig, tests: CalibratedLadder, samples: int, peri
 
 
 def _complete(errors: Floats, plant: Plant) -> Floats:
-    """Rows for the mixture. If the outputs are seldom measured together, they are drawn from the model instead."""
+    """WatchRows for the mixture. If the outputs are seldom measured together, they are drawn from the model instead."""
     complete = errors[np.isfinite(errors).all(axis=1)]
     if len(complete) > max(FEWEST_ROWS // 2, 2 * errors.shape[1]):
         return np.asarray(complete)

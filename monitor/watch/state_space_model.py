@@ -12,7 +12,7 @@ from monitor.statespace.directions import Directions
 from monitor.statespace.matrices import Matrices
 from monitor.statespace.operating_point import Plant
 from monitor.statespace.options import StateSpaceOptions
-from monitor.watch.alignment import Alignment
+from monitor.watch.align.alignment import Alignment
 from monitor.watch.config import WatchConfig
 from monitor.watch.state_space_rows import Grid
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from monitor.arrays import Bools, Floats, Ints
 from monitor.records import Record
-from monitor.watch.alignment import Rows
+from monitor.watch.align.rows import WatchRows
 from monitor.watch.config import WatchConfig
 
 _LONGEST_FILL = 32
@@ -47,7 +47,7 @@ class EvenRows:
         return LastRow(time_us=int(self.time_us[-1]), u=tuple(self.u[-1].tolist()))
 
 
-def on_grid(config: WatchConfig, grid: Grid, rows: Rows, last: LastRow | None = None) -> EvenRows:
+def on_grid(config: WatchConfig, grid: Grid, rows: WatchRows, last: LastRow | None = None) -> EvenRows:
     """There is at least one row. Those that are put into a gap take the time of the row after it."""
     m, k = len(config.channels), len(config.inputs)
     values = rows.values.clip(-_LARGEST_VALUE, _LARGEST_VALUE)

@@ -8,11 +8,10 @@ import numpy as np
 import pandas as pd
 
 from monitor.arrays import Ints
+from monitor.block import Block, block_of
 from monitor.errors import InputError
 from monitor.nominal.readings import Readings
 from monitor.times import SECOND_US
-from monitor.watch.blocks import block_of
-from monitor.watch.progress import Block
 
 SAMPLES_WITHOUT_TIMES = 1_000_000  # between false alarms, by default
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from monitor.alarms.sensor_faults import SensorJudge
+from monitor.alarms.sensor_faults import LIMITS, SENSOR_STATE, compile_limits, judge_sensors
 from monitor.nominal.habits import learn_habits
 from tests.watch.streams import detect, noise, readings
 
@@ -56,15 +56,20 @@ def marked(n, *bad_ranges):
     return replace(readings(np.where(good, noise(n), 0)), good=good)
 
 
+def judge_of(nominal):
+    limits, state = np.array([compile_limits(learn_habits(nominal))], LIMITS), np.zeros(1, SENSOR_STATE)
+    return lambda own: judge_sensors(limits, state, np.array([[0, 0, len(own)]]), own, lambda slot: (1, "a"))
+
+
 def test_a_run_of_bad_samples_is_one_alarm_and_is_kept_from_the_detectors():
     faulty = marked(300, (20, 22), (100, 140), (141, 180))
-    usable, (episode,) = SensorJudge(1, "a", learn_habits(marked(500))).advance(faulty)
+    usable, (episode,) = judge_of(marked(500))(faulty)
     assert (usable == faulty.good).all()
     assert (episode.kind, episode.changed_us, episode.raised_us) == ("bad-quality", 100e6, 104e6)
     assert episode.cleared_us == 182e6
 
 
 def test_bad_runs_that_are_a_habit_raise_nothing():
-    judge = SensorJudge(1, "a", learn_habits(marked(500, (50, 70), (300, 315))))
-    assert judge.advance(marked(300, (100, 130)))[1] == []
-    assert len(judge.advance(marked(300, (100, 200)))[1]) == 1
+    judge = judge_of(marked(500, (50, 70), (300, 315)))
+    assert judge(marked(300, (100, 130)))[1] == []
+    assert len(judge(marked(300, (100, 200)))[1]) == 1

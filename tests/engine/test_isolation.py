@@ -12,10 +12,10 @@ from monitor.engine.actor import LOCAL_USER
 from monitor.errors import InputError, UnavailableError
 from monitor.sources.batch import Rejection
 from monitor.store import samples
-from monitor.watch.bank import Bank
 from monitor.watch.config import WatchConfig
-from monitor.watch.progress import Progress
+from monitor.watch.results import StepResult
 from monitor.watch.selection import Selection, Span
+from monitor.watch.watch_set import WatchSet
 from tests.engine.site import START_US, at, batch_of, noise, span
 from tests.server import wait_until
 
@@ -69,8 +69,8 @@ def test_a_command_that_is_refused_halfway_leaves_nothing_in_memory(site):
 
 
 def test_a_model_that_cannot_be_started_stops_only_its_watch(site, monkeypatch):
-    put = Bank.put
-    monkeypatch.setattr(Bank, "put", lambda bank, key, *rest: put(bank, key, *rest) if key else 1 / 0)
+    put = WatchSet.put
+    monkeypatch.setattr(WatchSet, "put", lambda bank, key, *rest: put(bank, key, *rest) if key else 1 / 0)
     site.send([(name, n, value) for n, value in enumerate(noise(1100)) for name in "ab"])
     assert (site.state("a"), site.state("b")) == ("failed", "normal")
 
@@ -79,7 +79,7 @@ def test_a_watch_that_is_retried_judges_the_batch_on_which_it_failed(site, monke
     values = noise(2000, steps=[(1400, 1600, 4)])
     site.feed("a", values[:1200])
     with monkeypatch.context() as patch:
-        patch.setattr(Bank, "advance", lambda *_: Progress(failures={0: "broken"}))
+        patch.setattr(WatchSet, "advance", lambda *_: StepResult(failures={0: "broken"}))
         site.feed("a", values[1200:], first=1200)
     assert site.state("a") == "failed"
     site.engine.fleet.switch("a", True, LOCAL_USER)
@@ -90,7 +90,7 @@ def test_a_watch_that_is_retried_judges_the_batch_on_which_it_failed(site, monke
 
 def test_an_active_alarm_does_not_hide_that_its_watch_has_failed(alarmed, monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr(Bank, "advance", lambda *_: Progress(failures={0: "broken"}))
+        patch.setattr(WatchSet, "advance", lambda *_: StepResult(failures={0: "broken"}))
         alarmed.feed("pump/flow", noise(300, 1), first=1700)
     assert (alarmed.state("pump/flow"), [alarm.active for alarm in alarmed.alarms()]) == ("failed", [True])
     alarmed.engine.fleet.switch("pump/flow", True, LOCAL_USER)
@@ -112,7 +112,7 @@ def test_a_clock_task_that_keeps_failing_is_a_problem(site, monkeypatch):
 
 def test_a_long_catch_up_is_not_a_stall(site, monkeypatch):
     site.feed("a", noise(2000))
-    own, advance, problems = site.engine._context.writer, Bank.advance, []
+    own, advance, problems = site.engine._context.writer, WatchSet.advance, []
 
     def slowly(*arguments):
         problems.append(own.problem())
@@ -120,7 +120,7 @@ def test_a_long_catch_up_is_not_a_stall(site, monkeypatch):
         return advance(*arguments)
 
     monkeypatch.setattr(samples, "CHUNK_SAMPLES", 300)
-    monkeypatch.setattr(Bank, "advance", slowly)
+    monkeypatch.setattr(WatchSet, "advance", slowly)
     site.engine.fleet.create("again", WatchConfig(channels=("a",)), LOCAL_USER)
     assert problems == [None] * 4
 

@@ -6,8 +6,8 @@ from itertools import pairwise
 import numpy as np
 from scipy.signal import lfilter
 
+from monitor.block import block_of
 from monitor.times import SECOND_US
-from monitor.watch.blocks import block_of
 from monitor.watch.config import WatchConfig
 from monitor.watch.fitting import fit_watch
 from tests.watch.streams import batches, readings

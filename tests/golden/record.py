@@ -10,8 +10,9 @@ import re
 import zipfile
 from pathlib import Path
 
-from monitor.watch.bank import Bank
 from monitor.watch.fitted import FittedWatch
+from monitor.watch.replay import replay
+from monitor.watch.watch_set import WatchSet
 from tests.golden.cases import CONFIGS, fit, recorded_blocks, summary
 
 RESULTS, WATCHES = Path(__file__).with_name("results.json"), Path(__file__).with_name("watches.zip")
@@ -24,9 +25,9 @@ def stored(name):
 
 
 def run(fitted, blocks, state=None):
-    watches = Bank()
+    watches = WatchSet()
     watches.put(0, fitted, state)
-    return summary(list(watches.run_to_end(blocks)), 0)
+    return summary(list(replay(watches, blocks)), 0)
 
 
 def figures_of(fitted):
@@ -36,7 +37,7 @@ def figures_of(fitted):
 def _store_watches(before):
     with zipfile.ZipFile(WATCHES, "w", zipfile.ZIP_LZMA) as archive:
         for name in CONFIGS:
-            watches, fitted = Bank(), fit(name)
+            watches, fitted = WatchSet(), fit(name)
             watches.put(0, fitted)
             for block in before:
                 watches.advance(block)

@@ -4,7 +4,8 @@ import json
 
 import pytest
 
-from monitor.watch.bank import Bank
+from monitor.watch.replay import replay
+from monitor.watch.watch_set import WatchSet
 from tests.golden.cases import CONFIGS, fit, recorded_blocks, summary
 from tests.golden.record import RESULTS, figures_of, run, stored
 
@@ -34,9 +35,9 @@ def test_a_watch_gives_the_recorded_episodes_and_scores(name):
 @pytest.mark.parametrize("name", CONFIGS)
 def test_a_watch_goes_on_from_a_state_that_was_stored_earlier(name):
     (before, after), (fitted, state) = recorded_blocks(), stored(name)
-    watches = Bank()
+    watches = WatchSet()
     watches.put(0, fitted)
     results = [watches.advance(block) for block in before]
     assert summary(results, 0)["episodes"][-1]["cleared_us"] is None
     watches.put(0, fitted, state)
-    assert summary([*results, *watches.run_to_end(after)], 0) == nearly(RECORDED[name]["run"])
+    assert summary([*results, *replay(watches, after)], 0) == nearly(RECORDED[name]["run"])

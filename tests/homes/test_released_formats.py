@@ -1,7 +1,9 @@
 import json
+from dataclasses import replace
 
 import pytest
 
+from monitor.detectors.table import DETECTORS
 from monitor.engine.backup import restore
 from monitor.engine.engine import Engine
 from monitor.store.schema import FORMAT_VERSION
@@ -9,8 +11,11 @@ from tests.engine.site import at, batch_of
 from tests.homes.make import ALL_ROWS, FOLDER, PASSWORD, STORED_ROWS, WATCHES, contents, rows
 
 
+@pytest.mark.parametrize("added_detector", [False, True])
 @pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
-def test_a_home_of_each_format_opens_whole_and_carries_on(version, tmp_path):
+def test_a_home_of_each_format_opens_whole_and_carries_on(version, added_detector, tmp_path, monkeypatch):
+    if added_detector:
+        monkeypatch.setitem(DETECTORS, "fourth", replace(DETECTORS["glr"], name="fourth"))
     restore(FOLDER / f"format-{version}.zip", tmp_path)
     with Engine(tmp_path, clock=lambda: at(ALL_ROWS)) as engine:
         assert contents(engine) == json.loads((FOLDER / f"format-{version}.json").read_text())

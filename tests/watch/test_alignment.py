@@ -5,12 +5,36 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 from monitor.errors import InputError
+from monitor.nominal.readings import Readings
 from monitor.times import SECOND_US
-from monitor.watch.alignment import Aligner, AlignerState, align, learn_alignment
+from monitor.watch.align.aligner import Aligner, align
+from monitor.watch.align.alignment import learn_alignment
 from monitor.watch.config import WatchConfig
+from tests.watch.plain_aligner import PlainAligner
 from tests.watch.streams import batches, readings
 
 RUNNING = {"channel": "speed", "operator": ">", "value": 100}
+
+
+class OneWatch:
+    """An aligner with one watch in it."""
+
+    def __init__(self, config, alignment, state=None):
+        self._aligner, self._members = Aligner(), config.members
+        self._aligner.add(3, config, alignment, state)
+        self.stop_waiting = self._aligner.stop_waiting
+
+    def advance(self, by_channel, finished=False):
+        own = [by_channel.get(name, Readings.empty()) for name in self._members]
+        starts = np.cumsum([0, *map(len, own)])
+        return self._aligner.advance(np.array([3]), np.array([0]), starts, Readings.joined(own), finished)[0].of(0)
+
+    def save(self):
+        return self._aligner.save(3)
+
+    @property
+    def pause(self):
+        return self._aligner.pause(3)
 
 
 def rows_of(data, **settings):
@@ -27,7 +51,7 @@ def test_a_row_holds_the_latest_good_sample_until_it_is_too_old():
 
 def test_a_row_waits_for_the_other_channel_but_not_for_ever():
     config = WatchConfig(channels=("a", "b"), max_age="1h", wait="10s")
-    aligner = Aligner(config, learn_alignment(config, {}))
+    aligner = OneWatch(config, learn_alignment(config, {}))
     assert len(aligner.advance({"a": readings([1, 2, 3]), "b": readings([5])})) == 1
     assert aligner.advance({"b": readings([6], [1])}).values.tolist() == [[2, 6]]
     assert aligner.advance({"a": readings([4], [13])}).values.tolist() == [[3, 6]]
@@ -36,7 +60,7 @@ def test_a_row_waits_for_the_other_channel_but_not_for_ever():
 def test_a_channel_that_is_uploaded_later_still_finds_its_rows():
     data = {"a": readings(np.arange(500)), "b": readings(-np.arange(500))}
     config = WatchConfig(channels=("a", "b"))
-    aligner = Aligner(config, learn_alignment(config, data))
+    aligner = OneWatch(config, learn_alignment(config, data))
     assert len(aligner.advance({"a": data["a"]})) == 0
     assert aligner.pause == "waiting: no recent sample of b"
     rows = aligner.advance({"b": data["b"]})
@@ -48,9 +72,9 @@ def test_a_channel_that_is_uploaded_later_still_finds_its_rows():
 @pytest.mark.parametrize("talking", ["a", "b"])
 def test_state_stays_bounded_while_a_channel_is_silent(talking):
     config = WatchConfig(channels=("a", "b"))
-    aligner = Aligner(config, learn_alignment(config, {}))
+    aligner = OneWatch(config, learn_alignment(config, {}))
     aligner.advance({talking: readings(np.ones(50_000))})
-    assert len(aligner.save().model_dump_json()) < 30_000
+    assert len(aligner.save()) < 30_000
 
 
 def test_a_machine_is_judged_only_once_it_has_settled():
@@ -68,7 +92,7 @@ def test_a_machine_settles_again_after_a_silence():
 
 def test_the_pause_says_what_is_wrong():
     config = WatchConfig.parse({"channels": ["a"], "run_while": [RUNNING], "settle": "2s"})
-    aligner = Aligner(config, learn_alignment(config, {}))
+    aligner = OneWatch(config, learn_alignment(config, {}))
     pauses = []
     for second, speed in enumerate([0, 150, 150, 150]):
         aligner.advance({"a": readings([1], [second]), "speed": readings([speed], [second])})
@@ -115,14 +139,60 @@ def test_rows_are_the_same_however_the_stream_is_cut_delayed_or_restored(seed, c
     alignment = learn_alignment(config, data)
     whole, state, parts = align(config, alignment, data), None, []
     for batch in batches(data, cuts_s, {"speed": lag_s}):
-        aligner = Aligner(config, alignment, state)
+        aligner = OneWatch(config, alignment, state)
         parts.append(aligner.advance(batch))
-        state = AlignerState.model_validate_json(aligner.save().model_dump_json())
+        state = aligner.save()
     parts.append(aligner.advance({}, finished=True))
     for field in ("time_us", "values", "running", "absent"):
         assert_array_equal(np.concatenate([getattr(part, field) for part in parts]), getattr(whole, field))
     assert np.diff(whole.time_us).min() > 0
     assert np.diff(whole.time_us[~whole.absent[:, 0]]).min() >= SECOND_US // 2 - 1
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"channels": ["a"], "covariates": ["b", "c"]},
+        {"channels": ["a", "b", "c"]},
+        {"channels": ["c", "a"], "covariates": ["b"], "rate": True, "angle": ["c"], "max_age": "2s", "wait": "0s"},
+        {"channels": ["a", "c"], "inputs": ["b"], "angle": ["c"], "run_while": [RUNNING], "settle": "4s"},
+        {"channels": ["b", "a"], "run_while": [RUNNING | {"operator": "!="}, {**RUNNING, "channel": "b", "value": 0}]},
+        {"channels": ["a"], "rate": True, "run_while": [RUNNING | {"operator": "<="}], "settle": "2s"},
+    ],
+)
+@given(seed=st.integers(0, 10_000))
+def test_the_kernels_agree_with_their_plain_twin_on_a_stream_full_of_trouble(settings, seed):
+    rng = np.random.default_rng(seed)
+    size = rng.choice([300, 2500], p=[0.8, 0.2])
+
+    def channel(values):
+        # Periods change, a channel falls silent or turns bad for long, and some are sampled together.
+        steps = rng.choice([1, 1, 1, 0.25, 3], size // 50).repeat(50) + rng.choice([60, 1500]) * (
+            rng.random(size) < 0.004
+        )
+        bad = (rng.random(size) < 0.05) | (abs(np.arange(size) - rng.integers(size)) < rng.integers(40))
+        values = np.where(rng.random(size) < 0.03, rng.choice([0, -9999]), values)
+        return readings(np.where(bad, np.nan, values), np.cumsum(steps) + rng.choice([0, 0, 0.1]))
+
+    data = {
+        "a": channel(np.cumsum(rng.random(size)) % 40),
+        "b": channel(rng.normal(2, 1, size)),
+        "c": channel(rng.normal(0, 20, size) % 360),
+        "speed": channel(rng.choice([0, 100, 150], size // 10).repeat(10)),
+    }
+    config = WatchConfig.parse(settings)
+    alignment = learn_alignment(config, {name: own[:100] for name, own in data.items()})
+    fast, plain = OneWatch(config, alignment), PlainAligner(config, alignment)
+    lags_s = {name: rng.choice([0, 0, 3, 40, 1400]) for name in data}
+    cuts_s = np.r_[rng.uniform(0, 3 * size, 15), rng.uniform(0, size) + np.arange(15)]
+    for batch in [*batches(data, cuts_s, lags_s), {}]:
+        if not batch:
+            fast.stop_waiting()
+            plain.stop_waiting()
+        for own, expected in zip(*(vars(one.advance(batch)).values() for one in (fast, plain)), strict=True):
+            assert_array_equal(own, expected)
+        assert fast.pause == plain.pause
+        fast = OneWatch(config, alignment, fast.save())
 
 
 @pytest.mark.parametrize(

@@ -6,12 +6,12 @@ from numpy.testing import assert_allclose, assert_array_equal
 import monitor
 from benchmarks import wind_turbine
 from monitor import InputError
+from monitor.block import block_of
 from monitor.times import SECOND_US
-from monitor.watch.bank import Bank
-from monitor.watch.blocks import block_of
 from monitor.watch.config import WatchConfig
 from monitor.watch.fitted import FittedWatch
 from monitor.watch.fitting import fit_watch, innovations
+from monitor.watch.watch_set import WatchSet
 from tests.watch.streams import batches, readings
 
 ROW = np.arange(5000)
@@ -27,7 +27,7 @@ def detect(columns, **settings):
 
 
 def run(fitted, parts, restart=False):
-    bank, results = Bank(), []
+    bank, results = WatchSet(), []
     bank.put(7, fitted)
     for part in parts:
         results.append(bank.advance(block_of(part)))
@@ -162,7 +162,7 @@ def test_a_slow_channel_in_a_group_is_pointed_out():
 
 def test_damaged_state_is_refused():
     fitted, _ = fit({"y": readings(ROW)}, channels=["y"], rate=True)
-    bank = Bank()
+    bank = WatchSet()
     bank.put(1, fitted)
     with pytest.raises(InputError, match="damaged"):
         bank.put(1, fitted, bank.save(1)[:-1])

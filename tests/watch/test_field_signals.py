@@ -8,13 +8,13 @@ import pytest
 from scipy.signal import lfilter
 
 import monitor
+from monitor.block import block_of
 from monitor.engine.file_detection import FileDetection, judge
 from monitor.errors import InputError
 from monitor.times import SECOND_US
-from monitor.watch.bank import Bank
-from monitor.watch.blocks import block_of
 from monitor.watch.config import WatchConfig
 from monitor.watch.fitting import fit_watch
+from monitor.watch.watch_set import WatchSet
 from tests.watch.streams import batches, readings
 
 ROW = np.arange(4000)
@@ -229,7 +229,7 @@ def test_losing_the_shifted_member_clears_no_alarm(rng):
 
 
 def run(fitted, parts, restoring=True):
-    bank, episodes, scored = Bank(), {}, 0
+    bank, episodes, scored = WatchSet(), {}, 0
     bank.put(0, fitted)
     for part in parts:
         progress = bank.advance(block_of(part))
@@ -256,7 +256,7 @@ def test_a_live_group_stops_waiting_for_a_silent_member(rng, member):
     columns["b"] += 5 * (ROW >= 2300)
     fitted, later = fit_and_rest({name: readings(own, 60 * ROW) for name, own in columns.items()})
     later[member] = later[member][:100]
-    bank = Bank()
+    bank = WatchSet()
     bank.put(0, fitted)
     for batch in batches(later, 60 * ROW[2000:2320]):
         if batch["b"].time_us[-1] < 60 * 2320 * SECOND_US and (episodes := bank.advance(block_of(batch)).episodes):

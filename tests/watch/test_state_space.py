@@ -4,12 +4,12 @@ import pytest
 
 import monitor
 from monitor import InputError, StateSpace
+from monitor.block import block_of
 from monitor.nominal.readings import Readings
 from monitor.times import SECOND_US
-from monitor.watch.bank import Bank
-from monitor.watch.blocks import block_of
 from monitor.watch.fitted import FittedWatch
 from monitor.watch.fitting import innovations
+from monitor.watch.watch_set import WatchSet
 from tests.statespace.plants import ONE_SENSOR, TWO_SENSORS, VESSEL, vessel_run
 
 ROWS = 1500
@@ -269,7 +269,7 @@ def readings_of(frame, start=0, stop=None):
 
 
 def run(fitted, frame, cuts, restore=False):
-    bank, episodes, rows = Bank(), {}, {}
+    bank, episodes, rows = WatchSet(), {}, {}
     bank.put(7, fitted)
     for start, stop in zip([0, *cuts], [*cuts, None], strict=True):
         progress = bank.advance(block_of(readings_of(frame, start, stop)))
@@ -279,7 +279,7 @@ def run(fitted, frame, cuts, restore=False):
             columns = [column for column in vars(part).values() if isinstance(column, np.ndarray)]
             rows.setdefault(getattr(part, "detector", "expected"), []).extend(zip(*columns, strict=True))
         if restore:
-            state, bank = bank.save(7), Bank()
+            state, bank = bank.save(7), WatchSet()
             bank.put(7, FittedWatch.model_validate_json(fitted.model_dump_json()), state)
     return episodes, {name: sorted(found) for name, found in rows.items()}
 
@@ -312,7 +312,7 @@ def test_expectations_show_the_offset_for_as_long_as_it_lasts():
 
 def test_a_damaged_state_is_refused():
     with pytest.raises(InputError, match="damaged"):
-        Bank().put(1, watch().watches["contents"], b"\x01 not a state")
+        WatchSet().put(1, watch().watches["contents"], b"\x01 not a state")
 
 
 @pytest.mark.parametrize(

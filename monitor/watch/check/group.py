@@ -1,4 +1,6 @@
-"""Several series watched together."""
+"""The shift check for groups: have several series moved, taken together?"""
+
+from functools import partial
 
 import numpy as np
 
@@ -12,35 +14,38 @@ from monitor.nominal.group import GroupFilter
 from monitor.nominal.imputation import impute
 from monitor.nominal.pace import Pacer
 from monitor.nominal.scatter import whitener_of
+from monitor.state_parts import pack, part_of, unpack
+from monitor.watch.expect.residuals import GroupResiduals
 from monitor.watch.fitted import FittedWatch, JointModel
-from monitor.watch.progress import Progress, Scores
-from monitor.watch.state_parts import pack, unpack
+from monitor.watch.results import Scores, StepResult
+from monitor.watch.stage import Check, ObjectPerWatch
 
 # What the detectors scored past a clearing is thrown away, so they do not run far ahead.
 _STRIDE = 1024
+_EPISODE_PARTS = ("standing", "follower", "times", "levels")
 
 
-class JointRunner:
-    """`fitted` is from `fit_joint`."""
+class GroupDetection:
+    """The filter, detectors and episode rules of one group."""
 
     def __init__(self, key: int, fitted: FittedWatch, state: bytes | None = None, all_detectors: bool = True) -> None:
-        joint, config = fitted.model, fitted.config
+        joint, config = fitted.series_model, fitted.config
         assert isinstance(joint, JointModel)
         self._key, self._model, self._alarming = key, joint.group, fitted.alarming
         mixture = fitted.mixture.rescaled(1 / joint.group.scales)
         self._search = GroupSearch(mixture, joint.evidence, joint.group.samples, config.window)
-        saved_filter, *saved, saved_pacer = unpack(state, 1 + len(GROUP_DETECTORS) + 4 + 1, added=1)
-        self._pacer = Pacer(joint.pace, saved_pacer)
-        self._filter = GroupFilter(joint.group, saved_filter)
-        self._detectors = [GroupDetector(name, self._search, saved.pop(0)) for name in GROUP_DETECTORS]
+        saved = partial(part_of, unpack(state))
+        self._pacer = Pacer(joint.pace, saved("pace"))
+        self._filter = GroupFilter(joint.group, saved("filter"))
+        self._detectors = [GroupDetector(name, self._search, saved(name)) for name in GROUP_DETECTORS]
         self._running = [d for d in self._detectors if all_detectors or d.name == self._alarming.detector]
         self._episodes = GroupEpisodes(
-            key, config.channels, joint.group, mixture, self._alarming, joint.tolerances, saved
+            key, config.channels, joint.group, mixture, self._alarming, joint.tolerances, [*map(saved, _EPISODE_PARTS)]
         )
         whitener = whitener_of(joint.group.long_run_covariance)
         self._pulls = whitener.T @ whitener / np.linalg.norm(whitener, axis=0)
 
-    def follow(self, time_us: Ints, values: Floats, biases: Floats | None) -> Progress:
+    def advance(self, time_us: Ints, values: Floats, biases: Floats | None) -> StepResult:
         """A member that is NaN in a row is absent, and the others are judged without it."""
         model, due = self._model, self._pacer.advance(time_us)[1]
         time_us, absent = time_us[due], np.isnan(values[due])
@@ -68,11 +73,13 @@ class JointRunner:
                     detector.restart()
             row += taken
         scores = [self._scores(name, time_us, absent, own) for name, own in verdicts.items() if len(time_us)]
-        return Progress(scores=scores, episodes=list(episodes.values()))
+        return StepResult(scores=scores, episodes=list(episodes.values()))
 
     def save(self) -> bytes:
-        detectors = (detector.save() for detector in self._detectors)
-        return pack(self._filter.save(), *detectors, *self._episodes.save(), self._pacer.save())
+        parts = {"filter": self._filter.save(), "pace": self._pacer.save()}
+        parts |= {detector.name: detector.save() for detector in self._detectors}
+        parts |= zip(_EPISODE_PARTS, self._episodes.save(), strict=True)
+        return pack({name: (1, part) for name, part in parts.items()})
 
     def _scores(self, detector: str, time_us: Ints, absent: Bools, verdicts: Verdicts) -> Scores:
         """Each row's bias is that of the channel which by itself would best explain the statistic."""
@@ -92,3 +99,21 @@ class JointRunner:
             onset_us=verdicts.onset_us,
             about=about,
         )
+
+
+class GroupCheck(ObjectPerWatch[GroupDetection], Check[GroupResiduals]):
+    part = "group"
+    reads = GroupResiduals
+
+    def serves(self, fitted: FittedWatch) -> bool:
+        return fitted.series_model.kind == "joint"
+
+    def build(self, key: int, fitted: FittedWatch, state: bytes | None) -> GroupDetection:
+        return GroupDetection(key, fitted, state, self.options.all_detectors)
+
+    def advance(self, data: GroupResiduals, result: StepResult) -> None:
+        def judge(detection: GroupDetection, n: int) -> None:
+            series = data.series[n]
+            result.add(detection.advance(series.time_us, series.values, series.biases))
+
+        self.for_each(data.watch, result, judge)

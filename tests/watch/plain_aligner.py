@@ -1,147 +1,22 @@
-"""Rows for a watch over channels that are sampled at different times.
+"""The aligner's slow twin: one watch, in whole-array steps that follow the rules as they are worded."""
 
-There is a row at each sample of the first channel. Every other channel gives its latest good sample at or before
-that time, unless it is older than that channel's `max_age`. A row is released when all channels have reported up to
-its time; or, if it is complete, when any has reported `wait` beyond it. Samples that arrive in time order, or less
-than `wait` out of it, therefore give the same rows however they are cut into batches.
-
-A group goes on without a channel that has had no good sample for long. If that is the first, the next sets the pace.
-"""
-
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from typing import Literal
+from dataclasses import replace
 
 import numpy as np
-from pydantic import Field
 
-from monitor.arrays import Bools, Floats, Ints
-from monitor.nominal.angles import circular_mean, turn_of, unwrapped
-from monitor.nominal.error_codes import find_error_codes
+from monitor.nominal.angles import unwrapped, wrapped
 from monitor.nominal.habits import without_codes
-from monitor.nominal.pace import SLOWER, Pace, Pacer, learn_pace
-from monitor.nominal.rates import learn_reset_step, rates, without_dropouts
-from monitor.nominal.readings import Readings, ReadingsByChannel
-from monitor.records import Record
+from monitor.nominal.pace import SLOWER, Pacer
+from monitor.nominal.readings import Readings
 from monitor.times import SECOND_US, duration_us
-from monitor.watch.config import WatchConfig
-from monitor.watch.run_conditions import NOT_HOLDING_US, holding_since_us, unmet_in_words
+from monitor.watch.align.rows import WatchRows
 
-_BACKLOG = 1000  # samples kept of each channel while another lags behind
-_NEVER_US = -(2**61)
-_FOREVER_US = 2**60
-_ABSENT_AGES = 5  # times its `max_age`, after which a group's channel is absent. Shorter holes are only skipped
-_PATIENCE_US = 900 * SECOND_US  # how long a group waits for a channel that sends nothing; a gateway's usual upload
+_BACKLOG, _ABSENT_AGES, _PATIENCE_US, _LONGEST_DROPOUT = 1000, 5, 900 * SECOND_US, 10
+_NEVER_US, NOT_HOLDING_US = -(2**61), 2.0**62
 
 
-class Angle(Record):
-    middle: float  # its values are brought within half a turn of this
-    turn: float
-
-
-class Alignment(Record):
-    """What the nominal data says about the timing and the special values of a watch's channels."""
-
-    max_age_us: tuple[int, ...]  # for each of WatchConfig.members
-    reset_steps: tuple[float, ...] = ()  # for each of WatchConfig.channels, when their rates are watched
-    paces: tuple[Pace, ...] = ()  # likewise
-    error_codes: dict[str, tuple[float, ...]] = Field(default_factory=dict)  # by channel or covariate
-    angles: dict[str, Angle] = Field(default_factory=dict)  # by channel
-
-
-@dataclass(frozen=True)
-class Rows:
-    """A column for each of WatchConfig.members, NaN where it has no value. With `rate`, channels are per second."""
-
-    time_us: Ints
-    values: Floats
-    sampled_us: Ints  # when each of those values was read
-    running: Bools  # the run conditions hold, and have settled
-    absent: Bools  # the channels of a group that it does without
-
-    def __len__(self) -> int:
-        return len(self.time_us)
-
-    def __getitem__(self, rows: slice | Bools) -> "Rows":
-        return Rows(*(column[rows] for column in vars(self).values()))
-
-    @property
-    def usable(self) -> Bools:
-        return np.asarray(self.running & np.isfinite(self.values).all(axis=1))
-
-    @property
-    def partly_usable(self) -> Bools:
-        """Usable but for absent channels."""
-        return np.asarray(self.running & (np.isfinite(self.values) | self.absent).all(axis=1))
-
-
-class _Held(Record):
-    """One channel's samples that later rows may need. None stands for a bad one."""
-
-    time_us: tuple[int, ...] = ()
-    value: tuple[float | None, ...] = ()
-    reported_us: int = _NEVER_US
-    latest_good: tuple[int, float] | None = None  # as it was read, for the next rate
-    pacer: str = ""  # the state of its Pacer, in hexadecimal
-    good_us: int | None = None  # of the latest good sample before those held, or else the watch's start
-    missed_us: int | None = None  # how far the others had reported when this channel was found silent
-    patience_us: int = _PATIENCE_US
-
-
-class AlignerState(Record):
-    version: Literal[1] = 1
-    held: tuple[_Held, ...]  # the members, then for each run condition the time since which it has held
-    row_us: int = _NEVER_US
-    resumed_us: int = _NEVER_US
-    pause: str | None = None
-    released_us: int = _NEVER_US  # the latest row
-
-
-def learn_alignment(config: WatchConfig, nominal: ReadingsByChannel) -> Alignment:
-    """`auto` holds a sample for three of its channel's usual steps, or half as long again as its long ones."""
-    measured = (*config.channels, *config.covariates, *config.inputs)
-    good = {name: (readings := nominal.get(name, Readings.empty()))[readings.good] for name in config.members}
-    sensed = (*config.channels, *config.covariates) if config.method == "guarded" else ()
-    codes = {name: found for name in sensed if (found := find_error_codes(good[name].value))}
-    values = {name: good[name].value[~np.isin(good[name].value, codes.get(name, ()))] for name in config.channels}
-    turns = {name: turn_of(own, config.angle_of(name)) for name, own in values.items() if len(own)}
-    angles = {name: Angle(middle=circular_mean(values[name], turn), turn=turn) for name, turn in turns.items() if turn}
-    pace_us = good[config.channels[0]].time_us
-
-    def max_age_us(name: str) -> int:
-        if config.max_age != "auto" and name != config.channels[0]:
-            return duration_us(config.max_age)
-        steps_us = np.diff(good[name].time_us)
-        # A state such as "running" is often sent only when it changes.
-        if name not in measured or not len(steps_us):
-            return _FOREVER_US
-        # One that is sampled together with the first would soon disagree with it, so it may miss just one sample.
-        if name != config.channels[0] and np.isin(pace_us, good[name].time_us).sum() > 0.9 * len(pace_us):
-            return int(1.5 * np.median(steps_us))
-        return int(max(3 * np.median(steps_us), 1.5 * np.quantile(steps_us, 0.98, method="lower")))
-
-    return Alignment(
-        max_age_us=tuple(map(max_age_us, config.members)),
-        reset_steps=tuple(
-            0.0 if name in angles else learn_reset_step(own) for name, own in values.items() if config.rate
-        ),
-        paces=tuple(
-            learn_pace(good[name].time_us) if len(good[name]) > 1 else Pace() for name in config.channels if config.rate
-        ),
-        error_codes=codes,
-        angles=angles,
-    )
-
-
-def align(config: WatchConfig, alignment: Alignment, readings: ReadingsByChannel, finished: bool = True) -> Rows:
-    """The rows of a whole stretch of data."""
-    return Aligner(config, alignment).advance(readings, finished)
-
-
-class Aligner:
-    """Turns the members' readings into rows as they arrive. `pause` says why the latest row is not usable."""
-
-    def __init__(self, config: WatchConfig, alignment: Alignment, state: AlignerState | None = None) -> None:
+class PlainAligner:
+    def __init__(self, config, alignment):
         self._config, self._members, self._reset_steps = config, config.members, alignment.reset_steps
         self._wait_us, self._settle_us = duration_us(config.wait), duration_us(config.settle)
         self._sources = (*self._members, *(condition.channel for condition in config.run_while))
@@ -150,46 +25,18 @@ class Aligner:
         self._optional = np.arange(len(self._sources)) < (len(config.channels) if config.is_state_space else 0)
         self._codes, self._angles = alignment.error_codes, alignment.angles
         self._grouped = len(config.channels) if len(config.channels) > 1 and not config.is_state_space else 0
-        state = state or AlignerState(held=(_Held(),) * len(self._sources))
-        self._held = [_readings(held.time_us, held.value) for held in state.held]
-        self._reported_us = [held.reported_us for held in state.held]
-        self._latest_good = [held.latest_good for held in state.held]
-        self._row_us, self._resumed_us, self.pause = state.row_us, state.resumed_us, state.pause
-        self._released_us = state.released_us
-        paces = alignment.paces or (Pace(),) * len(self._reset_steps)
-        self._pacers = [Pacer(pace, bytes.fromhex(held.pacer)) for pace, held in zip(paces, state.held, strict=False)]
-        # The state of an earlier release has no `good_us`.
-        self._good_us = [held.reported_us if held.good_us is None else held.good_us for held in state.held]
-        self._missed_us = [held.missed_us for held in state.held]
-        self._patience_us = [held.patience_us for held in state.held]
+        count = len(self._sources)
+        self._held, self._pacers = [Readings.empty()] * count, [Pacer(pace) for pace in alignment.paces]
+        self._reported_us, self._good_us = [_NEVER_US] * count, [_NEVER_US] * count
+        self._latest_good, self._missed_us, self._patience_us = [None] * count, [None] * count, [_PATIENCE_US] * count
+        self._row_us = self._resumed_us = self._released_us = _NEVER_US
+        self.pause = None
 
-    def save(self) -> AlignerState:
-        held = (
-            _Held(
-                time_us=tuple(readings.time_us.tolist()),
-                value=tuple(np.where(readings.good, readings.value.astype(object), np.array(None))),
-                reported_us=self._reported_us[series],
-                latest_good=self._latest_good[series],
-                pacer=self._pacers[series].save().hex() if series < len(self._pacers) else "",
-                good_us=self._good_us[series],
-                missed_us=self._missed_us[series],
-                patience_us=self._patience_us[series],
-            )
-            for series, readings in enumerate(self._held)
-        )
-        return AlignerState(
-            held=tuple(held),
-            row_us=self._row_us,
-            resumed_us=self._resumed_us,
-            pause=self.pause,
-            released_us=self._released_us,
-        )
-
-    def stop_waiting(self) -> None:
+    def stop_waiting(self):
         """Lets a group release the rows that wait for a silent channel, as at the end of a file."""
         self._patience_us = [0] * len(self._sources)
 
-    def advance(self, readings: ReadingsByChannel, finished: bool = False) -> Rows:
+    def advance(self, readings, finished=False):
         """The rows that these readings release. With `finished`, no row waits."""
         before_us = self._reported_us.copy()
         for series, name in enumerate(self._sources):
@@ -212,9 +59,9 @@ class Aligner:
             self.pause = self._why_paused(values[count], running=True)
         self._forget(time_us, count)
         own = slice(count), slice(len(self._members))
-        return Rows(time_us[:count], values[own], sampled_us[own], running, absent[own])
+        return WatchRows(time_us[:count], values[own], sampled_us[own], running, absent[own])
 
-    def _note_arrivals(self, before_us: list[int]) -> None:
+    def _note_arrivals(self, before_us):
         newest_us = max(self._reported_us)
         for series in range(self._grouped):
             # The wait counts from the end of a batch, since the channels may be uploaded one after another.
@@ -226,7 +73,7 @@ class Aligner:
             if self._good_us[series] == _NEVER_US:
                 self._good_us[series] = min((int(h.time_us[0]) for h in self._held if len(h)), default=newest_us)
 
-    def _may_lack_a_channel(self) -> bool:
+    def _may_lack_a_channel(self):
         """A quick test that spares a live group, whose batches are short, the search for absent channels."""
         newest_us = max(self._reported_us)
         oldest_us = [self._good_us[0], *(held.time_us[0] if len(held) else _NEVER_US for held in self._held[1:])]
@@ -236,7 +83,7 @@ class Aligner:
             for series in range(self._grouped)
         )
 
-    def _group_rows(self) -> tuple[Ints, Bools]:
+    def _group_rows(self):
         """The time of each row that is not yet released, and the channels that are absent from it."""
         standby_us = np.empty(0, np.int64)
         for series in range(1, self._grouped):
@@ -253,13 +100,13 @@ class Aligner:
             absent[:, series] = self._is_absent(series, time_us)
         return time_us, absent
 
-    def _is_absent(self, series: int, time_us: Ints) -> Bools:
+    def _is_absent(self, series, time_us):
         held = self._held[series]
         good_us = held.time_us[held.good]
         latest_us = np.concatenate([[self._good_us[series]], good_us])[np.searchsorted(good_us, time_us, side="right")]
         return np.asarray((time_us - latest_us) // _ABSENT_AGES > self._max_age_us[series])
 
-    def _take(self, series: int, new: Readings) -> None:
+    def _take(self, series, new):
         new = new[new.time_us > self._reported_us[series]]
         if not len(new):
             return
@@ -283,11 +130,15 @@ class Aligner:
             new = Readings(new.time_us, holding_since_us(condition, new, before_us), new.good)
         self._held[series] = Readings.joined([held, new])
 
-    def _as_rates(self, series: int, new: Readings, turn: float | None) -> Readings:
+    def _as_rates(self, series, new, turn):
         # A rate over less than the nominal period would be noisier than the nominal ones.
         changes, due = self._pacers[series].advance(new.time_us)
         new, latest = new[due], self._latest_good[series]
-        joined = Readings.joined([_readings([latest[0]], [latest[1]]), new]) if latest else new
+        joined = (
+            Readings.joined([Readings(np.array(latest[:1]), np.array(latest[1:]), np.array([True])), new])
+            if latest
+            else new
+        )
         joined = without_dropouts(joined, self._reset_steps[series], self._max_age_us[series])
         if len(good := joined[joined.good]):
             self._latest_good[series] = int(good.time_us[-1]), float(good.value[-1])
@@ -296,7 +147,7 @@ class Aligner:
             len(joined) - len(new) :
         ]
 
-    def _column(self, series: int, time_us: Ints) -> tuple[Floats, Ints]:
+    def _column(self, series, time_us):
         held = self._held[series]
         if series == 0:
             values = np.full(len(time_us), np.nan)
@@ -308,7 +159,7 @@ class Aligner:
         fresh = (latest >= 0) & (time_us - held.time_us[latest] <= self._max_age_us[series])
         return np.where(fresh, held.value[latest], np.nan), np.where(fresh, held.time_us[latest], _NEVER_US)
 
-    def _releasable(self, time_us: Ints, values: Floats) -> int:
+    def _releasable(self, time_us, values):
         reported = time_us[:, None] <= np.array(self._reported_us)
         # A row that lacks a value is worth nothing as it is, so it may as well wait longer.
         newest_us, optional = max(self._reported_us), self._optional.copy()
@@ -323,7 +174,7 @@ class Aligner:
                 ready |= time_us < held.time_us[-_BACKLOG]
         return len(ready) if ready.all() else int(ready.argmin())
 
-    def _running(self, time_us: Ints, since_us: Floats) -> Bools:
+    def _running(self, time_us, since_us):
         if not since_us.size:
             return np.ones(len(time_us), np.bool_)
         # The machine may have stood still through a silence, so it settles again after one.
@@ -332,7 +183,7 @@ class Aligner:
         self._row_us, self._resumed_us = int(time_us[-1]), int(resumed_us[-1])
         return np.asarray(time_us - np.maximum(since_us.max(axis=1), resumed_us) >= self._settle_us)
 
-    def _why_paused(self, row: Floats, running: bool) -> str | None:
+    def _why_paused(self, row, running):
         for condition, since_us in zip(self._config.run_while, row[len(self._members) :], strict=True):
             if since_us == NOT_HOLDING_US:
                 return f"stopped: {unmet_in_words(condition)}"
@@ -340,7 +191,7 @@ class Aligner:
             return f"waiting: no recent sample of {self._sources[lacking[0] + 1]}"
         return None if running else f"settling: for {self._config.settle} after a start"
 
-    def _forget(self, time_us: Ints, released: int) -> None:
+    def _forget(self, time_us, released):
         """Keep of each other channel the sample that the next row may hold, and all later ones."""
         pace = self._held[0]
         if released:
@@ -356,6 +207,54 @@ class Aligner:
             self._held[series] = held[np.arange(first, len(held))]  # a copy, which lets the batch go
 
 
-def _readings(time_us: Sequence[int], value: Sequence[float | None]) -> Readings:
-    values = np.array(value, np.float64)
-    return Readings(np.array(time_us, np.int64), values, np.isfinite(values))
+def without_dropouts(readings, reset_step, longest_step_us):
+    """Marks as bad the zeros that a counter has just fallen to. Only its next value tells if that was a reset."""
+    zero = readings.good & (readings.value == 0)
+    if not reset_step or not zero.any():
+        return readings
+    rows = np.arange(len(readings))
+    before = np.maximum.accumulate(np.where(readings.good & ~zero, rows, -1))
+    lately = (readings.time_us - readings.time_us[before]) // _LONGEST_DROPOUT <= longest_step_us
+    fell = (before >= 0) & (np.abs(readings.value[before]) > abs(reset_step))
+    return Readings(readings.time_us, readings.value, readings.good & ~(zero & fell & lately))
+
+
+@np.errstate(over="ignore")  # a step too large for a double gives no rate
+def rates(readings, reset_step, longest_step_us, turn=None, slower=None):
+    """Change per second since the good sample before. There is none across a reset, a rollover or a gap.
+
+    The step to a sample that is marked as `slower` is a new logging period, and no gap.
+    """
+    good = np.flatnonzero(readings.good)
+    steps, steps_us = np.diff(readings.value[good]), np.diff(readings.time_us[good])
+    steps = wrapped(steps, turn) if turn else steps
+    known = steps_us <= longest_step_us
+    if slower is not None:
+        known |= slower[good[1:]]
+    if reset_step:
+        known &= steps / reset_step < 1
+    value = np.full(len(readings), np.nan)
+    value[good[1:][known]] = steps[known] * SECOND_US / steps_us[known]
+    return Readings(readings.time_us, value, np.isfinite(value))
+
+
+_COMPARISONS = {
+    ">": (np.greater, "is not above"),
+    ">=": (np.greater_equal, "is below"),
+    "<": (np.less, "is not below"),
+    "<=": (np.less_equal, "is above"),
+    "==": (np.equal, "is not"),
+    "!=": (np.not_equal, "is"),
+}
+
+
+def holding_since_us(condition, good, before_us):
+    """At each good sample of its channel, when the condition began to hold. `before_us` is that of the one before."""
+    holds = _COMPARISONS[condition.operator][0](good.value, condition.value)
+    held_before = np.concatenate([[before_us != NOT_HOLDING_US], holds[:-1]])
+    starts_us = np.where(holds & ~held_before, good.time_us, before_us if held_before[0] else -np.inf)
+    return np.where(holds, np.maximum.accumulate(starts_us), NOT_HOLDING_US)
+
+
+def unmet_in_words(condition):
+    return f"{condition.channel} {_COMPARISONS[condition.operator][1]} {condition.value:.12g}"

@@ -1,7 +1,6 @@
-"""A state-space watch, advanced over its channels' samples."""
+"""The shift check for state-space watches: window tests on the innovations, and likelihood ratios of fault models."""
 
 from dataclasses import replace
-from typing import Literal
 
 import numpy as np
 
@@ -10,50 +9,32 @@ from monitor.alarms.kinds import BIAS
 from monitor.arrays import Bools, Floats
 from monitor.density.glr_test import miss_probability
 from monitor.detectors.likelihood_ratio import LikelihoodRatios, Ratios, SavedRatios
-from monitor.detectors.recent_rows import SavedFilter
-from monitor.nominal.readings import ReadingsByChannel
 from monitor.records import Record
-from monitor.statespace.operating_point import LEAD_IN, rows_since_break
 from monitor.statespace.options import LIKELIHOOD_RATIO, WINDOW_GLR
-from monitor.watch.alignment import Aligner, AlignerState
+from monitor.watch.expect.residuals import Predictions
 from monitor.watch.fitted import FittedWatch
-from monitor.watch.member_sensors import MemberSensor
-from monitor.watch.progress import Expectations, Progress, Scores
-from monitor.watch.state_parts import pack, unpack
+from monitor.watch.results import Scores, StepResult
+from monitor.watch.stage import Check, ObjectPerWatch
 from monitor.watch.state_space_alarms import WindowAlarms
 from monitor.watch.state_space_memory import Alarm, SavedAlarms
 from monitor.watch.state_space_model import StateSpaceModel, faulty_plants, options_of
-from monitor.watch.state_space_rows import EvenRows, LastRow, on_grid
+from monitor.watch.state_space_rows import EvenRows
 
 
 class _State(Record):
-    version: Literal[1] = 1
-    aligner: AlignerState
-    last: LastRow | None
-    expectation: SavedFilter
-    rows_since_break: int
     window: SavedAlarms
     ratios: SavedRatios | None
     switched: Episode | None  # the likelihood-ratio detector's active alarm
 
 
-class StateSpaceRunner:
+class StateSpaceDetection:
     def __init__(self, key: int, fitted: FittedWatch, state: bytes | None = None) -> None:
         assert isinstance(fitted.model, StateSpaceModel)
-        sensed = (*fitted.config.channels, *fitted.config.inputs)
-        own, *sensors = unpack(state, 1 + len(sensed))
-        saved = _State.model_validate_json(own) if own else None
+        saved = _State.model_validate_json(state) if state else None
         self._key, self._fitted, self._config, self._model = key, fitted, fitted.config, fitted.model
         config, model = self._config, self._model
         self._plant, self._tests = model.plant(), model.tests(config)
         self._faults = [fault.name for fault in options_of(config).fault_models]
-        self._aligner = Aligner(config, model.alignment, saved.aligner if saved else None)
-        self._sensors = {
-            name: MemberSensor(key, config, model.alignment, name, habits, sensor)
-            for name, habits, sensor in zip(sensed, model.habits, sensors, strict=True)
-        }
-        self._last, self._age = (saved.last, saved.rows_since_break) if saved else (None, 0)
-        self._expectation = saved.expectation.restore() if saved else self._plant.system.unknown_state()
         self._window = WindowAlarms(self._tests, fitted.thresholds[0].value, saved.window if saved else None)
         self._ratios, self._switched = None, saved.switched if saved else None
         if self._faults:
@@ -62,59 +43,22 @@ class StateSpaceRunner:
             self._ratios = LikelihoodRatios(plants, model.tilts, threshold, saved.ratios if saved else None)
 
     def save(self) -> bytes:
-        state = _State(
-            aligner=self._aligner.save(),
-            last=self._last,
-            expectation=SavedFilter.of(self._expectation),
-            rows_since_break=self._age,
-            window=self._window.save(),
-            ratios=self._ratios.save() if self._ratios else None,
-            switched=self._switched,
-        )
-        return pack(state.model_dump_json().encode(), *(sensor.save() for sensor in self._sensors.values()))
+        ratios = self._ratios.save() if self._ratios else None
+        return _State(window=self._window.save(), ratios=ratios, switched=self._switched).model_dump_json().encode()
 
-    def advance(self, readings: ReadingsByChannel) -> Progress:
-        progress, judged, pause = Progress(), dict(readings), self._aligner.pause
-        for name, sensor in self._sensors.items():
-            judged[name], episodes = sensor.advance(readings)
-            progress.episodes += episodes
-        aligned = self._aligner.advance(judged)
-        if self._aligner.pause != pause:
-            progress.pauses[self._key] = self._aligner.pause
-        if len(aligned):
-            rows = on_grid(self._config, self._model.grid, aligned, self._last)
-            self._last = rows.last
-            self._judge(rows, progress)
-        return progress
-
-    def _judge(self, rows: EvenRows, progress: Progress) -> None:
-        plant, measured = self._plant, rows.measured
-        y, u = rows.y - plant.output_offset, rows.u - plant.input_offset
-        expected = self._expect(y, u)
-        about, row = np.nonzero(np.isfinite(y + expected).T)
-        seen = rows.time_us[row], rows.y[row, about], (expected + plant.output_offset)[row, about]
-        progress.expectations.append(Expectations(np.full(len(row), self._key), about, *seen))
-
+    def advance(self, rows: EvenRows, expected: Floats, result: StepResult) -> None:
+        measured, y, u = rows.measured, rows.y - self._plant.output_offset, rows.u - self._plant.input_offset
         verdicts = self._window.advance(rows.time_us, y, u)
         columns = rows.time_us, verdicts.statistic, verdicts.bias, verdicts.bias_sd, verdicts.onset_us, verdicts.output
-        progress.scores.append(self._scores(WINDOW_GLR, self._tests.ladder.dof, measured, *columns))
+        result.scores.append(self._scores(WINDOW_GLR, self._tests.ladder.dof, measured, *columns))
         ratios = self._ratios.advance(rows.time_us, rows.y, rows.u, y - expected) if self._ratios else None
         if ratios:
-            progress.scores.append(self._ratio_scores(rows, ratios))
+            result.scores.append(self._ratio_scores(rows, ratios))
         if ratios and self._fitted.alarming.detector == LIKELIHOOD_RATIO:
-            progress.episodes += self._switches(rows, ratios)
+            result.episodes += self._switches(rows, ratios)
         else:
             latest = {(alarm.raised_us, alarm.output): (row, alarm) for row, alarm in verdicts.alarms}
-            progress.episodes += [self._episode(alarm, ratios, row) for row, alarm in latest.values()]
-
-    def _expect(self, y: Floats, u: Floats) -> Floats:
-        """What the outputs should be, less their offsets; NaN while the state is still unknown."""
-        age, system = rows_since_break(u, self._age), self._plant.system
-        simulated = self._model.expected == "simulation"
-        shown = np.where(age[:, None] > LEAD_IN, np.nan, y) if simulated else y
-        filtered = system.filter(shown, u, self._expectation, limit=5.0 if simulated else np.inf)
-        self._expectation, self._age = filtered.state, int(age[-1])
-        return np.where(age[:, None] > min(system.states, LEAD_IN), filtered.predicted, np.nan)
+            result.episodes += [self._episode(alarm, ratios, row) for row, alarm in latest.values()]
 
     def _scores(self, detector: str, dof: int, kept: Bools, *columns: np.ndarray) -> Scores:
         time_us, statistic, bias, bias_sd, onset_us, about = (column[kept] for column in columns)
@@ -183,6 +127,20 @@ class StateSpaceRunner:
             if stop < len(rows):
                 self._switched = None
         return episodes
+
+
+class StateSpaceCheck(ObjectPerWatch[StateSpaceDetection], Check[Predictions]):
+    part = "window tests"
+    reads = Predictions
+
+    def serves(self, fitted: FittedWatch) -> bool:
+        return fitted.model.kind == "state-space"
+
+    def build(self, key: int, fitted: FittedWatch, state: bytes | None) -> StateSpaceDetection:
+        return StateSpaceDetection(key, fitted, state)
+
+    def advance(self, data: Predictions, result: StepResult) -> None:
+        self.for_each(data.watch, result, lambda own, n: own.advance(*data.predicted[n], result))
 
 
 def _likeliest(ratios: Ratios, row: int) -> int:

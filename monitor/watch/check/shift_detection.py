@@ -1,41 +1,39 @@
-"""Many watches of one series each, their state held in arrays, so that one kernel call advances them all."""
+"""Whitening, detectors and episode rules for many series, whose state is in arrays: one kernel call serves them all."""
 
 from collections.abc import Mapping
+from typing import Literal
 
 import numpy as np
 
 from monitor.alarms.episode import Episode
 from monitor.alarms.follower import as_episode
 from monitor.alarms.rules import CLEARED, EPISODE, HISTORY, RULES, follow
-from monitor.alarms.sensor_faults import LIMITS, SENSOR_STATE, compile_limits, judge_sensors
 from monitor.arrays import Floats, Ints, Row, Rows
 from monitor.detectors.detector import SEARCH, VERDICT, Detector
-from monitor.errors import InputError
 from monitor.nominal.compiled import FILTER_STATE, MODEL, SAMPLE, compile_model, replace_levels, whiten
 from monitor.nominal.readings import Readings
+from monitor.state_parts import damaged, pack, part_of, unpack
 from monitor.watch.fitted import FittedWatch, SingleModel
-from monitor.watch.progress import Progress
+from monitor.watch.results import StepResult
 from monitor.watch.scoring import as_scores, miss_probability
 
 _LABEL = np.dtype([("key", "i8"), ("chi2", "f8"), ("relative_accuracy", "f8"), ("exact", "i8")])
-_STATE_VERSION = b"\x02"
-_ADDED_IN_VERSION_2 = {"sensor": "jumped", "filter": "deviation"}  # each part's fields from that one on
 # Detectors run ahead of the episode rules, and what they scored past a clearing is thrown away. So they go in
 # strides, which start short and double while nothing clears.
 _FIRST_STRIDE = 64
 _FAR_STRIDE = 16_384
 
 
-class Lane:
+class ShiftDetection:
     """With `all_detectors` off, each watch runs only the one that raises its alarms."""
 
     def __init__(self, detectors: Mapping[str, Detector], all_detectors: bool, keep_scores: bool) -> None:
         self._detectors = tuple(detectors.values())
         self._all_detectors, self._keep_scores = all_detectors, keep_scores
-        states = {"sensor": SENSOR_STATE, "filter": FILTER_STATE, "history": HISTORY, "episode": EPISODE}
+        states = {"filter": FILTER_STATE, "history": HISTORY, "episode": EPISODE}
         states |= {detector.name: detector.state for detector in self._detectors}
-        self._saved = tuple(states)
-        fixed = {"label": _LABEL, "model": MODEL, "search": SEARCH, "rules": RULES, "limits": LIMITS}
+        self._versions = dict.fromkeys(states, 1) | {detector.name: detector.version for detector in self._detectors}
+        fixed = {"label": _LABEL, "model": MODEL, "search": SEARCH, "rules": RULES}
         self._rows: dict[str, Rows] = {name: np.zeros(1, dtype) for name, dtype in (fixed | states).items()}
         self._rows["alarming"] = np.zeros(1, np.int64)
         self._channels: list[str] = []
@@ -43,9 +41,9 @@ class Lane:
 
     def add(self, key: int, fitted: FittedWatch, state: bytes | None) -> int:
         """Returns the watch's slot."""
-        single = fitted.model
+        single = fitted.series_model
         assert isinstance(single, SingleModel)
-        restored = {} if state is None else self._parse(state)
+        restored = self._parse(state)
         slot = self._take_slot()
         rows, model = self._rows, single.channel
         self._channels[slot] = fitted.config.channels[0]
@@ -54,7 +52,6 @@ class Lane:
         compile_model(rows["model"][slot], model, mixture, single.habits.gap_us, single.habits.pace)
         single.search.compile(rows["search"][slot], rows["model"][slot])
         rows["rules"][slot] = single.rules.compile()
-        rows["limits"][slot] = compile_limits(single.habits)
         rows["alarming"][slot] = [detector.name for detector in self._detectors].index(fitted.alarming.detector)
         for name, row in restored.items():
             rows[name][slot] = row
@@ -66,29 +63,27 @@ class Lane:
         self._free.append(slot)
 
     def save(self, slot: int) -> bytes:
-        return b"".join([_STATE_VERSION, *(self._rows[name][slot].tobytes() for name in self._saved)])
+        return pack({name: (version, self._rows[name][slot].tobytes()) for name, version in self._versions.items()})
 
     def advance(
-        self, spans: Ints, readings: Readings, *, sensor_faults: bool = True, biases: Floats | None = None
-    ) -> Progress:
-        """Each span (slot, start, stop) gives a watch its rows. `biases` is as in `fit_single`."""
-        rows, progress = self._rows, Progress()
+        self, spans: Ints, readings: Readings, *, sensor_faults: Literal[False] = False, biases: Floats | None = None
+    ) -> StepResult:
+        """Each span (slot, start, stop) gives a watch its rows. `biases` is as in `Residuals`. No sensor is judged."""
+        rows, result = self._rows, StepResult()
         readings = readings.packed()
         time_us, value, usable = readings.time_us, readings.value, readings.good
-        if sensor_faults:
-            usable, progress.episodes = judge_sensors(rows["limits"], rows["sensor"], spans, readings, self._name)
         samples = np.empty(int((spans[:, 2] - spans[:, 1]).sum()), SAMPLE)
         given, spans = spans, whiten(rows["model"], rows["filter"], spans, time_us, value, usable, samples)
         if biases is not None:
             replace_levels(rows["model"], given, spans, time_us, np.ascontiguousarray(biases), samples)
         verdicts = np.empty((len(self._detectors), len(samples)), VERDICT)
-        progress.episodes += self._judge(spans, samples, verdicts)
+        result.episodes += self._judge(spans, samples, verdicts)
         for n, detector in enumerate(self._detectors if self._keep_scores else ()):
             own = self._spans_of(n, spans)
             scores = as_scores(detector.name, rows["model"], rows["rules"], rows["label"], own, samples, verdicts[n])
             if len(scores.watch):
-                progress.scores.append(scores)
-        return progress
+                result.scores.append(scores)
+        return result
 
     def _judge(self, spans: Ints, samples: Rows, verdicts: Rows) -> list[Episode]:
         rows = self._rows
@@ -149,27 +144,15 @@ class Lane:
         self._channels.append("")
         return slot
 
-    def _parse(self, state: bytes) -> dict[str, Row]:
-        layout = np.dtype([(name, self._rows[name].dtype) for name in self._saved])
-        if state[:1] == b"\x01":
-            state = _from_version_1(state, layout)
-        if state[:1] != _STATE_VERSION or len(state) != 1 + layout.itemsize:
-            raise InputError("the saved state of this watch is damaged, or was written by a later release")
-        record = np.frombuffer(state, layout, offset=1)[0]
-        return {name: record[name] for name in self._saved}
-
-
-def _from_version_1(state: bytes, layout: np.dtype[np.void]) -> bytes:
-    """With zeros for the fields that it lacks."""
-    body = state[1:]
-    for name, field in _ADDED_IN_VERSION_2.items():
-        part = layout[name]
-        assert layout.fields
-        assert part.fields
-        kept = part.fields[field][1]
-        end = layout.fields[name][1] + kept
-        body = body[:end] + bytes(part.itemsize - kept) + body[end:]
-    return _STATE_VERSION + body
+    def _parse(self, state: bytes | None) -> dict[str, Row]:
+        """The parts that it has. One that is missing, such as that of a detector added since, starts fresh."""
+        parts, restored = unpack(state), {}
+        for name, version in self._versions.items():
+            if (saved := part_of(parts, name, version)) is not None:
+                if len(saved) != self._rows[name].itemsize:
+                    raise damaged()
+                restored[name] = np.frombuffer(saved, self._rows[name].dtype)[0]
+        return restored
 
 
 def _zero(rows: Rows, slot: int) -> None:

@@ -10,11 +10,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from benchmarks.detection.noises import NINE
+from monitor.block import block_of
 from monitor.errors import InputError
 from monitor.nominal.readings import Readings
-from monitor.watch.bank import Bank
-from monitor.watch.blocks import block_of
-from monitor.watch.progress import Scores
+from monitor.watch.results import Scores
+from monitor.watch.watch_set import WatchSet
 from tests.watch.streams import fit, plateaus
 
 SHAPE = plateaus((0, 60), (5, 100), (12, 80), (-5, 60), (0, 200))
@@ -43,7 +43,7 @@ def troubled(key, seed):
 
 
 def run(seed, cuts=(), restore=False, keys=KEYS, bank=None):
-    bank, episodes, scores = bank or Bank(), {}, {}
+    bank, episodes, scores = bank or WatchSet(), {}, {}
     for key in keys:
         bank.put(key, fitted(key))
     streams, edges = {str(key): troubled(key, seed) for key in keys}, [0, *sorted(cuts), len(SHAPE)]
@@ -55,7 +55,7 @@ def run(seed, cuts=(), restore=False, keys=KEYS, bank=None):
             for row in zip(*(getattr(part, field.name).tolist() for field in fields(Scores)[1:]), strict=True):
                 scores.setdefault((row[0], part.detector), []).append(row)
         if restore:
-            states, bank = {key: bank.save(key) for key in keys}, Bank()
+            states, bank = {key: bank.save(key) for key in keys}, WatchSet()
             for key in reversed(keys):
                 bank.put(key, fitted(key), states[key])
     return episodes, scores
@@ -78,14 +78,14 @@ def test_one_sample_at_a_time_changes_nothing():
 def test_neither_other_watches_nor_other_detectors_matter(key):
     episodes, scores = run(1)
     alarming = key, fitted(key).alarming.detector
-    assert run(1, keys=[key], bank=Bank(all_detectors=False)) == (
+    assert run(1, keys=[key], bank=WatchSet(all_detectors=False)) == (
         {name: episode for name, episode in episodes.items() if name[0] == key},
         {alarming: scores[alarming]},
     )
 
 
 def test_a_watch_that_is_put_again_starts_afresh():
-    bank = Bank()
+    bank = WatchSet()
     run(2, bank=bank)
     bank.remove(1)
     assert (0 in bank, 1 in bank) == (True, False)
@@ -93,7 +93,7 @@ def test_a_watch_that_is_put_again_starts_afresh():
 
 
 def test_only_the_watches_asked_for_advance():
-    bank = Bank()
+    bank = WatchSet()
     for key in (0, 1, 4):
         bank.put(key, fitted(key))
     before = bank.save(0), bank.save(4)
@@ -103,7 +103,7 @@ def test_only_the_watches_asked_for_advance():
 
 
 def test_state_is_bounded_and_damage_is_noticed():
-    bank = Bank()
+    bank = WatchSet()
     bank.put(0, fitted(0))
     fresh = bank.save(0)
     bank.advance(block_of({"0": troubled(0, 0)}))

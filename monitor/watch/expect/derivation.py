@@ -1,36 +1,17 @@
 """From the aligned rows of a watch to the series that its detectors see."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
-from monitor.arrays import Bools, Floats, Ints
-from monitor.nominal.covariates import Coverage, Curve, basis_at, fit_curve, learn_coverage
+from monitor.arrays import Bools, Floats
+from monitor.nominal.covariates import Coverage, Curve, fit_curve, learn_coverage
 from monitor.nominal.rest import find_rest_value
 from monitor.records import Record
-from monitor.watch.alignment import Alignment, Rows
+from monitor.watch.align.alignment import Alignment
+from monitor.watch.align.rows import AlignedRows, WatchRows
 from monitor.watch.config import WatchConfig
+from monitor.watch.expect.curves import Curves, Series
 
-_ROWS_AT_ONCE = 8192
 _NEARLY_ALL = 0.9
-
-
-@dataclass(frozen=True)
-class Series:
-    """The rows that can be judged, with a column for each channel. An absent one is NaN."""
-
-    time_us: Ints
-    observed: Floats  # the channel's value, or its rate
-    expected: Floats  # from the covariates; 0 without any
-    weight: Floats  # what evens out the noise over the covariates' range
-    biases: Floats | None  # the residuals about their nominal mean, if the weights are not all 1
-
-    @property
-    def values(self) -> Floats:
-        with np.errstate(over="ignore"):
-            return np.where(
-                np.isnan(self.observed), np.nan, np.nan_to_num((self.observed - self.expected) * self.weight)
-            )
 
 
 class Derivation(Record):
@@ -51,22 +32,17 @@ class Derivation(Record):
         columns = [coverage.covers(values[:, n]) for n, coverage in enumerate(self.coverages, len(self.curves))]
         return np.array(columns, np.bool_).reshape(len(columns), len(values)).T
 
-    def series(self, rows: Rows, channels: int) -> Series:
-        judged = rows.partly_usable & self.covered(rows.values).all(axis=1) & ~self.resting(rows.values)
-        values = rows.values[judged]
-        expected, weight = np.zeros((len(values), channels)), np.ones((len(values), channels))
-        for start in range(0, len(values) if self.curves else 0, _ROWS_AT_ONCE):
-            part = slice(start, start + _ROWS_AT_ONCE)
-            basis = basis_at(self.coverages, values[part, channels : channels + len(self.coverages)])
-            for n, curve in enumerate(self.curves):
-                expected[part, n], weight[part, n] = curve.expected(basis), curve.weight(basis)
-        observed, biases = values[:, :channels], None
-        if any(curve.log_weight is not None for curve in self.curves):
-            biases = observed - expected - np.array([curve.mean_residual for curve in self.curves])
-        return Series(rows.time_us[judged], observed, expected, weight, biases)
+    def series(self, rows: WatchRows, channels: int) -> Series:
+        curves = Curves()
+        curves.add(0, channels, self.coverages, self.curves, self.rest_values)
+        return curves.explain(AlignedRows.of_one(rows)).of(0)
 
 
-def learn_derivation(config: WatchConfig, alignment: Alignment, rows: Rows, fewest: int) -> Derivation:
+def out_of_range(name: str, coverage: Coverage) -> str:
+    return f"{name} has left its nominal range of {coverage}"
+
+
+def learn_derivation(config: WatchConfig, alignment: Alignment, rows: WatchRows, fewest: int) -> Derivation:
     """`rows` have no absent channel. Stops are left out only if `fewest` rows remain."""
     derivation, channels = _with_curves(config, alignment, rows), len(config.channels)
     if config.rate or config.method == "paper":
@@ -101,7 +77,7 @@ def _explains_stops(series: Series, rest_values: tuple[float, ...]) -> bool:
     return bool(max(missed[resting].mean(), missed[~resting].mean()) < 1 - _NEARLY_ALL)
 
 
-def _with_curves(config: WatchConfig, alignment: Alignment, rows: Rows) -> Derivation:
+def _with_curves(config: WatchConfig, alignment: Alignment, rows: WatchRows) -> Derivation:
     if not config.covariates:
         return Derivation(alignment=alignment)
     channels, values = len(config.channels), rows.values[rows.usable]

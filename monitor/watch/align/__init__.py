@@ -1,0 +1,1 @@
+"""The align stage: channels that are sampled at different times become rows."""

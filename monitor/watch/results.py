@@ -1,0 +1,73 @@
+"""What the pipeline gives for a block: scores, expectations, episodes, pauses and failures."""
+
+from dataclasses import dataclass, field, replace
+from typing import TypeVar
+
+import numpy as np
+
+from monitor.alarms.episode import Episode
+from monitor.arrays import Floats, Ints
+
+
+@dataclass(frozen=True)
+class Scores:
+    """One detector's output, a row for each scored sample. A watch's rows lie together, in time order."""
+
+    detector: str
+    watch: Ints
+    time_us: Ints
+    statistic: Floats
+    bias: Floats  # in the unit of the member that `about` points to
+    bias_sd: Floats  # its standard error
+    beta: Floats
+    onset_us: Ints  # for a sliding window, its start
+    about: Ints  # position in WatchConfig.members
+
+
+@dataclass(frozen=True)
+class Expectations:
+    """What a watch with no fixed level saw and expected: given covariates, a state-space model or a rate."""
+
+    watch: Ints
+    about: Ints  # position in WatchConfig.members
+    time_us: Ints
+    observed: Floats
+    expected: Floats
+
+
+@dataclass
+class StepResult:
+    """What a block brought about."""
+
+    scores: list[Scores] = field(default_factory=list)
+    expectations: list[Expectations] = field(default_factory=list)
+    # Each episode that was raised, refined or cleared, once, as it stands at the end of the block.
+    episodes: list[Episode] = field(default_factory=list)
+    # Why a watch is not judging at the moment ("stopped: speed is not above 100"); None once it judges again.
+    pauses: dict[int, str | None] = field(default_factory=dict)
+    # Watches that raised an exception, with its message. They are no longer in the set.
+    failures: dict[int, str] = field(default_factory=dict)
+
+    def add(self, found: "StepResult") -> None:
+        """Takes the scores and episodes of one detection."""
+        self.scores += found.scores
+        self.episodes += found.episodes
+
+    def drop_failed(self) -> None:
+        """Takes out all else about the watches that failed, which are to judge this block again when restarted."""
+        self.scores = _without(self.scores, list(self.failures))
+        self.expectations = _without(self.expectations, list(self.failures))
+        self.episodes = [episode for episode in self.episodes if episode.watch not in self.failures]
+        self.pauses = {key: pause for key, pause in self.pauses.items() if key not in self.failures}
+
+
+_Table = TypeVar("_Table", Scores, Expectations)
+
+
+def _without(tables: list[_Table], keys: list[int]) -> list[_Table]:
+    remaining = []
+    for table in tables:
+        if (kept := ~np.isin(table.watch, keys)).any():
+            columns = {name: own[kept] for name, own in vars(table).items() if name != "detector"}
+            remaining.append(replace(table, **columns))
+    return remaining

@@ -1,0 +1,112 @@
+"""The watches that run, advanced together through one pipeline: align → expect → check."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+
+from monitor.block import Block, block_of
+from monitor.state_parts import pack
+from monitor.watch.align.rows import AlignedRows
+from monitor.watch.align.stage import AlignStage
+from monitor.watch.fitted import FittedWatch
+from monitor.watch.released_state import parts_of
+from monitor.watch.results import StepResult
+from monitor.watch.routing import Router, Samples, Start
+from monitor.watch.stage import Options, Stage
+from monitor.watch.table import CHECKS, EXPECTERS
+
+
+class WatchSet:
+    """The output is the same however the stream is cut into blocks, and whenever a watch is saved and restored.
+
+    A watch goes by a key, which is a small whole number. The arguments are those of `Options`.
+    """
+
+    def __init__(self, all_detectors: bool = True, keep_scores: bool = True) -> None:
+        self._options = options = Options(all_detectors, keep_scores)
+        self._router = Router()
+        self._align = AlignStage(options)
+        self._expecters = [kind(options) for kind in EXPECTERS]
+        self._checks = [kind(options) for kind in CHECKS]
+        self._stages: dict[int, list[Stage]] = {}  # those that serve each watch, in the pipeline's order
+        self._members: dict[int, tuple[str, ...]] = {}
+        self._served: Counter[Stage] = Counter()
+        self._pauses: dict[int, str | None] = {}  # as they were last reported
+
+    def __contains__(self, key: int) -> bool:
+        return key in self._stages
+
+    def members(self, key: int) -> tuple[str, ...]:
+        """The channels that a watch reads; none if there is no such watch."""
+        return self._members.get(key, ())
+
+    def put(self, key: int, fitted: FittedWatch, state: bytes | None = None) -> None:
+        """Adds or replaces a watch. `state` is from `save`, for the same fitted watch."""
+        parts = parts_of(state, fitted)
+        stages = [stage for stage in (self._align, *self._expecters, *self._checks) if stage.serves(fitted)]
+        states = [stage.state_in(parts) for stage in stages]
+        self.remove(key)
+        self._stages[key] = stages
+        self._served.update(stages)
+        try:
+            for stage, own in zip(stages, states, strict=True):
+                stage.add(key, fitted, own)
+        except Exception:
+            self.remove(key)
+            raise
+        self._members[key] = fitted.config.members
+        self._router.add(key, self._members[key])
+        self._pauses[key] = self._pause(key)
+
+    def remove(self, key: int) -> None:
+        """Does nothing if there is no such watch."""
+        for stage in self._stages.pop(key, ()):
+            stage.remove(key)
+            self._served[stage] -= 1
+        self._router.remove(key)
+        self._members.pop(key, None)
+        self._pauses.pop(key, None)
+
+    def save(self, key: int) -> bytes:
+        return pack({stage.part: (stage.version, own) for stage in self._stages[key] if (own := stage.save(key))})
+
+    def advance(
+        self, block: Block, only: Sequence[int] | None = None, starts: Mapping[int, Start] | None = None
+    ) -> StepResult:
+        """Advances every watch, or `only` those, that reads a channel in the block; each from its start, if given."""
+        return self._step(self._router.route(block, only, starts or {}))
+
+    def finish(self) -> StepResult:
+        """At the end of the data, judges the rows that still wait for a silent channel of a group."""
+        return self._step(self._router.route(block_of({}), self._align.stop_waiting(), {}, even_idle=True))
+
+    def _step(self, samples: Samples) -> StepResult:
+        result = StepResult()
+        if not len(samples.watch):
+            return result
+        self._check(samples, result)
+        rows = self._align.advance(samples, result) if self._served[self._align] else AlignedRows.empty()
+        for expecter in self._expecters:
+            if self._served[expecter]:
+                self._check(expecter.expect(samples, rows, result), result)
+        self._conclude(result)
+        return result
+
+    def _check(self, data: object, result: StepResult) -> None:
+        for check in self._checks:
+            if self._served[check] and isinstance(data, check.reads):
+                check.advance(data, result)
+
+    def _conclude(self, result: StepResult) -> None:
+        if result.failures:
+            result.drop_failed()
+            for key in result.failures:
+                self.remove(key)
+        # An earlier stage's reason to pause hides a later one's.
+        pauses = {key: self._pause(key) for key in result.pauses}
+        result.pauses = {key: pause for key, pause in pauses.items() if pause != self._pauses[key]}
+        self._pauses |= pauses
+        if not self._options.keep_scores:
+            result.scores, result.expectations = [], []
+
+    def _pause(self, key: int) -> str | None:
+        return next((pause for stage in self._stages[key] if (pause := stage.pause(key))), None)
