@@ -23,7 +23,7 @@ class ConflictError(BiaswatchError):
     """Somebody else got there first, or the thing is no longer in a state that allows this."""
 
 
-class StrangerError(BiaswatchError):
+class UnauthenticatedError(BiaswatchError):
     """No valid login or token came with the request."""
 
 

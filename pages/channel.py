@@ -25,7 +25,7 @@ def offer_actions(status: WatchStatus, waiting: list[int]) -> None:
     if status.state == "shelved":
         if st.button("Unshelve", disabled=lacks("operate")):
             with action("Unshelved"):
-                engine.desk.unshelve(status.name, actor())
+                engine.alarm_actions.unshelve(status.name, actor())
     elif status.state in ("off", "failed"):
         switch_on_button(status)
     elif status.state != "out-of-service" and st.button("Shelve…", disabled=lacks("operate")):
@@ -44,7 +44,7 @@ def show_channel(name: str) -> None:
     zone, now_us = engine.settings.zone, engine.clock()
     status = engine.fleet.watch(name)
     wanted = OPEN.changed(watch=name)
-    alarms = engine.review.alarms(wanted, "urgent", MOST_OPEN_ALARMS) if status.alarm else []
+    alarms = engine.alarm_history.alarms(wanted, "urgent", MOST_OPEN_ALARMS) if status.alarm else []
     alarms.sort(key=lambda alarm: alarm.id != status.alarm)
     alarm = alarms[0] if alarms else None
     panel(watch_headline(status, alarms, zone, now_us, engine.settings.learn_samples), key="watch-headline")

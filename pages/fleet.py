@@ -16,7 +16,7 @@ engine = running_engine()
 
 
 def rows_of(statuses: list[WatchStatus]) -> list[FleetRow]:
-    alarms = engine.review.find(status.alarm for status in statuses if status.alarm)
+    alarms = engine.alarm_history.find(status.alarm for status in statuses if status.alarm)
     recent = engine.fleet.sparklines(statuses)
     rows = []
     for status in statuses:

@@ -8,7 +8,7 @@ from monitor.alarms.episode import Episode
 from monitor.alarms.kinds import BIAS
 from monitor.alarms.rules import CLEARED, EPISODE, HISTORY, RAISED, RULES, EpisodeRules, follow
 from monitor.arrays import Floats, Ints, Row
-from monitor.detectors.detector import VERDICT
+from monitor.detectors.detector import DETECTOR_OUTPUT
 from monitor.nominal.compiled import LARGEST_LEVEL, MODEL, SAMPLE
 
 _NO_MODEL = np.zeros(1, MODEL)
@@ -70,13 +70,13 @@ class EpisodeFollower:
         `level` is what each sample says of the bias, 0 on average in health. `shift` is the detector's estimate, of
         which only the sign counts, and `age` the number of samples from its onset to this one, both included.
         """
-        samples, verdicts = np.zeros(len(time_us), SAMPLE), np.zeros((1, len(time_us)), VERDICT)
+        samples, outputs = np.zeros(len(time_us), SAMPLE), np.zeros((1, len(time_us)), DETECTOR_OUTPUT)
         samples["time_us"], samples["level"] = time_us, np.clip(level, -LARGEST_LEVEL, LARGEST_LEVEL)
-        verdicts["statistic"], verdicts["shift"], verdicts["onset_us"] = statistic, shift, onset_us
-        verdicts["age"] = np.clip(age, 1, self._history["seen"][0] + np.arange(1, len(time_us) + 1))
+        outputs["statistic"], outputs["shift"], outputs["onset_us"] = statistic, shift, onset_us
+        outputs["age"] = np.clip(age, 1, self._history["seen"][0] + np.arange(1, len(time_us) + 1))
         spans, ended = np.array([[0, 0, len(time_us)]]), np.zeros(1, EPISODE)
         state = (self._history, self._episode)
-        event = follow(self._rules, _NO_MODEL, *state, spans, samples, verdicts, np.zeros(1, np.int64), ended)[0]
+        event = follow(self._rules, _NO_MODEL, *state, spans, samples, outputs, np.zeros(1, np.int64), ended)[0]
         rows = int(spans[0, 1])
         about = (self._watch, self._channel, self._threshold)
         return Followed(

@@ -20,7 +20,7 @@ from monitor.alarms.shares import Attributor
 from monitor.arrays import Bools, Floats, Ints
 from monitor.density.glr_test import miss_probability
 from monitor.density.mixture import Mixture
-from monitor.detectors.group_kernels import Verdicts
+from monitor.detectors.group_kernels import GroupOutputs
 from monitor.detectors.thresholds import Threshold
 from monitor.nominal.group import WANDER_SD, GroupModel
 from monitor.nominal.imputation import impute
@@ -88,7 +88,7 @@ class GroupEpisodes:
         follower = self._follower.save() if self._follower else b""
         return standing, follower, self._time_us.astype("<i8").tobytes(), self._levels.astype("<f4").tobytes()
 
-    def follow(self, time_us: Ints, levels: Floats, absent: Bools, verdicts: Verdicts) -> tuple[int, list[Episode]]:
+    def follow(self, time_us: Ints, levels: Floats, absent: Bools, outputs: GroupOutputs) -> tuple[int, list[Episode]]:
         """Takes rows up to the first that clears an alarm, after which the detectors must start afresh.
 
         Returns how many it took, and the episodes that changed, in order. The `absent` levels are imputed ones.
@@ -98,7 +98,7 @@ class GroupEpisodes:
         row = 0
         while row < len(time_us) and not any(episode.cleared_us is not None for episode in episodes[-2:]):
             step = self._while_active if self._active else self._while_quiet
-            taken, changed = step(time_us[row:], levels[row:], absent[row:], verdicts.part(slice(row, None)))
+            taken, changed = step(time_us[row:], levels[row:], absent[row:], outputs.part(slice(row, None)))
             row, episodes = row + taken, episodes + changed
         return row, episodes
 
@@ -109,17 +109,17 @@ class GroupEpisodes:
         self._levels = np.concatenate([self._levels, levels])[-LEVELS_KEPT:]
 
     def _while_quiet(
-        self, time_us: Ints, levels: Floats, absent: Bools, verdicts: Verdicts
+        self, time_us: Ints, levels: Floats, absent: Bools, outputs: GroupOutputs
     ) -> tuple[int, list[Episode]]:
-        high = verdicts.statistic[self._rest :] >= self._threshold.value
+        high = outputs.statistic[self._rest :] >= self._threshold.value
         if not high.any():
             self._remember(time_us, levels, absent)
             self._rest = max(self._rest - len(time_us), 0)
             return len(time_us), []
         row = self._rest + int(high.argmax())
         self._remember(time_us[: row + 1], levels[: row + 1], absent[: row + 1])
-        age = int(verdicts.age[row])
-        raised = self._try_to_raise(float(verdicts.statistic[row]), age, int(verdicts.onset_us[row]))
+        age = int(outputs.age[row])
+        raised = self._try_to_raise(float(outputs.statistic[row]), age, int(outputs.onset_us[row]))
         self._rest = 0 if raised else min(age // 8, _LONGEST_REST)
         return row + 1, raised
 
@@ -138,8 +138,8 @@ class GroupEpisodes:
         # The follower hears the past as a quiet one, and has the last word on whether a spike made the mean.
         size, follower = len(projected), EpisodeFollower(self._watch, "", rules)
         statistics = np.r_[np.zeros(size - 1), max(statistic, rules.threshold)]
-        verdicts = (statistics, np.ones(size), np.full(size, age), np.full(size, onset_us))
-        episode = follower.follow(self._time_us, projected, *verdicts).active
+        outputs = (statistics, np.ones(size), np.full(size, age), np.full(size, onset_us))
+        episode = follower.follow(self._time_us, projected, *outputs).active
         if episode is None or episode.bias <= 0:
             return []
         beta = float(miss_probability(self._threshold.chi2, self._model.dimension, 2 * statistic))
@@ -219,18 +219,18 @@ class GroupEpisodes:
         return np.where(absent, imputed.astype(np.float32), levels)
 
     def _while_active(
-        self, time_us: Ints, levels: Floats, absent: Bools, verdicts: Verdicts
+        self, time_us: Ints, levels: Floats, absent: Bools, outputs: GroupOutputs
     ) -> tuple[int, list[Episode]]:
         active, follower = self._active, self._follower
         assert active
         assert follower
         size = min(_REVIEW_ROWS - active.held % _REVIEW_ROWS, len(time_us))
         levels = self._with_bias_kept(active.episode, levels[:size], absent[:size])
-        own = (verdicts.statistic[:size], np.ones(size), verdicts.age[:size], verdicts.onset_us[:size])
+        own = (outputs.statistic[:size], np.ones(size), outputs.age[:size], outputs.onset_us[:size])
         followed = follower.follow(time_us[:size], self._project(levels[:size], active.direction), *own)
         taken, held = followed.rows, active.held + followed.rows
         self._remember(time_us[:taken], levels[:taken], absent[:taken])
-        episode, statistic = active.episode, float(verdicts.statistic[taken - 1])
+        episode, statistic = active.episode, float(outputs.statistic[taken - 1])
         if (latest := followed.cleared or followed.active) and not active.turned:
             episode = replace(episode, changed_us=latest.changed_us)
         if followed.cleared:

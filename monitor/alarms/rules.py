@@ -97,13 +97,13 @@ def follow(
     episodes: Rows,
     spans: Ints,
     samples: Rows,
-    verdicts: Rows,
+    outputs: Rows,
     alarming: Ints,
     ended: Rows,
 ) -> Ints:
     """Judges each span (slot, start, stop) up to the first sample that raises or clears, and moves its start past that.
 
-    A span's verdicts are in row `alarming[slot]`. Returns each span's events. An episode that was cleared is copied
+    A span's outputs are in row `alarming[slot]`. Returns each span's events. An episode that was cleared is copied
     to that span's place in `ended`, and the caller must then restart its detectors from the next sample.
     """
     events = np.zeros(len(spans), np.int64)
@@ -112,7 +112,7 @@ def follow(
         rule, model, history, episode = rules[slot], models[slot], histories[slot], episodes[slot]
         row, event = spans[i, 1], 0
         while row < spans[i, 2] and not event & (RAISED | CLEARED):
-            verdict = verdicts[alarming[slot], row]
+            output = outputs[alarming[slot], row]
             history.levels[history.seen & (LEVELS_KEPT - 1)] = samples[row].level
             history.times_us[history.seen & (TIMES_KEPT - 1)] = samples[row].time_us
             history.seen += 1
@@ -124,25 +124,25 @@ def follow(
                     ended[i] = episodes[slot]
                     episode.side, history.left = 0.0, history.seen - later
                 if outcome & RAISED:
-                    _raise(rule, model, history, episode, verdict.statistic, later, time_at(history, later - 1))
+                    _raise(rule, model, history, episode, output.statistic, later, time_at(history, later - 1))
             elif (
-                verdict.statistic >= rule.threshold
-                and _beyond_tolerance(rule, history, verdict)
-                and verdict.statistic >= rule.threshold * _gust(rule, history, verdict) * _slowness(rule, verdict)
+                output.statistic >= rule.threshold
+                and _beyond_tolerance(rule, history, output)
+                and output.statistic >= rule.threshold * _gust(rule, history, output) * _slowness(rule, output)
             ):
-                _raise(rule, model, history, episode, verdict.statistic, verdict.age, verdict.onset_us)
+                _raise(rule, model, history, episode, output.statistic, output.age, output.onset_us)
                 event |= RAISED
         spans[i, 1], events[i] = row, event
     return events
 
 
 @kernel
-def _beyond_tolerance(rules: Row, history: Row, verdict: Row) -> bool:
+def _beyond_tolerance(rules: Row, history: Row, output: Row) -> bool:
     """Whether some mean of the latest levels lies beyond the tolerance, on the detector's side."""
     if rules.tolerance == 0:
         return True
-    side = math.copysign(1.0, verdict.shift)
-    longest = min(verdict.age, int(rules.window)) if rules.window else history.seen - history.left
+    side = math.copysign(1.0, output.shift)
+    longest = min(output.age, int(rules.window)) if rules.window else history.seen - history.left
     longest = min(longest, _reach(history.seen))
     total = 0.0
     for count in range(1, longest + 1):
@@ -183,18 +183,18 @@ def _needed(rules: Row, count: int) -> float:
 
 
 @inlined
-def _slowness(rules: Row, verdict: Row) -> float:
+def _slowness(rules: Row, output: Row) -> float:
     """By how much an error in the filter may have inflated the statistic. That takes the filter's memory to build."""
-    return float(1 + rules.filter_doubt * (1 - math.exp(-verdict.age * rules.filter_gain / 2)))
+    return float(1 + rules.filter_doubt * (1 - math.exp(-output.age * rules.filter_gain / 2)))
 
 
 @kernel
-def _gust(rules: Row, history: Row, verdict: Row) -> float:
+def _gust(rules: Row, history: Row, output: Row) -> float:
     """By how much a spell of louder noise has inflated the statistic: a log-ratio scales with the variance."""
     if rules.roughness == 0 or history.seen < ROUGHNESS_SAMPLES:
         return 1.0
     loudness = roughness(latest(history, 0, ROUGHNESS_SAMPLES), rules.level_sd) / rules.roughness
-    if abs(verdict.level) > UNHEARD_OF_SD * loudness * rules.level_sd:
+    if abs(output.level) > UNHEARD_OF_SD * loudness * rules.level_sd:
         return 1.0
     return float(min(max(loudness**2 / _GUST_ALLOWANCE, 1.0), _STRONGEST_GUST))
 

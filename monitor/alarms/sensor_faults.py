@@ -9,7 +9,7 @@ from monitor.alarms.kinds import BAD_QUALITY, STUCK
 from monitor.arrays import Bools, Floats, Ints, Row, Rows, inlined, kernel
 from monitor.nominal.angles import short_way
 from monitor.nominal.error_codes import MOST_CODES
-from monitor.nominal.habits import Habits
+from monitor.nominal.habits import SensorProfile
 from monitor.nominal.readings import Readings
 
 LIMITS = np.dtype(
@@ -46,7 +46,7 @@ _STUCK, _BAD = 0, 1
 _CALM_TO_CLEAR = 3
 
 
-def compile_limits(habits: Habits) -> tuple[object, ...]:
+def compile_limits(habits: SensorProfile) -> tuple[object, ...]:
     """A LIMITS record."""
     codes = habits.error_codes
     return (

@@ -12,7 +12,7 @@ from monitor.api.replies import JSON, refusal
 from monitor.api.routes import find_route
 from monitor.engine.actor import NOBODY, Actor, Right
 from monitor.engine.running import running_engine
-from monitor.errors import BiaswatchError, ForbiddenError, StrangerError
+from monitor.errors import BiaswatchError, ForbiddenError, UnauthenticatedError
 
 ACTOR = "biaswatch.actor"  # in the scope of a request that has passed
 SIGN_IN = "/sign-in"
@@ -43,11 +43,11 @@ def right_needed(method: str, path: str) -> Right | None:
 
 def _admitted(scope: Scope) -> Actor:
     engine = running_engine()
-    if reason := objection(scope, engine.settings if engine.door.is_set_up() else None):
+    if reason := objection(scope, engine.settings if engine.authenticator.is_set_up() else None):
         raise ForbiddenError(reason)
     if (right := right_needed(scope["method"], scope["path"]) if scope["type"] == "http" else "read") is None:
         return NOBODY
-    actor = engine.door.identify(Headers(scope=scope))
+    actor = engine.authenticator.identify(Headers(scope=scope))
     actor.require(right)
     return actor
 
@@ -86,7 +86,7 @@ def _turned_away(scope: Scope, error: BiaswatchError) -> ASGIApp:
     if scope["type"] == "websocket":
         return WebSocketClose(_POLICY_VIOLATION)
     is_page = scope["method"] == "GET" and not scope["path"].startswith(("/api/", "/metrics"))
-    if isinstance(error, StrangerError) and is_page and "text/html" in Headers(scope=scope).get("accept", ""):
+    if isinstance(error, UnauthenticatedError) and is_page and "text/html" in Headers(scope=scope).get("accept", ""):
         wanted = f"{quote(scope['path'])}?{scope['query_string'].decode('latin-1')}".removesuffix("?")
         return RedirectResponse(f"{SIGN_IN}?{urlencode({'next': wanted})}", 303, {"Cache-Control": "no-store"})
     reply = refusal(error)
@@ -112,7 +112,7 @@ class _Line:
 
     async def _holds(self) -> bool:
         try:
-            same = running_engine().door.identify(self._headers) == self._actor
+            same = running_engine().authenticator.identify(self._headers) == self._actor
         except BiaswatchError:
             same = False
         if not same and not self._cut:

@@ -73,9 +73,9 @@ class _Readings(Collector):
         watches = {str(state): count for state, count in engine.fleet.counts().items()}
         yield _each("watches", "Watches in each state", "state", watches)
         states = ("unacknowledged", "acknowledged", "returned")
-        open_alarms = {state: engine.review.count(AlarmFilter.parse({"states": [state]})) for state in states}
+        open_alarms = {state: engine.alarm_history.count(AlarmFilter.parse({"states": [state]})) for state in states}
         yield _each("alarms_open", "Alarms that are not closed", "state", open_alarms)
-        yield CounterMetricFamily("biaswatch_alarms_total", "Alarms ever raised", engine.review.count())
+        yield CounterMetricFamily("biaswatch_alarms_total", "Alarms ever raised", engine.alarm_history.count())
         routes = engine.notifier.statuses()
         yield _each("notifications_waiting", "Not yet delivered", "route", {one.route: one.waiting for one in routes})
         yield _each("notifications_sent_total", "Delivered", "route", {one.route: one.sent for one in routes})

@@ -13,9 +13,9 @@ from monitor.errors import (
     ForbiddenError,
     InputError,
     NotFoundError,
-    StrangerError,
     TooLargeError,
     TooSoonError,
+    UnauthenticatedError,
     UnavailableError,
 )
 
@@ -43,7 +43,7 @@ _REFUSALS: dict[type[BiaswatchError], tuple[int, str]] = {
     TooLargeError: (413, "request too large"),
     UnknownEncodingError: (415, "unsupported media type"),
     WrongMethodError: (405, "method not allowed"),
-    StrangerError: (401, "unauthorized"),
+    UnauthenticatedError: (401, "unauthorized"),
     ForbiddenError: (403, "forbidden"),
     TooSoonError: (429, "too many requests"),
     NotFoundError: (404, "not found"),
@@ -87,7 +87,7 @@ def refusal(error: BaseException) -> Reply:
             headers = {"Retry-After": str(RETRY_AFTER_S)} if status == 503 else {}
             if isinstance(error, TooSoonError):
                 headers["Retry-After"] = str(error.wait_s)
-            if isinstance(error, StrangerError):
+            if isinstance(error, UnauthenticatedError):
                 headers["WWW-Authenticate"] = 'Bearer realm="biaswatch"'
             if isinstance(error, WrongMethodError):
                 headers["Allow"] = ", ".join(error.allowed)

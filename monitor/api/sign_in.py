@@ -59,8 +59,10 @@ async def _signed_in(request: Request, check: Callable[[str], str], then: str) -
     if _checking.statistics().tasks_waiting >= MOST_WAITING:
         raise UnavailableError("many are signing in at once; try again shortly")
     key = await to_thread.run_sync(check, request.client.host if request.client else "", limiter=_checking)
-    door, response = running_engine().door, RedirectResponse(then, 303)
-    response.set_cookie(door.cookie_name, key, door.sign_in_lasts_s, secure=_is_encrypted(request), httponly=True)
+    authenticator, response = running_engine().authenticator, RedirectResponse(then, 303)
+    response.set_cookie(
+        authenticator.cookie_name, key, authenticator.sign_in_lasts_s, secure=_is_encrypted(request), httponly=True
+    )
     return response
 
 
@@ -72,16 +74,16 @@ def _is_encrypted(request: Request) -> bool:
 
 
 async def sign_in(request: Request) -> Response:
-    door, wanted = running_engine().door, request.query_params.get("next", "")
+    authenticator, wanted = running_engine().authenticator, request.query_params.get("next", "")
     then = wanted if _OWN_PATH.fullmatch(wanted) else "/"
-    if not door.is_set_up():
+    if not authenticator.is_set_up():
         return RedirectResponse(then, 303)
     name, error = "", None
     if request.method == "POST":
         try:
             form = await _form(request)
             name = form.get("name", "")
-            return await _signed_in(request, partial(door.sign_in, name, form.get("password", "")), then)
+            return await _signed_in(request, partial(authenticator.sign_in, name, form.get("password", "")), then)
         except BiaswatchError as refused:
             error = refused
     fields = _field("Name", "name", "username", f'value="{escape(name)}" autocapitalize="none" autofocus')
@@ -90,23 +92,23 @@ async def sign_in(request: Request) -> Response:
 
 
 async def sign_out(request: Request) -> Response:
-    door = running_engine().door
-    await to_thread.run_sync(door.sign_out, request.headers)
+    authenticator = running_engine().authenticator
+    await to_thread.run_sync(authenticator.sign_out, request.headers)
     response = RedirectResponse(SIGN_IN, 303)
-    response.delete_cookie(door.cookie_name)
+    response.delete_cookie(authenticator.cookie_name)
     return response
 
 
 async def account(request: Request) -> Response:
-    door, actor, error = running_engine().door, request.scope[ACTOR], None
-    if not door.is_set_up():
+    authenticator, actor, error = running_engine().authenticator, request.scope[ACTOR], None
+    if not authenticator.is_set_up():
         return RedirectResponse("/", 303)
     if request.method == "POST":
         try:
             form = await _form(request)
             if form.get("new") != form.get("again"):
                 raise InputError("the two new passwords differ")
-            change = partial(door.change_password, actor.name, form.get("old", ""), form.get("new", ""))
+            change = partial(authenticator.change_password, actor.name, form.get("old", ""), form.get("new", ""))
             return await _signed_in(request, change, "/account?changed")
         except BiaswatchError as refused:
             error = refused

@@ -6,7 +6,7 @@ from pydantic import model_validator
 
 from monitor.asset.features import Basis
 from monitor.errors import InputError
-from monitor.nominal.habits import Habits
+from monitor.nominal.habits import SensorProfile
 from monitor.nominal.report import FitReport
 from monitor.records import Record
 from monitor.watch.config import Finite
@@ -41,7 +41,7 @@ class Profile(Record):
     """What kind of values a channel has. For a counter, all but `reset_step` is about its rate."""
 
     role: Role
-    habits: Habits
+    habits: SensorProfile
     basis: Basis
     low: float  # the nominal range while the machine runs
     high: float

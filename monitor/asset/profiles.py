@@ -11,7 +11,7 @@ from monitor.asset.screening import counter_rates
 from monitor.density.samples import resolution, robust_sd
 from monitor.nominal.angles import circular_mean, unwrapped
 from monitor.nominal.cleaning import pull_in
-from monitor.nominal.habits import NEVER, learn_habits, without_codes
+from monitor.nominal.habits import NEVER, learn_sensor_profile, without_codes
 from monitor.nominal.rates import learn_reset_step
 from monitor.nominal.readings import Readings
 from monitor.nominal.stretches import equal_runs
@@ -32,7 +32,7 @@ def learn_profile(readings: Readings, role: Role | None) -> tuple[Profile, Readi
         readings = counter_rates(readings, reset_step)
         if len(readings) < FEWEST_SAMPLES:
             return None
-    habits = learn_habits(readings, role == "angle")
+    habits = learn_sensor_profile(readings, role == "angle")
     readings = without_codes(readings, habits.error_codes)
     time_us, values = readings.time_us[readings.good], readings.value[readings.good]
     if len(values) < FEWEST_SAMPLES:

@@ -8,7 +8,7 @@ the history and however many components the mixture has.
 import numpy as np
 
 from monitor.arrays import Ints, Rows, kernel
-from monitor.detectors.detector import CELLS_PER_BAND, MOST_SHIFTS, Detector, pronounce, shifted_density
+from monitor.detectors.detector import CELLS_PER_BAND, MOST_SHIFTS, Detector, shifted_density, write_output
 from monitor.nominal.guard import CELLS_PER_SD, locate, look_up
 
 _STATE = np.dtype(
@@ -26,7 +26,7 @@ _BIT_POSITIONS[2 ** np.arange(MOST_SHIFTS) % 37] = np.arange(MOST_SHIFTS)
 
 
 @kernel
-def _run(models: Rows, searches: Rows, states: Rows, spans: Ints, samples: Rows, verdicts: Rows) -> None:
+def _run(models: Rows, searches: Rows, states: Rows, spans: Ints, samples: Rows, outputs: Rows) -> None:
     for slot, start, stop in spans:
         table, search, state = models[slot].table, searches[slot], states[slot]
         sums, totals, ages, onsets_us = state.sums, state.totals, state.ages, state.onsets_us
@@ -52,9 +52,9 @@ def _run(models: Rows, searches: Rows, states: Rows, spans: Ints, samples: Rows,
                 best, highest = (g, statistic) if statistic > highest else (best, highest)
             if running:
                 shift = search.cells[best] * (1 / CELLS_PER_SD)
-                pronounce(verdicts[row], highest, shift, totals[best], ages[best], onsets_us[best])
+                write_output(outputs[row], highest, shift, totals[best], ages[best], onsets_us[best])
             else:
-                pronounce(verdicts[row], 0.0, 0.0, level, 1, time_us)
+                write_output(outputs[row], 0.0, 0.0, level, 1, time_us)
         state.running = running
 
 

@@ -25,7 +25,7 @@ SEARCH = np.dtype(
         ("favoured", "u4", TABLE_SIZE // CELLS_PER_BAND),
     ]
 )
-VERDICT = np.dtype(
+DETECTOR_OUTPUT = np.dtype(
     [
         ("statistic", "f8"),
         ("shift", "f8"),  # the likeliest, in innovation sd
@@ -42,10 +42,10 @@ _BLUR_PEAK = math.log(0.02 / _BLUR_SD / math.sqrt(2 * math.pi))
 
 @dataclass(frozen=True)
 class Detector:
-    """`run(models, searches, states, spans, samples, verdicts)` advances many watches at once.
+    """`run(models, searches, states, spans, samples, outputs)` advances many watches at once.
 
-    For each span (slot, start, stop) it writes a VERDICT for each SAMPLE in that range, given the MODEL, the SEARCH
-    and the state in that slot. A state of zeros is a fresh start.
+    For each span (slot, start, stop) it writes a DETECTOR_OUTPUT for each SAMPLE in that range, given the MODEL,
+    the SEARCH and the state in that slot. A state of zeros is a fresh start.
     """
 
     name: str
@@ -111,7 +111,7 @@ def shifted_density(table: Table, search: Row, g: int, innovation: float, cell: 
 
 
 @inlined
-def pronounce(verdict: Row, statistic: float, shift: float, total: float, age: int, onset_us: int) -> None:
+def write_output(output: Row, statistic: float, shift: float, total: float, age: int, onset_us: int) -> None:
     """`total` is the sum of the `age` levels since the onset."""
-    verdict.statistic, verdict.shift, verdict.level = max(statistic, 0.0), shift, total / age
-    verdict.age, verdict.onset_us = age, onset_us
+    output.statistic, output.shift, output.level = max(statistic, 0.0), shift, total / age
+    output.age, output.onset_us = age, onset_us

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from monitor.arrays import Floats, Ints, Row, Rows, inlined, kernel
-from monitor.detectors.detector import MOST_SHIFTS, Detector, pronounce, shifted_density
+from monitor.detectors.detector import MOST_SHIFTS, Detector, shifted_density, write_output
 from monitor.nominal.guard import CELLS_PER_SD, Table, locate, look_up
 
 LONGEST_WINDOW = 128
@@ -26,7 +26,7 @@ _STATE = np.dtype(
 
 
 @kernel
-def _run(models: Rows, searches: Rows, states: Rows, spans: Ints, samples: Rows, verdicts: Rows) -> None:
+def _run(models: Rows, searches: Rows, states: Rows, spans: Ints, samples: Rows, outputs: Rows) -> None:
     for slot, start, stop in spans:
         table, search, state = models[slot].table, searches[slot], states[slot]
         cells, sums, levels, window = search.cells, state.sums, state.levels, search.window
@@ -48,7 +48,7 @@ def _run(models: Rows, searches: Rows, states: Rows, spans: Ints, samples: Rows,
             for k in range(age):
                 total += levels[k]
             onset_us = state.times_us[(state.seen - age) % window]
-            pronounce(verdicts[row], highest, cells[best] / CELLS_PER_SD, total, age, onset_us)
+            write_output(outputs[row], highest, cells[best] / CELLS_PER_SD, total, age, onset_us)
 
 
 @inlined

@@ -11,7 +11,7 @@ from monitor.arrays import Floats, Ints
 from monitor.density.mixture import Mixture
 from monitor.detectors import group_kernels
 from monitor.detectors.group_evidence import Evidence
-from monitor.detectors.group_kernels import OCTAVES, ONSETS_PER_OCTAVE, Learner, Verdicts
+from monitor.detectors.group_kernels import OCTAVES, ONSETS_PER_OCTAVE, EmConstants, GroupOutputs
 from monitor.detectors.sequential_em import CANDIDATES
 
 _KERNELS: dict[str, Callable[..., None]] = {
@@ -31,9 +31,9 @@ class GroupSearch:
     nominal_samples: int
     window: int  # of `glr`
 
-    def learner(self) -> Learner:
+    def em_constants(self) -> EmConstants:
         plain, dimension = self.evidence.views[0], self.mixture.dimension
-        return Learner(
+        return EmConstants(
             *self.mixture.components,
             inverse_information=np.asarray(np.linalg.inv(self.mixture.fisher_information()), np.float64),
             whitener=plain.whitener,
@@ -47,7 +47,7 @@ class GroupSearch:
 class GroupDetector:
     def __init__(self, name: str, search: GroupSearch, state: bytes | None = None) -> None:
         self.name = name
-        self._constants = search.learner() if name == "sequential-em" else float(search.nominal_samples)
+        self._constants = search.em_constants() if name == "sequential-em" else float(search.nominal_samples)
         dimension = search.mixture.dimension
         width = (len(search.evidence.views) + 1) * dimension
         slots = OCTAVES * ONSETS_PER_OCTAVE
@@ -62,7 +62,7 @@ class GroupDetector:
         self._state = np.frombuffer(state or bytes(layout.itemsize), layout).copy()
         self._arrays = [self._state[0][field] for field in layout.names or ()]
 
-    def run(self, time_us: Ints, innovations: Floats, evidence: Floats, levels: Floats, out: Verdicts) -> None:
+    def run(self, time_us: Ints, innovations: Floats, evidence: Floats, levels: Floats, out: GroupOutputs) -> None:
         if self.name == "sequential-em":
             evidence = innovations  # which it weighs itself, by the density
         _KERNELS[self.name](self._constants, *self._arrays, time_us, np.hstack([evidence, levels]), out)

@@ -18,18 +18,20 @@ OCTAVES = 10
 ONSETS_PER_OCTAVE = 4
 
 
-class Verdicts(NamedTuple):
+class GroupOutputs(NamedTuple):
     statistic: Floats
     age: Ints
     onset_us: Ints
     level: Floats
 
     @staticmethod
-    def empty(size: int, dimension: int) -> "Verdicts":
-        return Verdicts(np.empty(size), np.empty(size, np.int64), np.empty(size, np.int64), np.empty((size, dimension)))
+    def empty(size: int, dimension: int) -> "GroupOutputs":
+        return GroupOutputs(
+            np.empty(size), np.empty(size, np.int64), np.empty(size, np.int64), np.empty((size, dimension))
+        )
 
-    def part(self, rows: slice) -> "Verdicts":
-        return Verdicts(self.statistic[rows], self.age[rows], self.onset_us[rows], self.level[rows])
+    def part(self, rows: slice) -> "GroupOutputs":
+        return GroupOutputs(self.statistic[rows], self.age[rows], self.onset_us[rows], self.level[rows])
 
 
 @kernel
@@ -45,7 +47,7 @@ def _ratio(sums: Floats, slot: int, dimension: int, age: int, nominal_samples: f
 
 
 @kernel
-def _pronounce(out: Verdicts, row: int, statistic: float, sums: Floats, slot: int, age: int, onset_us: int) -> None:
+def _pronounce(out: GroupOutputs, row: int, statistic: float, sums: Floats, slot: int, age: int, onset_us: int) -> None:
     out.statistic[row], out.age[row], out.onset_us[row] = statistic, age, onset_us
     dimension = out.level.shape[1]
     for i in range(dimension):
@@ -54,7 +56,7 @@ def _pronounce(out: Verdicts, row: int, statistic: float, sums: Floats, slot: in
 
 @kernel
 def sliding_window(
-    nominal_samples: float, clock: Ints, sums: Floats, onsets_us: Ints, time_us: Ints, rows: Floats, out: Verdicts
+    nominal_samples: float, clock: Ints, sums: Floats, onsets_us: Ints, time_us: Ints, rows: Floats, out: GroupOutputs
 ) -> None:
     """`sums` holds the window's rows and, last, their sum."""
     window, width = len(sums) - 1, rows.shape[1]
@@ -84,7 +86,7 @@ def change_time(
     onsets_us: Ints,
     time_us: Ints,
     rows: Floats,
-    out: Verdicts,
+    out: GroupOutputs,
 ) -> None:
     """Octave k keeps as onsets the latest few rows whose count is a multiple of 2^k."""
     for row in range(len(rows)):
@@ -108,7 +110,7 @@ def change_time(
         _pronounce(out, row, highest, sums, best, ages[best], onsets_us[best])
 
 
-class Learner(NamedTuple):
+class EmConstants(NamedTuple):
     """The constants of `sequential_em`."""
 
     log_peaks: Floats
@@ -123,11 +125,11 @@ class Learner(NamedTuple):
 
 
 @kernel
-def _em_step(learner: Learner, point: Floats, scratch: Floats, step: Floats) -> float:
+def _em_step(em_constants: EmConstants, point: Floats, scratch: Floats, step: Floats) -> float:
     """The log density at `point`. Writes to `step` the shift that the E-step pulls towards."""
-    count, dimension = learner.means.shape
+    count, dimension = em_constants.means.shape
     shares, gradient = scratch[:count], scratch[count:]
-    log_density = responsibilities(learner.log_peaks, learner.means, learner.whiteners, point, shares)
+    log_density = responsibilities(em_constants.log_peaks, em_constants.means, em_constants.whiteners, point, shares)
     gradient[:] = 0.0
     for k in range(count):
         if shares[k] == 0.0:
@@ -135,19 +137,19 @@ def _em_step(learner: Learner, point: Floats, scratch: Floats, step: Floats) -> 
         for i in range(dimension):
             white = 0.0
             for j in range(i + 1):
-                white += learner.whiteners[k, i, j] * (point[j] - learner.means[k, j])
+                white += em_constants.whiteners[k, i, j] * (point[j] - em_constants.means[k, j])
             for j in range(i + 1):
-                gradient[j] += shares[k] * learner.whiteners[k, i, j] * white
+                gradient[j] += shares[k] * em_constants.whiteners[k, i, j] * white
     for i in range(dimension):
         step[i] = 0.0
         for j in range(dimension):
-            step[i] += learner.inverse_information[i, j] * gradient[j]
+            step[i] += em_constants.inverse_information[i, j] * gradient[j]
     return log_density
 
 
 @kernel
 def sequential_em(
-    learner: Learner,
+    em_constants: EmConstants,
     clock: Ints,
     sums: Floats,
     shifts: Floats,
@@ -155,20 +157,20 @@ def sequential_em(
     onsets_us: Ints,
     time_us: Ints,
     rows: Floats,
-    out: Verdicts,
+    out: GroupOutputs,
 ) -> None:
     """Here a row is the innovation and the levels; `sums` holds the log-ratio and the levels; `clock[1]` the leader.
 
     Candidate k starts afresh every 2^(k+1) rows, unless it leads. It scores each row with the shift from before it.
     """
     dimension = shifts.shape[1]
-    scratch, point = np.empty(len(learner.log_peaks) + dimension), np.empty(dimension)
+    scratch, point = np.empty(len(em_constants.log_peaks) + dimension), np.empty(dimension)
     first_step, step = np.empty(dimension), np.empty(dimension)
     for row in range(len(rows)):
         point[:] = rows[row, :dimension]
-        healthy = _em_step(learner, point, scratch, first_step)
+        healthy = _em_step(em_constants, point, scratch, first_step)
         # Far out the density is too flat for a gradient to say how far off a sample is.
-        far = whitened_length(learner.whitener, point) > 1.5 * learner.radius
+        far = whitened_length(em_constants.whitener, point) > 1.5 * em_constants.radius
         clock[0] += 1
         fresh = due_candidate(clock[0], clock[1], sums[clock[1], 0])
         best, highest = fresh, 0.0
@@ -177,15 +179,17 @@ def sequential_em(
                 continue
             for i in range(dimension):
                 point[i] = rows[row, i] - shifts[k, i]
-            sums[k, 0] += min(_em_step(learner, point, scratch, step) - healthy, learner.cap) - learner.allowance
+            sums[k, 0] += (
+                min(_em_step(em_constants, point, scratch, step) - healthy, em_constants.cap) - em_constants.allowance
+            )
             ages[k] += 1
             for i in range(dimension):
-                shifts[k, i] += step[i] / (ages[k] + learner.caution)
+                shifts[k, i] += step[i] / (ages[k] + em_constants.caution)
                 sums[k, 1 + i] += rows[row, dimension + i]
             if sums[k, 0] > highest:
                 best, highest = k, sums[k, 0]
         sums[fresh, 0], ages[fresh], onsets_us[fresh], clock[1] = 0.0, 1, time_us[row], best
         for i in range(dimension):
-            shifts[fresh, i] = rows[row, i] if far else first_step[i] / (1 + learner.caution)
+            shifts[fresh, i] = rows[row, i] if far else first_step[i] / (1 + em_constants.caution)
             sums[fresh, 1 + i] = rows[row, dimension + i]
         _pronounce(out, row, highest, sums, best, ages[best], onsets_us[best])

@@ -10,7 +10,7 @@ from scipy.special import chdtrc, chdtri
 from monitor.arrays import Floats
 from monitor.density.mixture import Mixture
 from monitor.detectors.group import GroupDetector, GroupSearch
-from monitor.detectors.group_kernels import Verdicts
+from monitor.detectors.group_kernels import GroupOutputs
 from monitor.detectors.thresholds import Tail
 from monitor.nominal.group import GroupModel, apply_group_filter
 from monitor.nominal.group_filter import colour, fit_group_filter
@@ -56,9 +56,9 @@ def measure_tail(name: str, search: GroupSearch, variances: Floats, runs: Iterab
     # A sliding window's high peaks are narrower than its low ones, so there are more of them than a line predicts.
     margin = 0.8 if name == "glr" else 0.3
     for innovations, evidence in runs:
-        verdicts = Verdicts.empty(*innovations.shape)
-        GroupDetector(name, search).run(np.arange(len(evidence)), innovations, evidence, innovations, verdicts)
-        peaks = verdicts.statistic[: len(evidence) // _MEMORY * _MEMORY].reshape(-1, _MEMORY).max(axis=1)
+        outputs = GroupOutputs.empty(*innovations.shape)
+        GroupDetector(name, search).run(np.arange(len(evidence)), innovations, evidence, innovations, outputs)
+        peaks = outputs.statistic[: len(evidence) // _MEMORY * _MEMORY].reshape(-1, _MEMORY).max(axis=1)
         if not predictive:
             peaks = -np.log(np.maximum(chdtrc(dimension, 2 * peaks), _TINY))
         measured, anchor = Tail.of(np.repeat(peaks, _MEMORY), _MEMORY), len(evidence) / 10

@@ -10,7 +10,7 @@ import numpy as np
 
 from monitor.arrays import Floats, Ints, Rows, kernel
 from monitor.density.mixture import Mixture
-from monitor.detectors.detector import Detector, pronounce
+from monitor.detectors.detector import Detector, write_output
 from monitor.detectors.table import DETECTORS
 
 _FIRST_STEP = 0.6  # γ₀, with ρ = 1
@@ -32,12 +32,12 @@ def paper_detectors(mixture: Mixture, window: int) -> dict[str, Detector]:
         ]
     )
 
-    def run(name: str, _: Rows, __: Rows, states: Rows, spans: Ints, samples: Rows, verdicts: Rows) -> None:
+    def run(name: str, _: Rows, __: Rows, states: Rows, spans: Ints, samples: Rows, outputs: Rows) -> None:
         for slot, start, stop in spans:
             own = states[slot : slot + 1]
             history = own["levels"][0], own["healthy"][0], own["shifts"][0], own["times_us"][0]
             form = name != "glr", name == "sequential-em"
-            _run(components, mean, *form, own["seen"], *history, samples[start:stop], verdicts[start:stop])
+            _run(components, mean, *form, own["seen"], *history, samples[start:stop], outputs[start:stop])
 
     return {name: replace(fast, state=state, run=partial(run, name)) for name, fast in DETECTORS.items()}
 
@@ -54,7 +54,7 @@ def _run(
     shifts: Floats,
     times_us: Ints,
     samples: Rows,
-    verdicts: Rows,
+    outputs: Rows,
 ) -> None:
     for row in range(len(samples)):
         seen[0] += 1
@@ -78,7 +78,7 @@ def _run(
             statistic = likelihood - healthy[:age].sum()
             if statistic > highest:
                 best, highest = age, statistic
-        pronounce(verdicts[row], highest, shifts[best - 1], levels[:best].sum(), best, times_us[best - 1])
+        write_output(outputs[row], highest, shifts[best - 1], levels[:best].sum(), best, times_us[best - 1])
 
 
 @kernel

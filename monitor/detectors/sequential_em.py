@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from monitor.arrays import Ints, Rows, inlined, kernel
-from monitor.detectors.detector import Detector, floor_for, floored, pronounce
+from monitor.detectors.detector import Detector, floor_for, floored, write_output
 from monitor.nominal.guard import LARGEST_SHIFT, locate, look_up
 
 CANDIDATES = 12
@@ -31,7 +31,7 @@ _BULK_SD = 4.0
 
 
 @kernel
-def _run(models: Rows, searches: Rows, states: Rows, spans: Ints, samples: Rows, verdicts: Rows) -> None:
+def _run(models: Rows, searches: Rows, states: Rows, spans: Ints, samples: Rows, outputs: Rows) -> None:
     for slot, start, stop in spans:
         table, information, state = models[slot].table, models[slot].information, states[slot]
         variance, smallest, cap = 1 / information, searches[slot].smallest_shift, searches[slot].cap
@@ -60,7 +60,7 @@ def _run(models: Rows, searches: Rows, states: Rows, spans: Ints, samples: Rows,
             shifts[fresh] = _limited(innovation if astray else pull * variance / 2)
             sums[fresh], totals[fresh], ages[fresh], state.onsets_us[fresh] = 0.0, level, 1, samples[row].time_us
             state.leader = best
-            pronounce(verdicts[row], highest, shifts[best], totals[best], ages[best], state.onsets_us[best])
+            write_output(outputs[row], highest, shifts[best], totals[best], ages[best], state.onsets_us[best])
 
 
 @inlined

@@ -54,7 +54,7 @@ class Context:
         try:
             if self.writer.is_stuck():
                 raise UnavailableError("the engine is stuck")
-            self.write(lambda plant, db, now_us: plant.ledger.log(now_us, by, action, subject, note))
+            self.write(lambda live, db, now_us: live.alarms.log(now_us, by, action, subject, note))
         except UnavailableError as error:
             log.warning("Not in the record of actions (%s): %r by %r on %r %s", error, action, by.name, subject, note)
 

@@ -157,7 +157,7 @@ class Demo:
             start_us = self._history_end_us + fault.start_s * SECOND_US
             end_us = self._history_end_us + (fault.end_s or 0) * SECOND_US
             wanted = AlarmFilter(watch=fault.watch or fault.channel, start_us=start_us, end_us=end_us)
-            for alarm in self._engine.review.alarms(wanted) if fault.note else ():
-                self._engine.desk.acknowledge([alarm.id], SCRIPT, fault.note)
+            for alarm in self._engine.alarm_history.alarms(wanted) if fault.note else ():
+                self._engine.alarm_actions.acknowledge([alarm.id], SCRIPT, fault.note)
                 if fault.verdict:
-                    self._engine.desk.judge(alarm.id, fault.verdict, SCRIPT)
+                    self._engine.alarm_actions.judge(alarm.id, fault.verdict, SCRIPT)

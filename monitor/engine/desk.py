@@ -8,7 +8,7 @@ from monitor.alarms.alarm import Alarm, Suppressed, Verdict
 from monitor.alarms.suppression import Suppression
 from monitor.engine.actor import Actor, needs
 from monitor.engine.context import Context
-from monitor.engine.plant import Plant
+from monitor.engine.plant import LiveState
 from monitor.errors import ConflictError, InputError, NotFoundError
 from monitor.store import alarms
 from monitor.store.database import Db
@@ -35,7 +35,7 @@ def alarms_numbered(db: Db, ids: Sequence[int]) -> list[Alarm]:
     return [found[alarm_id] for alarm_id in dict.fromkeys(ids)]
 
 
-class Desk:
+class AlarmActions:
     def __init__(self, context: Context) -> None:
         self._context = context
 
@@ -44,15 +44,15 @@ class Desk:
         """If somebody else was first, the credit stays theirs and the note is kept as a comment."""
         note = checked_note(note)
 
-        def command(plant: Plant, db: Db, now_us: int) -> list[Alarm]:
+        def command(live: LiveState, db: Db, now_us: int) -> list[Alarm]:
             results = []
             for alarm in alarms_numbered(db, ids):
                 results.append(acknowledged := alarm.acknowledge(by.name, now_us))
                 if acknowledged != alarm:
-                    plant.ledger.put(acknowledged)
-                    plant.ledger.log(now_us, by, "acknowledge", alarm.watch, note, alarm.id)
+                    live.alarms.put(acknowledged)
+                    live.alarms.log(now_us, by, "acknowledge", alarm.watch, note, alarm.id)
                 elif note:
-                    plant.ledger.log(now_us, by, "comment", alarm.watch, note, alarm.id)
+                    live.alarms.log(now_us, by, "comment", alarm.watch, note, alarm.id)
             return results
 
         return self._context.write(command)
@@ -62,9 +62,9 @@ class Desk:
         if not (note := checked_note(note)):
             raise InputError("the comment is empty")
 
-        def command(plant: Plant, db: Db, now_us: int) -> None:
+        def command(live: LiveState, db: Db, now_us: int) -> None:
             (alarm,) = alarms_numbered(db, [alarm_id])
-            plant.ledger.log(now_us, by, "comment", alarm.watch, note, alarm.id)
+            live.alarms.log(now_us, by, "comment", alarm.watch, note, alarm.id)
 
         self._context.write(command)
 
@@ -77,12 +77,12 @@ class Desk:
         if verdict not in get_args(Verdict):
             raise InputError(f'"{verdict}" is not a verdict; choose one of {", ".join(get_args(Verdict))}')
 
-        def command(plant: Plant, db: Db, now_us: int) -> Alarm:
+        def command(live: LiveState, db: Db, now_us: int) -> Alarm:
             (alarm,) = alarms_numbered(db, [alarm_id])
             if alarm.verdict not in (None, replacing, verdict):
                 raise ConflictError(f'alarm {alarm.id} has been judged "{alarm.verdict}" meanwhile; look at it again')
-            plant.ledger.put(judged := replace(alarm, verdict=verdict))
-            plant.ledger.log(now_us, by, f"verdict: {verdict}", alarm.watch, note, alarm.id)
+            live.alarms.put(judged := replace(alarm, verdict=verdict))
+            live.alarms.log(now_us, by, f"verdict: {verdict}", alarm.watch, note, alarm.id)
             return judged
 
         return self._context.write(command)
@@ -113,39 +113,37 @@ class Desk:
         if duration_s is not None and not 0 < duration_s <= LONGEST_SUPPRESSION_S:
             raise InputError(f'the duration "{duration}" must be more than zero and at most a year')
 
-        def command(plant: Plant, db: Db, now_us: int) -> Suppression:
-            if not (covered := _covered(plant, kind, name)):
+        def command(live: LiveState, db: Db, now_us: int) -> Suppression:
+            if not (covered := _covered(live, kind, name)):
                 raise NotFoundError(f'there is no asset named "{name}"')
-            if earlier := plant.ledger.suppressions.get((kind, name)):
+            if earlier := live.alarms.suppressions.get((kind, name)):
                 raise ConflictError(f'"{name}" is already {kind}, by {earlier.set_by}: {earlier.reason}')
             until_us = None if duration_s is None else now_us + int(duration_s * SECOND_US)
             suppression = Suppression(kind, name, reason, now_us, until_us, by.name)
-            plant.ledger.suppress(db, {**plant.ledger.suppressions, (kind, name): suppression})
-            _log(plant, now_us, by, "shelve" if kind == "shelved" else "take out of service", name, reason, covered)
+            live.alarms.suppress(db, {**live.alarms.suppressions, (kind, name): suppression})
+            _log(live, now_us, by, "shelve" if kind == "shelved" else "take out of service", name, reason, covered)
             return suppression
 
         return self._context.write(command)
 
     def _lift(self, kind: Suppressed, name: str, by: Actor, action: Literal["unshelve", "return to service"]) -> None:
-        def command(plant: Plant, db: Db, now_us: int) -> None:
-            if (kind, name) not in plant.ledger.suppressions:
+        def command(live: LiveState, db: Db, now_us: int) -> None:
+            if (kind, name) not in live.alarms.suppressions:
                 raise ConflictError(f'"{name}" is not {kind}')
-            plant.ledger.suppress(
-                db, {key: one for key, one in plant.ledger.suppressions.items() if key != (kind, name)}
-            )
-            _log(plant, now_us, by, action, name, "", _covered(plant, kind, name))
+            live.alarms.suppress(db, {key: one for key, one in live.alarms.suppressions.items() if key != (kind, name)})
+            _log(live, now_us, by, action, name, "", _covered(live, kind, name))
 
         self._context.write(command)
 
 
-def _covered(plant: Plant, kind: Suppressed, name: str) -> list[str]:
+def _covered(live: LiveState, kind: Suppressed, name: str) -> list[str]:
     if kind == "shelved":
-        return [plant.roster.named(name).name]
-    return [watch for watch in plant.roster.ids if watch.startswith(f"{name}/")]
+        return [live.watches.named(name).name]
+    return [watch for watch in live.watches.ids if watch.startswith(f"{name}/")]
 
 
-def _log(plant: Plant, now_us: int, by: Actor, action: str, subject: str, note: str, covered: list[str]) -> None:
+def _log(live: LiveState, now_us: int, by: Actor, action: str, subject: str, note: str, covered: list[str]) -> None:
     """Once for each active alarm that it touches, as part of that alarm's evidence; once if there is none."""
-    touched: list[int | None] = [alarm.id for watch in covered for alarm in plant.ledger.active(watch)]
+    touched: list[int | None] = [alarm.id for watch in covered for alarm in live.alarms.active(watch)]
     for alarm_id in touched or [None]:
-        plant.ledger.log(now_us, by, action, subject, note, alarm_id)
+        live.alarms.log(now_us, by, action, subject, note, alarm_id)

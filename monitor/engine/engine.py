@@ -6,20 +6,20 @@ from pathlib import Path
 from typing import Self
 
 from monitor.engine import backtest, backup, importing
-from monitor.engine.access.door import Door
+from monitor.engine.access.door import Authenticator
 from monitor.engine.actor import Actor, needs
 from monitor.engine.charts import Charts
 from monitor.engine.context import Context, OnProgress
-from monitor.engine.desk import Desk
+from monitor.engine.desk import AlarmActions
 from monitor.engine.exports import Exports
 from monitor.engine.fleet import Fleet
 from monitor.engine.inflow import Inflow
 from monitor.engine.jobs import Jobs
 from monitor.engine.modelling import Modelling
 from monitor.engine.notifier import Notifier
-from monitor.engine.plant import Plant
-from monitor.engine.pulse import Pulse, take_pulse
-from monitor.engine.review import Review
+from monitor.engine.plant import LiveState
+from monitor.engine.pulse import SiteStatus, site_status
+from monitor.engine.review import AlarmHistory
 from monitor.engine.setting_changes import record_setting_changes
 from monitor.engine.settings import Settings, load_settings
 from monitor.engine.writer import Writer
@@ -54,14 +54,14 @@ class Engine:
         self.inflow = Inflow(context, home / SOURCES_FOLDER)
         self.fleet = Fleet(context)
         self.charts = Charts(context)
-        self.desk = Desk(context)
-        self.review = Review(context)
+        self.alarm_actions = AlarmActions(context)
+        self.alarm_history = AlarmHistory(context)
         self.exports = Exports(context)
         self.models = Modelling(context)
         self.notifier = Notifier(context)
         self.jobs = Jobs()
-        self.door = Door(context, home)
-        self.accounts = self.door.accounts
+        self.authenticator = Authenticator(context, home)
+        self.accounts = self.authenticator.accounts
         if serving:
             self.notifier.start()
             self.inflow.start()
@@ -101,18 +101,18 @@ class Engine:
 
     def tick(self) -> None:
         """Raise `stale` and end expired shelving now. A serving engine does so every second."""
-        self._context.write(Plant.tick)
+        self._context.write(LiveState.tick)
 
     def tidy(self) -> None:
         """Sort and expire some stored rows now. The engine does so every second."""
-        self._context.write(Plant.tidy)
+        self._context.write(LiveState.tidy)
 
     def problem(self) -> str | None:
         """Why samples are not being taken, if they are not."""
-        return self._context.writer.problem() or self.door.problem()
+        return self._context.writer.problem() or self.authenticator.problem()
 
-    def pulse(self) -> Pulse:
-        return take_pulse(self._context)
+    def site_status(self) -> SiteStatus:
+        return site_status(self._context)
 
     def close(self) -> None:
         self.inflow.stop()

@@ -10,7 +10,7 @@ from monitor.engine.context import Context, channels_named
 from monitor.engine.desk import checked_note
 from monitor.engine.ledger import OPEN
 from monitor.engine.modelling import check_nominal_size
-from monitor.engine.plant import Plant
+from monitor.engine.plant import LiveState
 from monitor.errors import ConflictError, InputError, NotFoundError
 from monitor.sources.batch import check_name
 from monitor.sources.json_samples import LONGEST_UNIT
@@ -83,13 +83,13 @@ class Fleet:
                 members = samples.find_channels(db, config.members).values()
                 check_nominal_size(db, members, [nominal], self._context.settings.largest_nominal)
 
-        def command(plant: Plant, db: Db, now_us: int) -> None:
-            if name in plant.roster.ids:
+        def command(live: LiveState, db: Db, now_us: int) -> None:
+            if name in live.watches.ids:
                 raise ConflictError(f'there is already a watch named "{name}"')
             chosen = {"learn_from_us": nominal.start_us, "learn_until_us": nominal.end_us} if nominal else {}
-            plant.roster.add(name, config, **chosen)
-            plant.ledger.log(now_us, by, "create watch", name)
-            plant.learn(db, now_us, inline=True)
+            live.watches.add(name, config, **chosen)
+            live.alarms.log(now_us, by, "create watch", name)
+            live.learn(db, now_us, inline=True)
 
         self._context.write(command)
 
@@ -98,24 +98,24 @@ class Fleet:
         """A watch that is off judges nothing, but its samples are stored. Switching on restarts a failed one."""
         reason = checked_note(reason)
 
-        def command(plant: Plant, db: Db, now_us: int) -> None:
-            watch = plant.roster.named(name)
+        def command(live: LiveState, db: Db, now_us: int) -> None:
+            watch = live.watches.named(name)
             if watch.phase in (("learning", "watching") if on else ("off",)):
                 return
-            plant.ledger.log(now_us, by, "switch on" if on else "switch off", name, reason)
-            last_us = int(plant.registry.last_us[watch.lead])
+            live.alarms.log(now_us, by, "switch on" if on else "switch off", name, reason)
+            last_us = int(live.channels.last_us[watch.lead])
             if not on:
-                plant.roster.halt(watch, phase="off", note=reason)
-                for alarm in plant.ledger.active(name):
-                    plant.ledger.put(alarm.acknowledge(by.name, now_us).clear(last_us))
-                    plant.ledger.log(now_us, by, "clear", name, "the watch was switched off", alarm.id)
+                live.watches.halt(watch, phase="off", note=reason)
+                for alarm in live.alarms.active(name):
+                    live.alarms.put(alarm.acknowledge(by.name, now_us).clear(last_us))
+                    live.alarms.log(now_us, by, "clear", name, "the watch was switched off", alarm.id)
             elif model := watch.model and models.find_model(db, watch.id, watch.model):
                 # What happened while it was off is not judged afterwards; what it missed by failing is.
-                plant.roster.update(watch, judged_us=last_us if watch.phase == "off" else watch.judged_us)
-                plant.roster.start(db, [model], now_us)
+                live.watches.update(watch, judged_us=last_us if watch.phase == "off" else watch.judged_us)
+                live.watches.start(db, [model], now_us)
             else:
-                plant.roster.update(watch, phase="learning", note="", retry_at=0)
-                plant.learn(db, now_us, inline=True)
+                live.watches.update(watch, phase="learning", note="", retry_at=0)
+                live.learn(db, now_us, inline=True)
 
         self._context.write(command)
 
@@ -125,14 +125,14 @@ class Fleet:
         if priority not in PRIORITIES:
             raise InputError(f'"{priority}" is not a priority; choose one of {", ".join(PRIORITIES)}')
 
-        def command(plant: Plant, db: Db, now_us: int) -> None:
-            watch = plant.roster.named(name)
+        def command(live: LiveState, db: Db, now_us: int) -> None:
+            watch = live.watches.named(name)
             if replacing is not None and watch.priority not in (replacing, priority):
                 raise ConflictError(f'the priority of "{name}" has been set to {watch.priority} meanwhile')
-            plant.roster.update(watch, priority=priority)
+            live.watches.update(watch, priority=priority)
             for alarm in alarms.list_alarms(db, OPEN.changed(watch=name), "oldest"):
-                plant.ledger.put(replace(alarm, priority=priority))
-            plant.ledger.log(now_us, by, f"priority: {priority}", name)
+                live.alarms.put(replace(alarm, priority=priority))
+            live.alarms.log(now_us, by, f"priority: {priority}", name)
 
         self._context.write(command)
 
@@ -142,8 +142,8 @@ class Fleet:
         if len(unit) > LONGEST_UNIT or not unit.isprintable():
             raise InputError(f"a unit is printable text of at most {LONGEST_UNIT} characters")
 
-        def command(plant: Plant, db: Db, now_us: int) -> None:
-            plant.registry.set_unit(plant.registry.id_of(channel), unit.strip())
-            plant.ledger.log(now_us, by, "set unit", channel, unit)
+        def command(live: LiveState, db: Db, now_us: int) -> None:
+            live.channels.set_unit(live.channels.id_of(channel), unit.strip())
+            live.alarms.log(now_us, by, "set unit", channel, unit)
 
         self._context.write(command)

@@ -6,7 +6,7 @@ from monitor.engine.actor import Actor
 from monitor.engine.context import Context, OnProgress
 from monitor.engine.inflow import Inflow
 from monitor.engine.learning import NEVER
-from monitor.engine.plant import Plant
+from monitor.engine.plant import LiveState
 from monitor.engine.settings import FEWEST_NOMINAL_SAMPLES
 from monitor.errors import InputError
 from monitor.sources.batch import Rejection
@@ -59,9 +59,9 @@ def import_file(
         raise InputError(f"{nominal_rows:,} nominal rows are too many; the limit (largest_nominal) is {limit:,}")
     spans = {} if nominal_rows is None else nominal_spans(reading, nominal_rows)
 
-    def prepare(plant: Plant, db: Db, now_us: int) -> tuple[int, list[str]]:
-        held = _hold(plant, spans)
-        plant.ledger.log(now_us, by, "import", label)
+    def prepare(live: LiveState, db: Db, now_us: int) -> tuple[int, list[str]]:
+        held = _hold(live, spans)
+        live.alarms.log(now_us, by, "import", label)
         return alarms.last_alarm_id(db), held
 
     last_alarm, held = context.write(prepare)
@@ -74,7 +74,7 @@ def import_file(
         rejections += receipt.rejected[: SHOWN_REJECTIONS - len(rejections)]
         if progress:
             progress(min((stored + duplicates) / max(reading.samples, 1), 1.0))
-    context.write(lambda plant, db, now_us: _release(plant, held))
+    context.write(lambda live, db, now_us: _release(live, held))
     while context.write(_learn_some):
         pass
 
@@ -97,30 +97,30 @@ def import_file(
     return ImportReport(names, stored, duplicates, rejected, rejections, raised, notes)
 
 
-def _hold(plant: Plant, spans: dict[str, Span]) -> list[str]:
+def _hold(live: LiveState, spans: dict[str, Span]) -> list[str]:
     """Keep these channels from learning until all of their nominal rows are in."""
-    new = [name for name in spans if name not in plant.registry.ids]
-    if len(plant.registry.names) + len(new) > (limit := plant.settings.most_channels):
+    new = [name for name in spans if name not in live.channels.ids]
+    if len(live.channels.names) + len(new) > (limit := live.settings.most_channels):
         raise InputError(f"the file would add {len(new):,} channels; the limit (most_channels) is {limit:,} in all")
-    plant.registry.register(new)
-    plant.watch_channels(new)
+    live.channels.register(new)
+    live.watch_channels(new)
     note = "It waits for an import to finish. If that broke off, import the file again."
-    held = [name for name in spans if plant.roster.ids.get(name) in plant.roster.learning]
+    held = [name for name in spans if live.watches.ids.get(name) in live.watches.learning]
     for name in held:
         chosen = {"learn_from_us": spans[name].start_us, "learn_until_us": spans[name].end_us}
-        plant.roster.update(plant.roster.named(name), retry_at=NEVER, note=note, **chosen)
+        live.watches.update(live.watches.named(name), retry_at=NEVER, note=note, **chosen)
     return held
 
 
-def _release(plant: Plant, held: list[str]) -> None:
-    for watch in map(plant.roster.named, held):
+def _release(live: LiveState, held: list[str]) -> None:
+    for watch in map(live.watches.named, held):
         if watch.phase == "learning":
-            plant.roster.update(watch, retry_at=0, note="")
+            live.watches.update(watch, retry_at=0, note="")
 
 
-def _learn_some(plant: Plant, db: Db, now_us: int) -> bool:
-    plant.learn(db, now_us)
-    return plant.behind
+def _learn_some(live: LiveState, db: Db, now_us: int) -> bool:
+    live.learn(db, now_us)
+    return live.behind
 
 
 def _some(names: list[str]) -> str:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from monitor.arrays import Bools, Floats, Ints, kernel
-from monitor.engine.registry import Registry
+from monitor.engine.registry import LiveChannels
 from monitor.nominal.readings import Readings
 from monitor.sources.batch import Batch, Receipt, Rejection
 from monitor.store import samples
@@ -15,7 +15,7 @@ from monitor.times import duration_in_words, iso
 
 
 @dataclass(frozen=True)
-class Offered:
+class SampleColumns:
     """The samples of several batches. `place` counts through the rows of all of them."""
 
     channel: Ints
@@ -24,37 +24,37 @@ class Offered:
     good: Bools
     place: Ints
 
-    def __getitem__(self, rows: Bools | Ints) -> "Offered":
+    def __getitem__(self, rows: Bools | Ints) -> "SampleColumns":
         if rows.dtype == np.bool_ and rows.all():
             return self
-        return Offered(*(column[rows] for column in vars(self).values()))
+        return SampleColumns(*(column[rows] for column in vars(self).values()))
 
 
 @dataclass(frozen=True)
 class Intake:
-    accepted: Offered  # sorted by channel and time
+    accepted: SampleColumns  # sorted by channel and time
     late: Bools  # older than its channel's newest
     receipts: list[Receipt]
 
 
-def screen(
-    db: Db, registry: Registry, batches: Sequence[Batch], now_us: int, ahead_us: int, most_channels: int
+def deduplicate(
+    db: Db, live_channels: LiveChannels, batches: Sequence[Batch], now_us: int, ahead_us: int, most_channels: int
 ) -> Intake:
     """Registers new channels, and stores nothing."""
     rejected = [list(batch.rejected) for batch in batches]
     firsts = np.cumsum([0, *map(len, batches)])
     parts = [
-        _admitted(registry, batch, firsts[part], now_us, ahead_us, most_channels, rejected[part])
+        _admitted(live_channels, batch, firsts[part], now_us, ahead_us, most_channels, rejected[part])
         for part, batch in enumerate(batches)
     ]
     offered = _sorted(parts)
 
-    old = _before(offered.channel, offered.time_us, registry.last_us + 1)
+    old = _before(offered.channel, offered.time_us, live_channels.last_us + 1)
     repeats, earlier_value = _repeats(db, offered, old)
     value, repeat_part = offered.value[repeats], np.searchsorted(firsts, offered.place[repeats], side="right") - 1
     same = (value == earlier_value) | (np.isnan(value) & np.isnan(earlier_value))
     for row, part, earlier in zip(repeats[~same], repeat_part[~same], earlier_value[~same], strict=True):
-        name = registry.names[offered.channel[row]]
+        name = live_channels.names[offered.channel[row]]
         reason = f'"{name}" already has the value {earlier} at {iso(offered.time_us[row])}, not {offered.value[row]}'
         rejected[part].append(Rejection(int(batches[part].index[offered.place[row] - firsts[part]]), reason, name))
 
@@ -70,27 +70,27 @@ def screen(
 
 
 def _admitted(
-    registry: Registry,
+    live_channels: LiveChannels,
     batch: Batch,
     first_place: int,
     now_us: int,
     ahead_us: int,
     most_channels: int,
     rejected: list[Rejection],
-) -> Offered:
+) -> SampleColumns:
     """The samples whose channel and time can be stored. The others are added to `rejected`."""
     future = batch.time_us > now_us + ahead_us
-    ids = np.array([registry.ids.get(name, -1) for name in batch.names], np.int64)
+    ids = np.array([live_channels.ids.get(name, -1) for name in batch.names], np.int64)
     if (ids < 0).any():
         # A name whose every sample is refused does not become a channel.
         new = np.flatnonzero((ids < 0) & (np.bincount(batch.channel[~future], minlength=len(ids)) > 0))
-        new = new[: max(most_channels - len(registry.names), 0)]
-        ids[new] = len(registry.names) + np.arange(len(new))
-        registry.register([batch.names[position] for position in new])
-    registry.offer_units(batch.units)
+        new = new[: max(most_channels - len(live_channels.names), 0)]
+        ids[new] = len(live_channels.names) + np.arange(len(new))
+        live_channels.register([batch.names[position] for position in new])
+    live_channels.offer_units(batch.units)
     channel = ids[batch.channel]
     # Whether a sample from before the retention is a repeat can no longer be told.
-    expired = _before(channel, batch.time_us, np.append(registry.samples_from_us, samples.EARLIEST_US))
+    expired = _before(channel, batch.time_us, np.append(live_channels.samples_from_us, samples.EARLIEST_US))
     refused = future | (channel < 0) | expired
     for row in np.flatnonzero(refused):
         if future[row]:
@@ -104,7 +104,7 @@ def _admitted(
             reason = f"this would be a new channel, and the limit (most_channels) is {most_channels:,}"
         rejected.append(Rejection(int(batch.index[row]), reason, batch.names[batch.channel[row]]))
     place = np.arange(first_place, first_place + len(batch))
-    return Offered(channel, batch.time_us, batch.value, batch.good, place)[~refused]
+    return SampleColumns(channel, batch.time_us, batch.value, batch.good, place)[~refused]
 
 
 def _before(channel: Ints, time_us: Ints, limits_us: Ints) -> Bools:
@@ -114,13 +114,15 @@ def _before(channel: Ints, time_us: Ints, limits_us: Ints) -> Bools:
     return time_us < limits_us[channel]
 
 
-def _sorted(parts: Sequence[Offered]) -> Offered:
+def _sorted(parts: Sequence[SampleColumns]) -> SampleColumns:
     """By channel and time; of two samples at one time, the one that was sent first comes first."""
     columns = zip(*(vars(part).values() for part in parts), strict=True)
-    offered = parts[0] if len(parts) == 1 else Offered(*map(np.concatenate, columns))
+    offered = parts[0] if len(parts) == 1 else SampleColumns(*map(np.concatenate, columns))
     # Most senders keep time order, and then sorting by channel is enough.
     readings = Readings(offered.time_us, offered.value, offered.good).packed()
-    by_channel = Offered(*_by_channel(offered.channel, readings.time_us, readings.value, readings.good, offered.place))
+    by_channel = SampleColumns(
+        *_by_channel(offered.channel, readings.time_us, readings.value, readings.good, offered.place)
+    )
     channel, time_us = by_channel.channel, by_channel.time_us
     if np.all((time_us[1:] >= time_us[:-1]) | (channel[1:] > channel[:-1])):
         return by_channel
@@ -151,7 +153,7 @@ def _by_channel(
     return out
 
 
-def _repeats(db: Db, offered: Offered, old: Bools) -> tuple[Ints, Floats]:
+def _repeats(db: Db, offered: SampleColumns, old: Bools) -> tuple[Ints, Floats]:
     """The rows that have the channel and time of a stored or an earlier sample, and that one's value."""
     channel, time_us = offered.channel, offered.time_us
     rows = np.flatnonzero((time_us[1:] == time_us[:-1]) & (channel[1:] == channel[:-1])) + 1

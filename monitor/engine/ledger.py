@@ -12,7 +12,7 @@ from monitor.alarms.finding import finding
 from monitor.alarms.kinds import BAD_QUALITY, STALE
 from monitor.alarms.suppression import Suppressions, suppression_of
 from monitor.engine.actor import SYSTEM, Actor
-from monitor.engine.registry import Registry
+from monitor.engine.registry import LiveChannels
 from monitor.engine.settings import Settings
 from monitor.store import alarms, outbox
 from monitor.store.alarms import Action, AlarmFilter
@@ -56,9 +56,9 @@ def _known(number: float) -> float | None:
     return float(number) if math.isfinite(number) else None
 
 
-class Ledger:
-    def __init__(self, db: Db, registry: Registry, settings: Settings) -> None:
-        self._registry = registry
+class LiveAlarms:
+    def __init__(self, db: Db, live_channels: LiveChannels, settings: Settings) -> None:
+        self._channels = live_channels
         self._settings = settings
         self._last_id = alarms.last_alarm_id(db)
         self._active: defaultdict[str, dict[int, Alarm]] = defaultdict(dict)
@@ -97,7 +97,7 @@ class Ledger:
         alarm = next((a for a in self.active(watch.name) if (a.kind, a.channel, a.episode_us) == identity), None)
         if alarm is None:
             self._last_id += 1
-            unit = self._registry.units[self._registry.ids[episode.channel]]
+            unit = self._channels.units[self._channels.ids[episode.channel]]
             suppression = suppression_of(watch.name, self.suppressions)
             alarm = alarm_of(episode, watch, unit, self._last_id)
             alarm = replace(alarm, recorded_us=recorded_us, suppressed=suppression.kind if suppression else None)

@@ -11,7 +11,7 @@ from monitor.density.fit import DensityKind
 from monitor.engine.actor import Actor, needs
 from monitor.engine.context import Context, OnProgress, channels_named, watch_named
 from monitor.engine.desk import alarms_numbered, checked_note
-from monitor.engine.plant import Plant
+from monitor.engine.plant import LiveState
 from monitor.errors import BiaswatchError, ConflictError, InputError, NotFoundError
 from monitor.nominal.readings import Readings, ReadingsByChannel
 from monitor.sources.batch import check_name
@@ -133,10 +133,10 @@ class Modelling:
         """Store a candidate as the next version. It does not displace a version activated since it was fitted."""
         reason = checked_note(reason)
 
-        def command(plant: Plant, db: Db, now_us: int) -> ModelVersion:
-            if candidate.watch not in plant.roster.ids:
-                plant.roster.add(candidate.watch, candidate.fitted.config, phase="off")
-            watch = plant.roster.named(candidate.watch)
+        def command(live: LiveState, db: Db, now_us: int) -> ModelVersion:
+            if candidate.watch not in live.watches.ids:
+                live.watches.add(candidate.watch, candidate.fitted.config, phase="off")
+            watch = live.watches.named(candidate.watch)
             _config_for(watch, candidate.fitted.config)
             if activate:
                 _check_still_active(watch, candidate.replacing)
@@ -146,11 +146,11 @@ class Modelling:
                 watch.id, version, now_us, by.name, reason, candidate.selection, end_us, candidate.fitted
             )
             models.add_models(
-                db, [(model, {plant.registry.ids[name]: part for name, part in candidate.nominal.items()})]
+                db, [(model, {live.channels.ids[name]: part for name, part in candidate.nominal.items()})]
             )
-            plant.ledger.log(now_us, by, f"fit version {version}", watch.name, reason)
+            live.alarms.log(now_us, by, f"fit version {version}", watch.name, reason)
             if activate:
-                _activate(plant, db, now_us, model, by, reason)
+                _activate(live, db, now_us, model, by, reason)
             return model
 
         return self._context.write(command)
@@ -160,12 +160,12 @@ class Modelling:
         """Also rolls back. Give the version you saw active as `replacing` so as to overwrite nobody's choice."""
         reason = checked_note(reason)
 
-        def command(plant: Plant, db: Db, now_us: int) -> None:
-            found = plant.roster.named(watch)
+        def command(live: LiveState, db: Db, now_us: int) -> None:
+            found = live.watches.named(watch)
             model = version_numbered(db, found, version)
             if replacing is not None:
                 _check_still_active(found, replacing)
-            _activate(plant, db, now_us, model, by, reason)
+            _activate(live, db, now_us, model, by, reason)
 
         self._context.write(command)
 
@@ -194,25 +194,25 @@ class Modelling:
         """Close an active bias alarm, and have its watch learn afresh from the onset."""
         reason = checked_note(reason)
 
-        def command(plant: Plant, db: Db, now_us: int) -> None:
+        def command(live: LiveState, db: Db, now_us: int) -> None:
             (alarm,) = alarms_numbered(db, [alarm_id])
             if not alarm.traits.is_shift:
                 what = "a fault of the sensor" if alarm.traits.family == "sensor" else "no shift of the level"
                 raise InputError(f"a {alarm.kind} alarm is {what}, and cannot be the new normal")
             if not alarm.active:
                 raise ConflictError(f"alarm {alarm.id} has cleared, so its level is no longer the channel's")
-            watch = plant.roster.named(alarm.watch)
-            last_us = int(plant.registry.last_us[watch.lead])
+            watch = live.watches.named(alarm.watch)
+            last_us = int(live.channels.last_us[watch.lead])
             since_onset = samples.count_between(db, watch.lead, alarm.changed_us, last_us)
-            earlier = int(plant.registry.samples[watch.lead]) - since_onset
-            plant.ledger.put(replace(alarm, verdict=alarm.verdict or "planned-change"))
-            for active in plant.ledger.active(watch.name):
+            earlier = int(live.channels.samples[watch.lead]) - since_onset
+            live.alarms.put(replace(alarm, verdict=alarm.verdict or "planned-change"))
+            for active in live.alarms.active(watch.name):
                 if active.traits.is_shift:
-                    plant.ledger.put(active.acknowledge(by.name, now_us).clear(last_us))
-            plant.ledger.log(now_us, by, "new normal", watch.name, reason, alarm.id)
+                    live.alarms.put(active.acknowledge(by.name, now_us).clear(last_us))
+            live.alarms.log(now_us, by, "new normal", watch.name, reason, alarm.id)
             learning = {"learn_from_us": alarm.changed_us, "learn_until_us": None, "unusable": earlier}
-            plant.roster.halt(watch, phase="learning", note="", model=None, retry_at=earlier, **learning)
-            plant.learn(db, now_us, inline=True)
+            live.watches.halt(watch, phase="learning", note="", model=None, retry_at=earlier, **learning)
+            live.learn(db, now_us, inline=True)
 
         self._context.write(command)
 
@@ -284,9 +284,9 @@ def _check_still_active(watch: Watch, version: int | None) -> None:
         raise ConflictError(f'version {watch.model} of "{watch.name}" has been activated meanwhile; look at it first')
 
 
-def _activate(plant: Plant, db: Db, now_us: int, model: ModelVersion, by: Actor, reason: str) -> None:
-    watch = plant.roster.watches[model.watch]
+def _activate(live: LiveState, db: Db, now_us: int, model: ModelVersion, by: Actor, reason: str) -> None:
+    watch = live.watches.by_id[model.watch]
     if watch.phase == "off" and watch.model:
-        plant.roster.update(watch, judged_us=int(plant.registry.last_us[watch.lead]))
-    plant.ledger.log(now_us, by, f"activate version {model.version}", watch.name, reason)
-    plant.roster.start(db, [model], now_us)
+        live.watches.update(watch, judged_us=int(live.channels.last_us[watch.lead]))
+    live.alarms.log(now_us, by, f"activate version {model.version}", watch.name, reason)
+    live.watches.start(db, [model], now_us)

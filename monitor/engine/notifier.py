@@ -99,7 +99,7 @@ class Notifier:
         tried = [
             replace(one, attempts=one.attempts + 1, tried_us=now_us, sent_us=sent_us, error=error) for one in waiting
         ]
-        self._context.write(lambda plant, db, now_us: outbox.save_notifications(db, tried))
+        self._context.write(lambda live, db, now_us: outbox.save_notifications(db, tried))
 
     def _run(self) -> None:
         pause_s = 0.5

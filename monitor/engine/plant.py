@@ -6,13 +6,13 @@ from monitor.alarms.episode import Episode
 from monitor.alarms.kinds import STALE
 from monitor.block import Block, run_starts
 from monitor.engine.actor import SYSTEM
-from monitor.engine.intake import Offered, screen
+from monitor.engine.intake import SampleColumns, deduplicate
 from monitor.engine.learning import Learner
 from monitor.engine.learning_quality import LearningQuality
-from monitor.engine.ledger import Ledger
-from monitor.engine.registry import Registry
+from monitor.engine.ledger import LiveAlarms
+from monitor.engine.registry import LiveChannels
 from monitor.engine.retention import expire_some
-from monitor.engine.roster import Roster
+from monitor.engine.roster import LiveWatches
 from monitor.engine.settings import Settings
 from monitor.engine.silence import note_arrivals, silent_channels
 from monitor.nominal.readings import Readings
@@ -26,21 +26,21 @@ from monitor.watch.config import WatchConfig
 HISTORY_AHEAD_US = 86400 * SECOND_US  # room for a mistaken time zone
 
 
-class Plant:
-    def __init__(self, db: Db, settings: Settings, listening_since_us: int, beat: Callable[[], None]) -> None:
+class LiveState:
+    def __init__(self, db: Db, settings: Settings, listening_since_us: int, on_progress: Callable[[], None]) -> None:
         self.settings = settings
         self.listening_since_us = listening_since_us
-        self.registry = Registry(db)
-        self.ledger = Ledger(db, self.registry, settings)
-        self.roster = Roster(db, self.registry, self.ledger, settings, beat)
-        self._quality = LearningQuality(self.registry, self.roster, self.ledger)
-        self._learner = Learner(self.registry, self.roster, settings)
+        self.channels = LiveChannels(db)
+        self.alarms = LiveAlarms(db, self.channels, settings)
+        self.watches = LiveWatches(db, self.channels, self.alarms, settings, on_progress)
+        self._quality = LearningQuality(self.channels, self.watches, self.alarms)
+        self._learner = Learner(self.channels, self.watches, settings)
 
     def ingest(self, db: Db, batches: Sequence[Batch], source: str, feed: Feed, now_us: int) -> list[Receipt]:
         ahead_us = max(duration_us(self.settings.max_ahead), HISTORY_AHEAD_US if feed == "history" else 0)
-        known = len(self.registry.names)
-        intake = screen(db, self.registry, batches, now_us, ahead_us, self.settings.most_channels)
-        self.watch_channels(self.registry.names[known:])
+        known = len(self.channels.names)
+        intake = deduplicate(db, self.channels, batches, now_us, ahead_us, self.settings.most_channels)
+        self.watch_channels(self.channels.names[known:])
         refusals = [one for receipt in intake.receipts for one in receipt.rejected[: samples.KEPT_REJECTIONS]]
         samples.log_rejections(
             db, [samples.RejectedSample(now_us, source, r.channel, r.index, r.reason) for r in refusals]
@@ -49,7 +49,7 @@ class Plant:
         if len(new.channel):
             columns = {name: getattr(new, name) for name in ("channel", "time_us", "value", "good")}
             samples.append_samples(db, {**columns, "late": intake.late})
-            self.registry.count(new.channel, new.time_us, new.value, new.good)
+            self.channels.count(new.channel, new.time_us, new.value, new.good)
             self._judge(db, new[~intake.late], feed, now_us)
             self.learn(db, now_us, inline=True)
         return intake.receipts
@@ -58,24 +58,24 @@ class Plant:
         """Give each new channel its own watch."""
         for name in names:
             config = WatchConfig(channels=(name,), **dict(self.settings.detection))
-            while name in self.roster.ids:
+            while name in self.watches.ids:
                 name += " (channel)"
-            self.roster.add(name, config, retry_at=self.settings.learn_samples)
+            self.watches.add(name, config, retry_at=self.settings.learn_samples)
 
-    def _judge(self, db: Db, fresh: Offered, feed: Feed, now_us: int) -> None:
+    def _judge(self, db: Db, fresh: SampleColumns, feed: Feed, now_us: int) -> None:
         if not len(fresh.channel):
             return
         starts = run_starts(fresh.channel)
         channels = fresh.channel[starts[:-1]]
-        names = tuple(self.registry.names[channel] for channel in channels.tolist())
+        names = tuple(self.channels.names[channel] for channel in channels.tolist())
         if feed != "history":
             covered_us = fresh.time_us[starts[1:] - 1] - fresh.time_us[starts[:-1]] if feed == "drops" else None
-            note_arrivals(self.registry, channels, now_us, self.listening_since_us, covered_us)
-            for name in sorted(self.ledger.stale.keys() & names):
-                self.ledger.put(self.ledger.stale[name].clear(now_us))
+            note_arrivals(self.channels, channels, now_us, self.listening_since_us, covered_us)
+            for name in sorted(self.alarms.stale.keys() & names):
+                self.alarms.put(self.alarms.stale[name].clear(now_us))
         block = Block(names, starts, Readings(fresh.time_us, fresh.value, fresh.good))
         self._quality.note(block, channels, live=feed != "history")
-        self.roster.advance(db, block, channels, None if feed == "history" else now_us)
+        self.watches.advance(db, block, channels, None if feed == "history" else now_us)
 
     def learn(self, db: Db, now_us: int, inline: bool = False) -> None:
         self._learner.learn(db, now_us, inline)
@@ -86,35 +86,35 @@ class Plant:
 
     def tick(self, db: Db, now_us: int) -> None:
         """All that the clock alone brings about."""
-        self.ledger.lift_expired(db, now_us)
+        self.alarms.lift_expired(db, now_us)
         self._quality.tick(db, now_us)
-        for name, alarm in list(self.ledger.stale.items()):
-            if self.roster.ids[alarm.watch] not in self.roster.readers[self.registry.ids[name]]:
-                self.ledger.put(alarm.clear(now_us))
-                self.ledger.log(now_us, SYSTEM, "clear", alarm.watch, "the watch no longer reads the channel", alarm.id)
+        for name, alarm in list(self.alarms.stale.items()):
+            if self.watches.ids[alarm.watch] not in self.watches.readers[self.channels.ids[name]]:
+                self.alarms.put(alarm.clear(now_us))
+                self.alarms.log(now_us, SYSTEM, "clear", alarm.watch, "the watch no longer reads the channel", alarm.id)
         least_us = duration_us(self.settings.stale_after)
         for channel in silent_channels(
-            self.registry, self.roster.patience_us, now_us, self.listening_since_us, least_us
+            self.channels, self.watches.stale_after_us, now_us, self.listening_since_us, least_us
         ):
-            name, readers = self.registry.names[channel], self.roster.readers[channel]
-            if readers and name not in self.ledger.stale:
+            name, readers = self.channels.names[channel], self.watches.readers[channel]
+            if readers and name not in self.alarms.stale:
                 # Its own watch is the oldest; if that is off, the alarm goes to one that depends on the channel.
-                watch = self.roster.watches[min(readers)]
-                since_us = min(int(self.registry.last_us[channel]), now_us)
-                self.ledger.record(Episode(watch.id, STALE.name, name, now_us, since_us), watch, now_us)
+                watch = self.watches.by_id[min(readers)]
+                since_us = min(int(self.channels.last_us[channel]), now_us)
+                self.alarms.record(Episode(watch.id, STALE.name, name, now_us, since_us), watch, now_us)
 
     def tidy(self, db: Db, now_us: int) -> None:
         """Sort and expire stored rows, a little at a time."""
         tiers.sort_new_rows(db)
         if self.settings.retention.samples or self.settings.retention.scores:
-            expire_some(db, self.registry, self.roster, self.settings.retention)
+            expire_some(db, self.channels, self.watches, self.settings.retention)
 
     @property
     def changed(self) -> bool:
         """Whether it holds anything that the store does not."""
-        return self.registry.changed or self.roster.changed or self.ledger.changed
+        return self.channels.changed or self.watches.changed or self.alarms.changed
 
     def flush(self, db: Db, now_us: int) -> None:
-        self.registry.flush(db)
-        self.roster.flush(db)
-        self.ledger.flush(db, now_us)
+        self.channels.flush(db)
+        self.watches.flush(db)
+        self.alarms.flush(db, now_us)

@@ -11,17 +11,17 @@ from monitor.times import duration_us
 
 
 @dataclass(frozen=True)
-class Pulse:
+class SiteStatus:
     last_arrival_us: int | None  # by the clock; None if nothing was ever fed live
     silent: bool  # nothing at all arrives, and for some channel that is against its habits
     unacknowledged: int  # alarms that wait for a person
 
 
-def take_pulse(context: Context) -> Pulse:
+def site_status(context: Context) -> SiteStatus:
     with context.read() as db:
         arrived_us = samples.last_arrival_us(db)
-        patience_us = duration_us(context.settings.stale_after)
-        quiet = arrived_us is not None and context.clock() - arrived_us > patience_us
+        stale_after_us = duration_us(context.settings.stale_after)
+        quiet = arrived_us is not None and context.clock() - arrived_us > stale_after_us
         silent = quiet and alarms.count_alarms(db, ACTIVE.changed(kinds=(STALE.name,))) > 0
         waiting = AlarmFilter(states=("unacknowledged", "returned"), suppressed=False)
-        return Pulse(arrived_us, silent, alarms.count_alarms(db, waiting))
+        return SiteStatus(arrived_us, silent, alarms.count_alarms(db, waiting))

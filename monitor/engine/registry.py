@@ -24,7 +24,7 @@ _STORED = {
 }
 
 
-class Registry:
+class LiveChannels:
     samples: Ints  # ever stored
     first_us: Ints
     last_us: Ints

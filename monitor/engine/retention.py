@@ -8,8 +8,8 @@ import numpy as np
 
 from monitor.alarms.alarm import EVIDENCE_SAMPLES
 from monitor.arrays import Ints
-from monitor.engine.registry import Registry
-from monitor.engine.roster import Roster
+from monitor.engine.registry import LiveChannels
+from monitor.engine.roster import LiveWatches
 from monitor.engine.settings import Retention
 from monitor.store import alarms, tiers
 from monitor.store.database import Columns, Db
@@ -20,26 +20,32 @@ SAMPLES_AT_ONCE = 300_000
 SPARED_FOR_LEARNING = 100_000
 
 
-def expire_some(db: Db, registry: Registry, roster: Roster, retention: Retention) -> None:
+def expire_some(db: Db, live_channels: LiveChannels, live_watches: LiveWatches, retention: Retention) -> None:
     bucket_us = duration_us(retention.rollup_period)
-    scores_us = _next_horizons(registry, registry.scores_from_us, retention.scores or retention.samples, bucket_us)
-    samples_us = _next_horizons(
-        registry, registry.samples_from_us, retention.samples, bucket_us, _learning(registry, roster)
+    scores_us = _next_horizons(
+        live_channels, live_channels.scores_from_us, retention.scores or retention.samples, bucket_us
     )
-    if led := [watch for watch in roster.watches.values() if watch.lead in scores_us]:
-        evidence = _evidence(db, [(watch.id, watch.id, registry.scores_from_us[watch.lead]) for watch in led])
+    samples_us = _next_horizons(
+        live_channels,
+        live_channels.samples_from_us,
+        retention.samples,
+        bucket_us,
+        _learning(live_channels, live_watches),
+    )
+    if led := [watch for watch in live_watches.by_id.values() if watch.lead in scores_us]:
+        evidence = _evidence(db, [(watch.id, watch.id, live_channels.scores_from_us[watch.lead]) for watch in led])
         for series in ("scores", "expectations"):
             tiers.expire(db, series, {watch.id: scores_us[watch.lead] for watch in led}, evidence, bucket_us)
     if samples_us:
-        readers = [(w.id, channel) for w in roster.watches.values() for channel in roster.members(w).values()]
-        evidence = _evidence(db, [(key, n, registry.samples_from_us[n]) for key, n in readers if n in samples_us])
+        readers = [(w.id, channel) for w in live_watches.by_id.values() for channel in live_watches.members(w).values()]
+        evidence = _evidence(db, [(key, n, live_channels.samples_from_us[n]) for key, n in readers if n in samples_us])
         for channel, count in tiers.expire(db, "samples", samples_us, evidence, bucket_us).items():
-            registry.expired[channel] += count
+            live_channels.expired[channel] += count
         # A restart could no longer replay what is gone.
-        roster.save(key for channel in samples_us for key in roster.readers[channel])
-    registry.scores_from_us[list(scores_us)] = list(scores_us.values())
-    registry.samples_from_us[list(samples_us)] = list(samples_us.values())
-    registry.touch([*scores_us, *samples_us])
+        live_watches.save(key for channel in samples_us for key in live_watches.readers[channel])
+    live_channels.scores_from_us[list(scores_us)] = list(scores_us.values())
+    live_channels.samples_from_us[list(samples_us)] = list(samples_us.values())
+    live_channels.touch([*scores_us, *samples_us])
     if (scores_us or samples_us) and retention.rollups:
         tiers.expire_summaries(db, duration_us(retention.rollups))
 
@@ -49,25 +55,25 @@ def _evidence(db: Db, rows: list[tuple[int, int, int]]) -> Columns:
     return alarms.evidence_stretches(db, columns, EVIDENCE_SAMPLES)
 
 
-def _learning(registry: Registry, roster: Roster) -> list[int]:
+def _learning(live_channels: LiveChannels, live_watches: LiveWatches) -> list[int]:
     spared: list[int] = []
-    for watch in (roster.watches[key] for key in roster.learning):
+    for watch in (live_watches.by_id[key] for key in live_watches.learning):
         waits_for_import = watch.learn_until_us is not None
-        if waits_for_import or registry.samples[watch.lead] - watch.unusable < SPARED_FOR_LEARNING:
-            spared += roster.members(watch).values()
+        if waits_for_import or live_channels.samples[watch.lead] - watch.unusable < SPARED_FOR_LEARNING:
+            spared += live_watches.members(watch).values()
     return spared
 
 
 def _next_horizons(
-    registry: Registry, from_us: Ints, keep: str | None, bucket_us: int, spared: list[int] | None = None
+    live_channels: LiveChannels, from_us: Ints, keep: str | None, bucket_us: int, spared: list[int] | None = None
 ) -> dict[int, int]:
     """For the channels that are furthest behind, the time before which to delete now."""
     if keep is None:
         return {}
-    channels = np.setdiff1d(np.flatnonzero(registry.samples > 1), spared or [])
-    first_us, last_us = registry.first_us[channels], registry.last_us[channels]
+    channels = np.setdiff1d(np.flatnonzero(live_channels.samples > 1), spared or [])
+    first_us, last_us = live_channels.first_us[channels], live_channels.last_us[channels]
     start_us = np.maximum(from_us[channels], first_us // bucket_us * bucket_us)
-    period_us = (last_us - first_us) / registry.samples[channels]
+    period_us = (last_us - first_us) / live_channels.samples[channels]
     step_us = np.clip(SAMPLES_AT_ONCE * period_us, bucket_us, last_us - first_us + bucket_us).astype(np.int64)
     horizon_us = np.minimum(last_us - duration_us(keep), start_us + step_us) // bucket_us * bucket_us
     due = np.flatnonzero(horizon_us > start_us)

@@ -38,7 +38,7 @@ def notes_on(db: Db, ids: list[int]) -> dict[int, list[Action]]:
     return written
 
 
-class Review:
+class AlarmHistory:
     def __init__(self, context: Context) -> None:
         self._context = context
 

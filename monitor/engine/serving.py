@@ -33,7 +33,9 @@ def serving(home: Path, url: str, simulated: bool = False, shown_url: str | None
     with ExitStack() as held:
         public_url = settings.public_url or shown_url or url
         engine = held.enter_context(_open(home, settings.model_copy(update={"public_url": public_url})))
-        held.enter_context(note_left(home, ServerNote(url, os.getpid(), engine.door.owner_key, engine.door.proof)))
+        held.enter_context(
+            note_left(home, ServerNote(url, os.getpid(), engine.authenticator.owner_key, engine.authenticator.proof))
+        )
         engine.record_settings(settings)
         demo = None
         if simulated:

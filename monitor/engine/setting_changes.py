@@ -9,7 +9,7 @@ from typing import Any
 
 from monitor.engine.actor import Actor, login_name
 from monitor.engine.context import Context
-from monitor.engine.plant import Plant
+from monitor.engine.plant import LiveState
 from monitor.engine.settings import PREFIX, Settings
 from monitor.errors import UnavailableError
 from monitor.home import SETTINGS_FILE
@@ -34,9 +34,9 @@ def record_setting_changes(context: Context, home: Path, settings: Settings) -> 
         before = alarms.latest_notes(db, ACTION)
     changed = [name for name in sorted({*before, *now}) if before.get(name, UNSET) != now.get(name, UNSET)]
 
-    def command(plant: Plant, db: Db, now_us: int) -> None:
+    def command(live: LiveState, db: Db, now_us: int) -> None:
         for name in changed:
-            plant.ledger.log(now_us, _author(name, path), ACTION, name, now.get(name, UNSET))
+            live.alarms.log(now_us, _author(name, path), ACTION, name, now.get(name, UNSET))
 
     try:
         if changed:

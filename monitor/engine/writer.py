@@ -9,7 +9,7 @@ from concurrent.futures import Future
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
-from monitor.engine.plant import Plant
+from monitor.engine.plant import LiveState
 from monitor.engine.settings import Settings
 from monitor.errors import BiaswatchError, UnavailableError
 from monitor.sources.batch import Batch, Receipt
@@ -21,7 +21,7 @@ log = logging.getLogger(__name__)
 
 Result = TypeVar("Result")
 # Takes the plant, the transaction and the time. Refusing after it has changed something costs a reload.
-Command = Callable[[Plant, Db, int], Result]
+Command = Callable[[LiveState, Db, int], Result]
 
 QUEUED_SAMPLES = 2_000_000
 QUEUED_REQUESTS = 1000
@@ -58,10 +58,10 @@ class Writer:
         self._queue: deque[_Request] = deque()
         self._wake = threading.Condition()
         self._closing = False
-        self._plant: Plant | None = None
+        self._live: LiveState | None = None
         self._failure: str | None = None
         self.queued_samples = 0
-        self._transact(lambda plant, db, now_us: None)
+        self._transact(lambda live, db, now_us: None)
         self._turned_s = self._ticked_s = self._learned_s = self._failed_s = time.monotonic()
         self._thread = threading.Thread(target=self._run, name="biaswatch-writer", daemon=True)
         self._thread.start()
@@ -115,17 +115,17 @@ class Writer:
         while not self._closing or self._queue:
             if requests := self._take():
                 self._answer(requests)
-            self._keep_house()
-            self._beat()
-        self._attempt(lambda plant, db, now_us: plant.roster.save_all())
+            self._run_periodic_tasks()
+            self._note_progress()
+        self._attempt(lambda live, db, now_us: live.watches.save_all())
 
-    def _beat(self) -> None:
+    def _note_progress(self) -> None:
         self._turned_s = time.monotonic()
 
     def _take(self) -> list[_Request]:
         """The next order, or all the deliveries in a row from one source, which then share a commit."""
         with self._wake:
-            if not (self._queue or self._closing or (self._plant and self._plant.behind)):
+            if not (self._queue or self._closing or (self._live and self._live.behind)):
                 self._wake.wait(TICK_S / 2)
             if self._queue and isinstance(self._queue[0], _Order):
                 return [self._queue.popleft()]
@@ -144,7 +144,7 @@ class Writer:
         # One batch that cannot be stored must not take along those that happened to share its commit.
         tries = FAILURES_ALONE if len(requests) > 1 else 0
         for request in requests:
-            self._beat()
+            self._note_progress()
             if failure := self._commit([request]) if tries else error:
                 request.answer.set_exception(failure)
                 tries = max(tries - 1, 0)
@@ -158,7 +158,7 @@ class Writer:
                 results = [self._transact(first.command)]
             else:
                 assert isinstance(first, _Delivery)
-                results = self._transact(lambda plant, db, now_us: plant.ingest(db, batches, *first.origin, now_us))
+                results = self._transact(lambda live, db, now_us: live.ingest(db, batches, *first.origin, now_us))
                 if any(receipt.stored for receipt in results):
                     self._failure = None
         except BiaswatchError as error:
@@ -167,7 +167,7 @@ class Writer:
             request.answer.set_result(result)
         return None
 
-    def _keep_house(self) -> None:
+    def _run_periodic_tasks(self) -> None:
         if time.monotonic() - self._ticked_s >= TICK_S:
             self._ticked_s = time.monotonic()
             if self._failure and time.monotonic() - self._failed_s < PROBE_S:
@@ -176,18 +176,18 @@ class Writer:
             if self._attempt(self._tidy) and ticked:
                 self._failure = None
         # Fits give way to samples, but not for ever.
-        if self._plant and self._plant.behind and (not self._queue or time.monotonic() - self._learned_s > TICK_S):
-            self._attempt(Plant.learn)
+        if self._live and self._live.behind and (not self._queue or time.monotonic() - self._learned_s > TICK_S):
+            self._attempt(LiveState.learn)
             self._learned_s = time.monotonic()
 
-    def _tick(self, plant: Plant, db: Db, now_us: int) -> None:
+    def _tick(self, live: LiveState, db: Db, now_us: int) -> None:
         # While samples are refused, silence is not the senders' doing.
         if self._failure or self._store.shortage():
-            self._listening_since_us = plant.listening_since_us = now_us
-        plant.tick(db, now_us)
+            self._listening_since_us = live.listening_since_us = now_us
+        live.tick(db, now_us)
 
-    def _tidy(self, plant: Plant, db: Db, now_us: int) -> None:
-        plant.tidy(db, now_us)
+    def _tidy(self, live: LiveState, db: Db, now_us: int) -> None:
+        live.tidy(db, now_us)
         # After a failure, this write is the proof that the store works again.
         sizes.record(db, now_us, self._store.size_bytes(), even_if_recent=self._failure is not None)
 
@@ -200,24 +200,24 @@ class Writer:
 
     def _transact(self, command: Command[Result]) -> Result:
         try:
-            if self._plant is None:
+            if self._live is None:
                 self._store.recover()
             with self._store.transaction() as db:
-                plant = self._plant or Plant(db, self._settings, self._listening_since_us, self._beat)
+                live = self._live or LiveState(db, self._settings, self._listening_since_us, self._note_progress)
                 now_us = self._clock()
-                result = command(plant, db, now_us)
-                plant.flush(db, now_us)
+                result = command(live, db, now_us)
+                live.flush(db, now_us)
         except Exception as error:
             if isinstance(error, BiaswatchError) and not isinstance(error, UnavailableError):
-                if self._plant and self._plant.changed:
-                    self._plant = None
+                if self._live and self._live.changed:
+                    self._live = None
                 raise
             # Memory is now ahead of the store, so it is built again from what was committed.
-            self._plant = None
+            self._live = None
             failure = str(error) if isinstance(error, UnavailableError) else f"the engine failed: {error!r}"
             if failure != self._failure:
                 log.error("Nothing was stored: %s", failure, exc_info=not isinstance(error, UnavailableError))
             self._failure, self._failed_s = failure, time.monotonic()
             raise UnavailableError(failure) from error
-        self._plant = plant
+        self._live = live
         return result

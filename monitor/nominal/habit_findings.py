@@ -4,12 +4,12 @@ import numpy as np
 
 from monitor.arrays import Floats
 from monitor.nominal.angles import DEGREES
-from monitor.nominal.habits import Habits
+from monitor.nominal.habits import SensorProfile
 from monitor.nominal.readings import Readings
 from monitor.nominal.report import Finding
 
 
-def habit_findings(habits: Habits, nominal: Readings) -> list[Finding]:
+def habit_findings(habits: SensorProfile, nominal: Readings) -> list[Finding]:
     findings = [code_finding(code, nominal) for code in habits.error_codes]
     return [*findings, angle_finding(habits.turn)] if habits.turn else findings
 

@@ -25,7 +25,7 @@ _OFTEN_FLAT = 0.2
 _TAIL = 0.005  # twice as far out as this share of Gaussian noise lies is 5 sd
 
 
-class Habits(Record):
+class SensorProfile(Record):
     period_s: float  # the typical step
     longest_gap_s: float  # the longest silence that is still a habit
     repeats: int  # equal values in a row that still count as measurements
@@ -46,13 +46,13 @@ class Habits(Record):
         return round(min(max(10 * self.period_s, 2 * self.longest_gap_s) * SECOND_US, NEVER))
 
 
-def learn_habits(nominal: Readings, angle: Declared = False) -> Habits:
+def learn_sensor_profile(nominal: Readings, angle: Declared = False) -> SensorProfile:
     """Of a sensor's own readings. `nominal` has at least two samples, and a good one among them."""
     codes = find_error_codes(nominal.value[nominal.good])
     nominal = without_codes(nominal, codes)
     values = nominal.value[nominal.good].clip(-LARGEST_VALUE, LARGEST_VALUE)
     rest, turn = find_rest_value(values), turn_of(values, angle)
-    habits = learn_series_habits(nominal, rest).changed(error_codes=codes, rest_value=rest, turn=turn)
+    habits = learn_series_profile(nominal, rest).changed(error_codes=codes, rest_value=rest, turn=turn)
     if rest is not None:
         values = values[values != rest]
     if turn:
@@ -60,7 +60,7 @@ def learn_habits(nominal: Readings, angle: Declared = False) -> Habits:
     return habits.changed(**_extent(values))
 
 
-def learn_series_habits(nominal: Readings, rest_value: float | None = None) -> Habits:
+def learn_series_profile(nominal: Readings, rest_value: float | None = None) -> SensorProfile:
     """Of a series in which no value is looked for as special, such as a residual."""
     steps_s = np.diff(nominal.time_us) / SECOND_US
     # One long silence is an outage or a range that was left out. It takes three to make a habit.
@@ -74,7 +74,7 @@ def learn_series_habits(nominal: Readings, rest_value: float | None = None) -> H
     if runs[runs >= _FLAT_RUN].sum() >= _OFTEN_FLAT * runs.sum():
         stuck_after = max(stuck_after, len(values))
     constant = longest == len(values)
-    return Habits(
+    return SensorProfile(
         period_s=float(np.median(steps_s)),
         longest_gap_s=float(longest_gap_s),
         repeats=NEVER if constant else 1 if longest == 1 else 3 * longest,

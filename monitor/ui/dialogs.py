@@ -32,7 +32,7 @@ def acknowledge(ids: Sequence[int]) -> None:
         confirmed = st.form_submit_button("Acknowledge", type="primary")
     if confirmed:
         with errors_shown():
-            running_engine().desk.acknowledge(ids, actor(), note)
+            running_engine().alarm_actions.acknowledge(ids, actor(), note)
             done(f"Acknowledged {counted(len(ids), 'alarm')}")
 
 
@@ -45,7 +45,7 @@ def shelve(watch: str) -> None:
         confirmed = st.form_submit_button("Shelve", type="primary")
     if confirmed:
         with errors_shown():
-            running_engine().desk.shelve(watch, actor(), reason, duration)
+            running_engine().alarm_actions.shelve(watch, actor(), reason, duration)
             done(f"Shelved for {_duration_words(duration)}")
 
 
@@ -61,7 +61,7 @@ def take_out_of_service(asset: str | None) -> None:
         confirmed = st.form_submit_button("Take out of service", type="primary")
     if confirmed and chosen:
         with errors_shown():
-            running_engine().desk.take_out_of_service(chosen, actor(), reason, duration or None)
+            running_engine().alarm_actions.take_out_of_service(chosen, actor(), reason, duration or None)
             done("Taken out of service")
 
 

@@ -4,7 +4,7 @@ import streamlit as st
 
 from monitor.alarms.finding import moment
 from monitor.engine.engine import Engine
-from monitor.engine.pulse import Pulse
+from monitor.engine.pulse import SiteStatus
 from monitor.engine.running import running_demo, running_engine
 from monitor.errors import BiaswatchError
 from monitor.plurals import counted
@@ -27,8 +27,8 @@ def _draw() -> None:
     now_us, zone = engine.clock(), engine.settings.zone
     problem = engine.problem()
     try:
-        pulse = engine.pulse()
-        summary, troubles = _summary(pulse, now_us), _troubles(engine, pulse, now_us)
+        status = engine.site_status()
+        summary, troubles = _summary(status, now_us), _troubles(engine, status, now_us)
     except BiaswatchError as error:
         summary, troubles, problem = joined(), [], problem or str(error)
     if problem:
@@ -43,22 +43,22 @@ def _draw() -> None:
 
 
 def _account(engine: Engine) -> Html | None:
-    if not engine.door.is_set_up():
+    if not engine.authenticator.is_set_up():
         return None
     user = actor()
     return tag("a", f"{user.name} · {user.role}", href="./account", title="Sign out, or change your password")
 
 
-def _summary(pulse: Pulse, now_us: int) -> Html:
-    waiting = badge(f"{pulse.unacknowledged:,} to acknowledge", "alarm", "▲")
-    arrival = f"Last data {ago(pulse.last_arrival_us, now_us)}" if pulse.last_arrival_us else "No live data"
-    return joined(link(waiting, "alarms") if pulse.unacknowledged else None, muted(arrival))
+def _summary(status: SiteStatus, now_us: int) -> Html:
+    waiting = badge(f"{status.unacknowledged:,} to acknowledge", "alarm", "▲")
+    arrival = f"Last data {ago(status.last_arrival_us, now_us)}" if status.last_arrival_us else "No live data"
+    return joined(link(waiting, "alarms") if status.unacknowledged else None, muted(arrival))
 
 
-def _troubles(engine: Engine, pulse: Pulse, now_us: int) -> list[Html]:
+def _troubles(engine: Engine, status: SiteStatus, now_us: int) -> list[Html]:
     troubles = []
-    if pulse.silent and pulse.last_arrival_us:
-        since = f"Nothing has arrived since {moment(pulse.last_arrival_us, engine.settings.zone, now_us)}. "
+    if status.silent and status.last_arrival_us:
+        since = f"Nothing has arrived since {moment(status.last_arrival_us, engine.settings.zone, now_us)}. "
         troubles.append(message([tag("b", "Data has stopped. "), since, link("See the sources", "data")], "alarm"))
     for flow in engine.inflow.flows():
         if flow.status and flow.status.state in ("retrying", "stopped"):

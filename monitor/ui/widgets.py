@@ -22,7 +22,7 @@ REFRESH_S = 2.0
 
 def actor() -> Actor:
     """As things stand now, and not as they stood when the page was opened."""
-    return running_engine().door.identify(st.context.headers)
+    return running_engine().authenticator.identify(st.context.headers)
 
 
 def lacks(right: Right) -> bool:

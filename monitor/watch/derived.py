@@ -18,9 +18,9 @@ from monitor.watch.config import WatchConfig
 from monitor.watch.derived_findings import about, derivation_findings, special_value_findings
 from monitor.watch.expect.curves import Series
 from monitor.watch.expect.derivation import learn_derivation
-from monitor.watch.fitted import BAND_QUANTILES, Band, DerivedModel, FittedWatch, JointModel, SingleModel
-from monitor.watch.joint import ROWS_PER_CHANNEL, fit_joint
-from monitor.watch.member_sensors import learn_member_habits
+from monitor.watch.fitted import BAND_QUANTILES, Band, DerivedModel, FittedWatch, GroupSeriesModel, SingleModel
+from monitor.watch.joint import ROWS_PER_CHANNEL, fit_group
+from monitor.watch.member_sensors import learn_member_profile
 from monitor.watch.single import FEWEST_SAMPLES, fit_single
 
 
@@ -41,11 +41,11 @@ def fit_derived(config: WatchConfig, nominal: ReadingsByChannel) -> FittedWatch:
         derivation = learn_derivation(config, alignment, rows, fewest)
         series = derivation.series(rows, len(config.channels))
     if len(config.channels) > 1:
-        inner = fit_joint(config, series.time_us, series.values, series.biases)
+        inner = fit_group(config, series.time_us, series.values, series.biases)
     else:
         inner = fit_single(config, as_readings(series), None if series.biases is None else series.biases[:, 0])
-    assert isinstance(inner.model, SingleModel | JointModel)
-    habits = tuple(learn_member_habits(config, alignment, nominal, name) for name in config.channels)
+    assert isinstance(inner.model, SingleModel | GroupSeriesModel)
+    habits = tuple(learn_member_profile(config, alignment, nominal, name) for name in config.channels)
     findings = (
         *special_value_findings(config, derivation, nominal, rows),
         *steps,

@@ -23,7 +23,7 @@ from monitor.errors import InputError
 from monitor.nominal.guard import LARGEST_SHIFT
 from monitor.statespace.options import WindowMethod
 from monitor.statespace.window import WindowTest
-from monitor.watch.fitted import FittedWatch, JointModel, SingleModel
+from monitor.watch.fitted import FittedWatch, GroupSeriesModel, SingleModel
 from monitor.watch.state_space_model import StateSpaceModel, options_of
 
 MOST_SAMPLES = 10_000
@@ -105,7 +105,7 @@ class Outlook(ABC):
 class LevelOutlook(Outlook):
     """For a lasting shift in one channel of a plain, derived or group watch."""
 
-    def __init__(self, fitted: FittedWatch, index: int, series: SingleModel | JointModel) -> None:
+    def __init__(self, fitted: FittedWatch, index: int, series: SingleModel | GroupSeriesModel) -> None:
         name = fitted.config.channels[index]
         super().__init__(fitted, index, name, name)
         self.series = series

@@ -11,7 +11,7 @@ from monitor.detectors.group_evidence import Evidence
 from monitor.detectors.thresholds import Threshold
 from monitor.nominal.channel import ChannelModel
 from monitor.nominal.group import GroupModel
-from monitor.nominal.habits import Habits
+from monitor.nominal.habits import SensorProfile
 from monitor.nominal.pace import Pace
 from monitor.nominal.report import FitReport
 from monitor.records import Record, StoredArray
@@ -36,12 +36,12 @@ class SingleModel(Record):
 
     kind: Literal["single"] = "single"
     channel: ChannelModel
-    habits: Habits
+    habits: SensorProfile
     search: Search
     rules: EpisodeRules
 
 
-class JointModel(Record):
+class GroupSeriesModel(Record):
     """The model of a watch on several series together."""
 
     kind: Literal["joint"] = "joint"
@@ -56,8 +56,8 @@ class DerivedModel(Record):
 
     kind: Literal["derived"] = "derived"
     derivation: Derivation
-    habits: tuple[Habits, ...]  # of each channel's sensor while the machine runs
-    series: Annotated[SingleModel | JointModel, Field(discriminator="kind")]
+    habits: tuple[SensorProfile, ...]  # of each channel's sensor while the machine runs
+    series: Annotated[SingleModel | GroupSeriesModel, Field(discriminator="kind")]
 
 
 class FittedWatch(Record):
@@ -70,7 +70,7 @@ class FittedWatch(Record):
     bands: tuple[Band, ...]  # one for each of config.channels
     mixture: StoredMixture  # of the innovations, in the channels' units
     gain: StoredArray  # (d, d): a lasting bias Δ shifts the innovations by gain @ Δ
-    model: Annotated[SingleModel | DerivedModel | JointModel | StateSpaceModel, Field(discriminator="kind")]
+    model: Annotated[SingleModel | DerivedModel | GroupSeriesModel | StateSpaceModel, Field(discriminator="kind")]
 
     @property
     def alarming(self) -> Threshold:
@@ -85,13 +85,13 @@ class FittedWatch(Record):
         return self.model.alignment if self.model.kind == "state-space" else None
 
     @property
-    def sensors(self) -> tuple[Habits, ...]:
+    def sensors(self) -> tuple[SensorProfile, ...]:
         """Of its channels, and then its inputs."""
         assert self.model.kind != "joint"
         return (self.model.habits,) if self.model.kind == "single" else self.model.habits
 
     @property
-    def series_model(self) -> SingleModel | JointModel | StateSpaceModel:
+    def series_model(self) -> SingleModel | GroupSeriesModel | StateSpaceModel:
         """The model of the series that the detectors see."""
         return self.model.series if self.model.kind == "derived" else self.model
 

@@ -6,7 +6,7 @@ from monitor.nominal.readings import Readings, ReadingsByChannel
 from monitor.watch.config import WatchConfig
 from monitor.watch.derived import derived_innovations, fit_derived
 from monitor.watch.fitted import FittedWatch
-from monitor.watch.screening import fit_screened
+from monitor.watch.screening import fit_level
 from monitor.watch.state_space_fit import fit_state_space, state_space_innovations
 
 
@@ -17,7 +17,7 @@ def fit_watch(config: WatchConfig, nominal: ReadingsByChannel) -> FittedWatch:
         return fit_state_space(config, nominal)
     if config.is_derived:
         return fit_derived(config, nominal)
-    return fit_screened(config, nominal[config.channels[0]])
+    return fit_level(config, nominal[config.channels[0]])
 
 
 def innovations(fitted: FittedWatch, readings: ReadingsByChannel) -> Floats:

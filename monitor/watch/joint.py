@@ -12,13 +12,13 @@ from monitor.detectors.thresholds import Threshold
 from monitor.errors import InputError
 from monitor.nominal.checks import check_nominal, held_out
 from monitor.nominal.group import GroupFit, GroupModel, fit_group_model
-from monitor.nominal.habits import learn_series_habits
+from monitor.nominal.habits import learn_series_profile
 from monitor.nominal.readings import Readings
 from monitor.nominal.report import Finding, FitReport
 from monitor.nominal.scatter import at_least, whitener_of
 from monitor.watch.config import WatchConfig
 from monitor.watch.findings import threshold_finding
-from monitor.watch.fitted import BAND_QUANTILES, Band, FittedWatch, JointModel
+from monitor.watch.fitted import BAND_QUANTILES, Band, FittedWatch, GroupSeriesModel
 from monitor.watch.rehearsal import block_bootstrap
 
 ROWS_PER_CHANNEL = 5
@@ -28,10 +28,10 @@ _SIMULATED_WORK = 4e6  # rows × components × dimensions²
 _BLOCK_ROWS = 8
 
 
-def fit_joint(config: WatchConfig, time_us: Ints, values: Floats, biases: Floats | None) -> FittedWatch:
+def fit_group(config: WatchConfig, time_us: Ints, values: Floats, biases: Floats | None) -> FittedWatch:
     """`values` has a column for each channel. So has `biases`, which is as in `fit_single`."""
     _check(config, values)
-    habits = learn_series_habits(Readings(time_us, values[:, 0], np.ones(len(values), np.bool_)))
+    habits = learn_series_profile(Readings(time_us, values[:, 0], np.ones(len(values), np.bool_)))
     fit = fit_group_model(time_us, values, habits.gap_us, config.density, biases)
     model, scales = fit.model, fit.model.scales
     evidence, nominal_evidence = learn_evidence(fit, config.density)
@@ -72,7 +72,7 @@ def fit_joint(config: WatchConfig, time_us: Ints, values: Floats, biases: Floats
         bands=tuple(Band(level=c, low=low, high=high) for c, low, high in zip(model.centres, *limits, strict=True)),
         mixture=fit.mixture.rescaled(scales),
         gain=model.gain * scales[:, None] / scales,
-        model=JointModel(group=model, evidence=evidence, tolerances=tolerances, pace=habits.pace),
+        model=GroupSeriesModel(group=model, evidence=evidence, tolerances=tolerances, pace=habits.pace),
     )
 
 

@@ -13,7 +13,7 @@ from monitor.watch.selection import Selection
 
 
 @dataclass(frozen=True)
-class Lesson:
+class FitRequest:
     config: WatchConfig
     readings: ReadingsByChannel
     wanted: int  # usable samples
@@ -42,22 +42,22 @@ class Failed:
 Outcome = Learned | NotYet | Failed
 
 
-def take_lessons(lessons: Sequence[Lesson]) -> list[Outcome]:
-    return [_take(lesson) for lesson in lessons]
+def try_fits(requests: Sequence[FitRequest]) -> list[Outcome]:
+    return [_try_fit(request) for request in requests]
 
 
-def _take(lesson: Lesson) -> Outcome:
-    config, lead = lesson.config, lesson.config.channels[0]
-    given = len(lesson.readings[lead])
+def _try_fit(request: FitRequest) -> Outcome:
+    config, lead = request.config, request.config.channels[0]
+    given = len(request.readings[lead])
     try:
-        if lesson.chosen:
-            return Learned(fit_watch(config, lesson.readings), lesson.readings, lesson.chosen)
-        choice = choose_nominal(config, lesson.readings, lesson.wanted)
+        if request.chosen:
+            return Learned(fit_watch(config, request.readings), request.readings, request.chosen)
+        choice = choose_nominal(config, request.readings, request.wanted)
         if choice.nominal is None or choice.end_us is None:
             return NotYet(choice.note, choice.usable, max(choice.retry_at - given, 1))
         selection = Selection.between(int(choice.nominal[lead].time_us[0]), choice.end_us)
         return Learned(fit_watch(config, choice.nominal), choice.nominal, selection)
     except InputError as error:
-        return NotYet(f"No model could be fitted yet: {error}", 0, max(lesson.wanted, given))
+        return NotYet(f"No model could be fitted yet: {error}", 0, max(request.wanted, given))
     except Exception as error:  # one watch's trouble must not stop the others
         return Failed(f"its fit failed: {error!r}")

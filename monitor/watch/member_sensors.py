@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from monitor.nominal.habits import NEVER, Habits, learn_habits, learn_series_habits
+from monitor.nominal.habits import NEVER, SensorProfile, learn_sensor_profile, learn_series_profile
 from monitor.nominal.readings import Readings, ReadingsByChannel
 from monitor.watch.align.aligner import align
 from monitor.watch.align.alignment import Alignment, alone
@@ -12,13 +12,15 @@ from monitor.watch.align.rows import WatchRows
 from monitor.watch.config import WatchConfig
 
 
-def learn_member_habits(config: WatchConfig, alignment: Alignment, nominal: ReadingsByChannel, name: str) -> Habits:
+def learn_member_profile(
+    config: WatchConfig, alignment: Alignment, nominal: ReadingsByChannel, name: str
+) -> SensorProfile:
     readings = nominal[name]
     running = _while_running(align(*alone(config, alignment, name), nominal)) if config.run_while else readings
     # A slow channel may have no two samples of its own within the running time.
     if running.good.sum() < 2:
-        return Habits(period_s=0, longest_gap_s=0, repeats=NEVER, stuck_after=NEVER, bad_after=NEVER)
-    habits, timing = learn_habits(running, config.angle_of(name)), learn_series_habits(readings)
+        return SensorProfile(period_s=0, longest_gap_s=0, repeats=NEVER, stuck_after=NEVER, bad_after=NEVER)
+    habits, timing = learn_sensor_profile(running, config.angle_of(name)), learn_series_profile(readings)
     habits = habits.changed(period_s=timing.period_s, longest_gap_s=timing.longest_gap_s, pace=timing.pace)
     habits = habits.changed(error_codes=alignment.error_codes.get(name, ()))
     if len(config.channels) == 1 and not config.covariates and not config.is_state_space:

@@ -17,7 +17,7 @@ _EXACT_SAMPLES = (300, 4000)
 _ENOUGH_ALARMS = 5
 
 
-def rehearse(fitted: FittedWatch, fit: ChannelFit) -> tuple[Threshold, ...]:
+def simulate_false_alarms(fitted: FittedWatch, fit: ChannelFit) -> tuple[Threshold, ...]:
     """`fitted.thresholds`, with the rate of each that was not calibrated."""
     config = fitted.config
     rng = np.random.default_rng(0)

@@ -41,6 +41,8 @@ def parts_of(state: bytes | None, fitted: FittedWatch) -> Parts:
         return _first_versions(_derived(state, fitted, model))
     own, *sensors = _split(state, 1 + len(config.channels + config.inputs))
     fields = json.loads(own)
+    memory = fields["window"]["memory"]
+    memory["hold_off_until"] = memory.pop("deaf_until")
     parts = {
         "align": _aligner(fields["aligner"], config),
         "sensor": _sensors(sensors, fitted),

@@ -1,4 +1,4 @@
-"""From a detector's verdicts to the bias, its error and β."""
+"""From a detector's outputs to the bias, its error and β."""
 
 import math
 
@@ -14,12 +14,12 @@ _ERFC = np.array([(x, math.erfc(x), -2 / math.sqrt(math.pi) * math.exp(-x * x)) 
 
 
 def as_scores(
-    detector: str, models: Rows, rules: Rows, labels: Rows, spans: Ints, samples: Rows, verdicts: Rows
+    detector: str, models: Rows, rules: Rows, labels: Rows, spans: Ints, samples: Rows, outputs: Rows
 ) -> Scores:
     """The rows of `spans` (slot, start, stop). `labels` gives each slot's key, χ² threshold and method."""
     count = int((spans[:, 2] - spans[:, 1]).sum())
     whole, real = np.empty((3, count), np.int64), np.empty((4, count))
-    _describe(models, rules, labels, spans, samples, verdicts, whole, real)
+    _describe(models, rules, labels, spans, samples, outputs, whole, real)
     watch, time_us, onset_us = whole
     statistic, bias, bias_sd, beta = real
     return Scores(detector, watch, time_us, statistic, bias, bias_sd, beta, onset_us, np.zeros(count, np.int64))
@@ -54,7 +54,7 @@ def miss_probability(threshold: float, shift: float, information: float, count: 
 
 @kernel
 def _describe(
-    models: Rows, rules: Rows, labels: Rows, spans: Ints, samples: Rows, verdicts: Rows, whole: Ints, real: Floats
+    models: Rows, rules: Rows, labels: Rows, spans: Ints, samples: Rows, outputs: Rows, whole: Ints, real: Floats
 ) -> None:
     out = 0
     for slot, start, stop in spans:
@@ -64,13 +64,13 @@ def _describe(
         line, error_scale = math.sqrt(label.chi2), scale / math.sqrt(label.relative_accuracy)
         first = out
         for row in range(start, stop):
-            verdict = verdicts[row]
-            bias, error = verdict.shift / gain, standard_error(rule, verdict.age)
+            output = outputs[row]
+            bias, error = output.shift / gain, standard_error(rule, output.age)
             if not exact:
-                bias = reconcile(rule, bias, verdict.level, verdict.age)
-            centre = _centre(bias * gain, information, verdict.age)
-            whole[0, out], whole[1, out], whole[2, out] = label.key, samples[row].time_us, verdict.onset_us
-            real[0, out], real[1, out], real[2, out] = verdict.statistic, bias * scale, error * error_scale
+                bias = reconcile(rule, bias, output.level, output.age)
+            centre = _centre(bias * gain, information, output.age)
+            whole[0, out], whole[1, out], whole[2, out] = label.key, samples[row].time_us, output.onset_us
+            real[0, out], real[1, out], real[2, out] = output.statistic, bias * scale, error * error_scale
             real[3, out] = centre
             out += 1
         # A loop of its own, in which the processor can overlap the look-ups of several rows.

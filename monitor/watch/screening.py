@@ -9,7 +9,7 @@ from monitor.arrays import Floats
 from monitor.density.samples import LARGEST_VALUE
 from monitor.nominal.angles import turn_of, unwrapped
 from monitor.nominal.habit_findings import habit_findings, later_level_finding, rest_finding
-from monitor.nominal.habits import Habits, learn_habits, learn_series_habits, without_codes
+from monitor.nominal.habits import SensorProfile, learn_sensor_profile, learn_series_profile, without_codes
 from monitor.nominal.pace import Pace
 from monitor.nominal.readings import Readings
 from monitor.nominal.report import Finding
@@ -19,7 +19,7 @@ from monitor.watch.fitted import FittedWatch, SingleModel
 from monitor.watch.single import FEWEST_SAMPLES, check_count, fit_single
 
 
-def fit_screened(config: WatchConfig, nominal: Readings) -> FittedWatch:
+def fit_level(config: WatchConfig, nominal: Readings) -> FittedWatch:
     check_count(config, int(nominal.good.sum()))
     habits = _habits(config, nominal)
     findings = habit_findings(habits, nominal)
@@ -50,14 +50,14 @@ def fit_screened(config: WatchConfig, nominal: Readings) -> FittedWatch:
     return fitted.model_copy(update={"model": fitted.model.changed(channel=channel, habits=habits), "report": report})
 
 
-def _habits(config: WatchConfig, nominal: Readings) -> Habits:
+def _habits(config: WatchConfig, nominal: Readings) -> SensorProfile:
     angle = config.angle_of(config.channels[0])
-    habits = learn_habits(nominal, angle)
+    habits = learn_sensor_profile(nominal, angle)
     if config.method == "guarded":
         return habits
     # The paper's method takes every sample as it comes.
     turn = turn_of(nominal.value[nominal.good], angle) if angle else None
-    return learn_series_habits(nominal).changed(pace=Pace(), turn=turn, middle=habits.middle, reach=habits.reach)
+    return learn_series_profile(nominal).changed(pace=Pace(), turn=turn, middle=habits.middle, reach=habits.reach)
 
 
 def _range_seen(running: Floats, rest: float) -> tuple[float, float]:

@@ -18,14 +18,14 @@ from monitor.nominal.channel import ChannelFit, ChannelModel, fit_channel_model
 from monitor.nominal.checks import check_nominal, held_out
 from monitor.nominal.cleaning import pull_in
 from monitor.nominal.guard import CELLS_PER_SD, LARGEST_SHIFT
-from monitor.nominal.habits import Habits, learn_series_habits
+from monitor.nominal.habits import SensorProfile, learn_series_profile
 from monitor.nominal.readings import Readings
 from monitor.nominal.report import FitReport
 from monitor.nominal.tolerance import Wander, covering_swings, excess_wander, measure_wander
 from monitor.watch.config import WatchConfig
 from monitor.watch.findings import smallest_bias_finding, threshold_finding, tolerance_finding
 from monitor.watch.fitted import BAND_QUANTILES, Band, FittedWatch, SingleModel
-from monitor.watch.rehearsal import alarms_on_nominal, rehearse
+from monitor.watch.rehearsal import alarms_on_nominal, simulate_false_alarms
 
 FEWEST_SAMPLES = 50
 
@@ -40,7 +40,7 @@ def fit_single(
     config: WatchConfig,
     nominal: Readings,
     biases: Floats | None = None,
-    habits: Habits | None = None,
+    habits: SensorProfile | None = None,
     *,
     allow_swings: bool = False,
     with_findings: bool = True,
@@ -53,7 +53,7 @@ def fit_single(
     """
     good = nominal[nominal.good]
     _check(config, good)
-    habits = habits or learn_series_habits(nominal)
+    habits = habits or learn_series_profile(nominal)
     guarded = config.method == "guarded"
     fit = fit_channel_model(good.time_us, good.value, habits.gap_us, config.density, guarded=guarded)
     if biases is not None:
@@ -75,12 +75,12 @@ def fit_single(
             fit = replace(fit, model=fit.model.changed(level_sd=max(fit.model.level_sd, farthest / UNHEARD_OF_SD)))
             fitted = _assemble(config, good, habits, fit, wander, reweighted=False)
     if config.threshold != "calibrated" or not guarded:
-        fitted = fitted.model_copy(update={"thresholds": rehearse(fitted, fit)})
+        fitted = fitted.model_copy(update={"thresholds": simulate_false_alarms(fitted, fit)})
     return fitted.model_copy(update={"report": _report(fitted, fit, good)}) if with_findings else fitted
 
 
 def _assemble(
-    config: WatchConfig, good: Readings, habits: Habits, fit: ChannelFit, wander: Wander, reweighted: bool
+    config: WatchConfig, good: Readings, habits: SensorProfile, fit: ChannelFit, wander: Wander, reweighted: bool
 ) -> FittedWatch:
     """The watch, without the findings of its report."""
     model = fit.model

@@ -15,7 +15,7 @@ from monitor.detectors.recent_rows import RecentRows
 from monitor.detectors.window_calibration import CalibratedLadder
 from monitor.detectors.window_glr import DIRECTION, LENGTH
 from monitor.nominal.habits import NEVER
-from monitor.watch.state_space_memory import Alarm, Memory, SavedAlarms
+from monitor.watch.state_space_memory import FaultAlarm, Memory, SavedAlarms
 
 _FEWEST_ROWS = 64
 _GLITCH_EVIDENCE = 12.0
@@ -27,7 +27,7 @@ _NOISY = 2.0  # a median square this large means about twice the healthy noise
 
 
 @dataclass(frozen=True)
-class Verdicts:
+class WindowOutputs:
     """A row for each that was given."""
 
     statistic: Floats
@@ -35,7 +35,7 @@ class Verdicts:
     bias_sd: Floats
     onset_us: Ints
     output: Ints
-    alarms: list[tuple[int, Alarm]]  # as each stood after a row that raised, refined or cleared it
+    alarms: list[tuple[int, FaultAlarm]]  # as each stood after a row that raised, refined or cleared it
 
 
 class WindowAlarms:
@@ -46,27 +46,29 @@ class WindowAlarms:
         self._effects = tests.directions.effects / tests.directions.noise_sd[:, None]
         self._rows = RecentRows.restore(tests.directions, self._span, saved.rows if saved else None)
         self._memory = saved.memory if saved else Memory()
-        self._ended: list[Alarm] = []
+        self._ended: list[FaultAlarm] = []
 
     def save(self) -> SavedAlarms:
         return SavedAlarms(rows=self._rows.save(), memory=self._memory)
 
-    def advance(self, time_us: Ints, y: Floats, u: Floats) -> Verdicts:
+    def advance(self, time_us: Ints, y: Floats, u: Floats) -> WindowOutputs:
         count, memory, span = len(time_us), self._memory, self._span
         real, whole = np.empty((3, count)), np.empty((2, count), np.int64)
-        verdicts = Verdicts(real[0], real[1], real[2], whole[0], whole[1], [])
+        outputs = WindowOutputs(real[0], real[1], real[2], whole[0], whole[1], [])
         done, stride = 0, 256
         while done < count:
-            deaf = memory.deaf_until - memory.row
+            held_off = memory.hold_off_until - memory.row
             ahead = slice(
-                done, done + min(stride, max(memory.review_row - memory.row, 1), deaf if deaf > 0 else stride)
+                done, done + min(stride, max(memory.review_row - memory.row, 1), held_off if held_off > 0 else stride)
             )
             sizes = sum((np.array(alarm.sizes) for alarm in memory.alarms), np.zeros(len(self._directions)))
             rows = self._rows.followed_by(time_us[ahead], y[ahead], u[ahead], sizes)
             best = np.empty((len(rows.y) - span, 3))
-            scored, passed = self._tests.scan(rows.innovations(), span, np.inf if deaf > 0 else self._threshold, best)
+            scored, passed = self._tests.scan(
+                rows.innovations(), span, np.inf if held_off > 0 else self._threshold, best
+            )
             self._rows = rows.cut(scored, scored + span)
-            self._record(verdicts, done, best[:scored], rows.time_us)
+            self._record(outputs, done, best[:scored], rows.time_us)
             memory.row, done = memory.row + scored, done + scored
             stride = 16 if passed else min(4 * stride, 8192)
             if (passed or memory.row >= memory.review_row) and np.isfinite(y[done - 1]).any():
@@ -74,29 +76,29 @@ class WindowAlarms:
                     self._explain(float(best[scored - 1, 0]))
                 else:
                     self._review()
-                verdicts.alarms.extend((done - 1, replace(a, sizes=[*a.sizes])) for a in (*self._ended, *memory.alarms))
+                outputs.alarms.extend((done - 1, replace(a, sizes=[*a.sizes])) for a in (*self._ended, *memory.alarms))
                 self._ended.clear()
-        return verdicts
+        return outputs
 
-    def _record(self, verdicts: Verdicts, start: int, best: Floats, time_us: Ints) -> None:
+    def _record(self, outputs: WindowOutputs, start: int, best: Floats, time_us: Ints) -> None:
         rows, test = slice(start, start + len(best)), best[:, 1].astype(np.int64)
         direction, length = self._tests.ladder.tests[test][:, [DIRECTION, LENGTH]].T
         effect = self._tests.reached[test]
-        verdicts.statistic[rows], verdicts.output[rows] = best[:, 0], self._directions.main_output[direction]
-        verdicts.bias[rows], verdicts.bias_sd[rows] = best[:, 2] * effect, self._tests.size_sd[test] * np.abs(effect)
+        outputs.statistic[rows], outputs.output[rows] = best[:, 0], self._directions.main_output[direction]
+        outputs.bias[rows], outputs.bias_sd[rows] = best[:, 2] * effect, self._tests.size_sd[test] * np.abs(effect)
         onset_us = time_us[self._span + 1 + np.arange(len(best)) - length]
-        verdicts.onset_us[rows] = np.where(onset_us, onset_us, time_us[self._span : self._span + len(best)])
+        outputs.onset_us[rows] = np.where(onset_us, onset_us, time_us[self._span : self._span + len(best)])
         if self._memory.alarms:
             alarm = self._memory.alarms[-1]
             effect, sd = (each[alarm.output] * self._directions.noise_sd[alarm.output] for each in self._effect(alarm))
-            verdicts.statistic[rows] = np.maximum(best[:, 0], (effect / sd) ** 2 / 2 if sd else 0.0)
-            verdicts.bias[rows], verdicts.bias_sd[rows] = effect, sd
-            verdicts.onset_us[rows], verdicts.output[rows] = alarm.changed_us, alarm.output
+            outputs.statistic[rows] = np.maximum(best[:, 0], (effect / sd) ** 2 / 2 if sd else 0.0)
+            outputs.bias[rows], outputs.bias_sd[rows] = effect, sd
+            outputs.onset_us[rows], outputs.output[rows] = alarm.changed_us, alarm.output
 
     def _passes(self, innovations: Floats) -> bool:
         return self._tests.scan(innovations, self._span - 1, self._threshold, np.empty((1, 3)))[1]
 
-    def _favour(self, weight: float, alarms: list[Alarm]) -> Floats:
+    def _favour(self, weight: float, alarms: list[FaultAlarm]) -> Floats:
         return np.where(np.isin(np.arange(len(self._directions)), [alarm.direction for alarm in alarms]), weight, 0.0)
 
     def _likeliest(self, innovations: Floats) -> Fault | None:
@@ -138,7 +140,7 @@ class WindowAlarms:
             return
         if not memory.alarms and self._tolerated(fault):
             # Its transient passed the test of another direction, in which it would have to be large.
-            memory.deaf_until = memory.row + min(fault.age // 4, _PATIENCE)
+            memory.hold_off_until = memory.row + min(fault.age // 4, _PATIENCE)
             return
         if not self._judge_anew():
             self._accept(fault, statistic)
@@ -172,18 +174,18 @@ class WindowAlarms:
         self._add(owner, fault)
         # What no direction explains would otherwise be judged again on every row.
         memory.burst = memory.burst + 1 if memory.row - memory.changed_row < self._span else 0
-        memory.deaf_until = memory.row + min(max(memory.burst - 3, 0) * 4, self._span // 2)
+        memory.hold_off_until = memory.row + min(max(memory.burst - 3, 0) * 4, self._span // 2)
         memory.fresh, memory.fresh_row = None if fault.shape == "lasting" else fault, memory.row
-        memory.changed_row, memory.review_row = memory.row, max(memory.row + 4, memory.deaf_until)
+        memory.changed_row, memory.review_row = memory.row, max(memory.row + 4, memory.hold_off_until)
 
     def _stands_alone(self, fault: Fault) -> bool:
         """Whether a change during an alarm is a second fault."""
         known = any(alarm.sizes[fault.direction] for alarm in self._memory.alarms)
         return fault.shape == "step" and not (known or self._tolerated(fault) or self._undoes(fault))
 
-    def _raise(self, fault: Fault, statistic: float) -> Alarm:
+    def _raise(self, fault: Fault, statistic: float) -> FaultAlarm:
         zeros = [0.0] * len(self._directions)
-        return Alarm(
+        return FaultAlarm(
             output=int(self._directions.main_output[fault.direction]),
             direction=fault.direction,
             rivals=fault.rivals,
@@ -196,7 +198,7 @@ class WindowAlarms:
             reversals=2 * (self._memory.row - self._memory.cleared_row < 2 * self._span),
         )
 
-    def _add(self, alarm: Alarm, fault: Fault, variance: float | None = None) -> None:
+    def _add(self, alarm: FaultAlarm, fault: Fault, variance: float | None = None) -> None:
         self._rows.allow_for(fault)
         alarm.sizes[fault.direction] += fault.size
         old = alarm.variances[fault.direction]
@@ -263,7 +265,7 @@ class WindowAlarms:
             gain = 1.0 if telling else variance / (variance + fault.variance)
             self._add(alarm, replace(fault, size=gain * fault.size), gain * fault.variance)
 
-    def _effect(self, alarm: Alarm) -> tuple[Floats, Floats]:
+    def _effect(self, alarm: FaultAlarm) -> tuple[Floats, Floats]:
         """On each output, in its innovations' sd: the estimate, and its standard error."""
         return (self._effects * alarm.sizes).sum(axis=1), np.sqrt((self._effects**2 * alarm.variances).sum(axis=1))
 
@@ -284,7 +286,7 @@ class WindowAlarms:
             elif (alarm.reversals < 2 or memory.row - memory.changed_row >= self._span) and self._is_gone(alarm):
                 self._close(alarm)
 
-    def _is_gone(self, alarm: Alarm) -> bool:
+    def _is_gone(self, alarm: FaultAlarm) -> bool:
         """Whether the rows look healthy without this alarm's faults. If so, they are left without them."""
         views = [self._rows.copy()]
         if (fresh := self._memory.fresh) and alarm is self._memory.alarms[-1] and fresh.shape == "step":
@@ -307,7 +309,7 @@ class WindowAlarms:
         self._rows = rows
         return True
 
-    def _close(self, alarm: Alarm) -> None:
+    def _close(self, alarm: FaultAlarm) -> None:
         memory = self._memory
         memory.alarms.remove(alarm)
         self._ended.append(replace(alarm, cleared_us=int(self._rows.time_us[-1])))

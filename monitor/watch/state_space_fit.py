@@ -14,7 +14,7 @@ from monitor.detectors.thresholds import Tail, Threshold, model_tail
 from monitor.detectors.window_calibration import CalibratedLadder, calibrate
 from monitor.detectors.window_glr import WindowLadder
 from monitor.errors import InputError
-from monitor.nominal.habits import NEVER, Habits
+from monitor.nominal.habits import NEVER, SensorProfile
 from monitor.nominal.readings import ReadingsByChannel
 from monitor.nominal.report import FitReport
 from monitor.plurals import counted
@@ -32,7 +32,7 @@ from monitor.watch.align.rows import WatchRows
 from monitor.watch.config import WatchConfig
 from monitor.watch.derived_findings import alignment_findings
 from monitor.watch.fitted import Band, FittedWatch
-from monitor.watch.member_sensors import learn_member_habits
+from monitor.watch.member_sensors import learn_member_profile
 from monitor.watch.state_space_findings import describe
 from monitor.watch.state_space_model import (
     OutputFit,
@@ -204,9 +204,9 @@ def _check(config: WatchConfig, nominal: ReadingsByChannel) -> None:
             raise InputError(f'"{name}" has {count} usable nominal samples; a model needs at least {needed}')
 
 
-def _habits(config: WatchConfig, alignment: Alignment, nominal: ReadingsByChannel) -> tuple[Habits, ...]:
+def _habits(config: WatchConfig, alignment: Alignment, nominal: ReadingsByChannel) -> tuple[SensorProfile, ...]:
     outputs, inputs = (
-        [learn_member_habits(config, alignment, nominal, name) for name in names]
+        [learn_member_profile(config, alignment, nominal, name) for name in names]
         for names in (config.channels, config.inputs)
     )
     # An input may rest for as long as it likes.

@@ -9,7 +9,7 @@ from monitor.records import Record
 
 
 @dataclass
-class Alarm:
+class FaultAlarm:
     """The sizes are by direction; `direction` is the one that it is put down to."""
 
     output: int
@@ -32,7 +32,7 @@ class Memory:
     """Rows are counted from the watch's start."""
 
     row: int = 0
-    alarms: list[Alarm] = field(default_factory=list)
+    alarms: list[FaultAlarm] = field(default_factory=list)
     fresh: Fault | None = None  # the latest change, while it may still be judged anew; it belongs to the last alarm
     fresh_row: int = 0  # at which its age holds
     fresh_raised: bool = False
@@ -42,7 +42,7 @@ class Memory:
     review_row: int = NEVER
     passed_row: int = -NEVER  # the latest at which a test passed
     passing: int = 0  # how many rows close before it did too, itself included
-    deaf_until: int = 0
+    hold_off_until: int = 0
     burst: int = 0  # changes in quick succession
 
 

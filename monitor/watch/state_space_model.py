@@ -6,7 +6,7 @@ import numpy as np
 
 from monitor.detectors.window_calibration import CalibratedLadder, Calibration
 from monitor.detectors.window_glr import WindowLadder
-from monitor.nominal.habits import Habits
+from monitor.nominal.habits import SensorProfile
 from monitor.records import Record
 from monitor.statespace.directions import Directions
 from monitor.statespace.matrices import Matrices
@@ -35,7 +35,7 @@ class StateSpaceModel(Record):
     tilts: tuple[float, ...]  # for each fault model, the factor on its log-ratios
     alignment: Alignment
     grid: Grid
-    habits: tuple[Habits, ...]  # of the outputs, then the inputs
+    habits: tuple[SensorProfile, ...]  # of the outputs, then the inputs
 
     def plant(self) -> Plant:
         return with_idle_input(Plant.read(self.matrices))

@@ -7,7 +7,7 @@ import pytest
 from monitor.engine.access import passwords, sign_ins
 from monitor.engine.actor import LOCAL_USER, Actor, owner
 from monitor.engine.settings import load_settings
-from monitor.errors import ConflictError, InputError, StrangerError, TooSoonError
+from monitor.errors import ConflictError, InputError, TooSoonError, UnauthenticatedError
 from monitor.times import SECOND_US
 from tests.access import table
 from tests.access.plant import PASSWORD
@@ -25,7 +25,7 @@ def site(tmp_path):
 
 
 def cookie(site, key):
-    return {"cookie": f"theme=dark; {site.engine.door.cookie_name}={key}"}
+    return {"cookie": f"theme=dark; {site.engine.authenticator.cookie_name}={key}"}
 
 
 def test_every_action_refuses_whom_the_manual_says(site):
@@ -51,46 +51,48 @@ def test_no_method_that_a_face_calls_can_change_anything_unchecked(site):
 
 
 def test_tokens_are_ignored_until_access_is_set_up(site):
-    assert site.engine.door.identify({"authorization": "Token anything"}) == LOCAL_USER
+    assert site.engine.authenticator.identify({"authorization": "Token anything"}) == LOCAL_USER
     site.engine.accounts.add_token("gateway", "write-only", OWNER)
     site.engine.accounts.revoke_token("gateway", OWNER)
-    with pytest.raises(StrangerError):
-        site.engine.door.identify({})
+    with pytest.raises(UnauthenticatedError):
+        site.engine.authenticator.identify({})
 
 
 def test_a_sign_in_outlasts_a_restart_but_not_its_time(site):
     site.engine.accounts.add_user("Ann", "operator", "caf\u00e9 au lait", OWNER)
-    kept, ended = (cookie(site, site.engine.door.sign_in(" ann ", "cafe\u0301 au lait", "a")) for _ in range(2))
-    site.engine.door.sign_out(ended)
+    kept, ended = (
+        cookie(site, site.engine.authenticator.sign_in(" ann ", "cafe\u0301 au lait", "a")) for _ in range(2)
+    )
+    site.engine.authenticator.sign_out(ended)
     site.restart()
     site.now_s += 29 * 86400
-    assert site.engine.door.identify(kept) == Actor("Ann", "operator")
-    with pytest.raises(StrangerError):
-        site.engine.door.identify(ended)
+    assert site.engine.authenticator.identify(kept) == Actor("Ann", "operator")
+    with pytest.raises(UnauthenticatedError):
+        site.engine.authenticator.identify(ended)
     site.now_s += 86400
-    with pytest.raises(StrangerError):
-        site.engine.door.identify(kept)
+    with pytest.raises(UnauthenticatedError):
+        site.engine.authenticator.identify(kept)
 
 
 def test_only_so_many_sign_ins_are_kept(site, monkeypatch):
     monkeypatch.setattr(sign_ins, "MOST_SIGN_INS", 2)
     site.engine.accounts.add_user("ann", "viewer", PASSWORD, OWNER)
-    oldest, second, _ = (cookie(site, site.engine.door.sign_in("ann", PASSWORD, "a")) for _ in range(3))
-    assert site.engine.door.identify(second).name == "ann"
-    with pytest.raises(StrangerError):
-        site.engine.door.identify(oldest)
+    oldest, second, _ = (cookie(site, site.engine.authenticator.sign_in("ann", PASSWORD, "a")) for _ in range(3))
+    assert site.engine.authenticator.identify(second).name == "ann"
+    with pytest.raises(UnauthenticatedError):
+        site.engine.authenticator.identify(oldest)
 
 
 def test_a_guesser_must_wait_even_with_the_right_password_and_others_need_not(site):
     site.engine.accounts.add_user("ann", "viewer", PASSWORD, OWNER)
     for _ in range(5):
-        with pytest.raises(StrangerError):
-            site.engine.door.sign_in("ANN", "wrong", "guesser")
+        with pytest.raises(UnauthenticatedError):
+            site.engine.authenticator.sign_in("ANN", "wrong", "guesser")
     with pytest.raises(TooSoonError, match="2 s"):
-        site.engine.door.sign_in("ann", PASSWORD, "guesser")
-    assert site.engine.door.sign_in("ann", PASSWORD, "her desk")
+        site.engine.authenticator.sign_in("ann", PASSWORD, "guesser")
+    assert site.engine.authenticator.sign_in("ann", PASSWORD, "her desk")
     site.now_s += 2
-    assert site.engine.door.sign_in("ann", PASSWORD, "guesser")
+    assert site.engine.authenticator.sign_in("ann", PASSWORD, "guesser")
 
 
 @pytest.mark.parametrize(("addresses", "most"), [(1, 310), (10_000, 2950)])
@@ -126,7 +128,7 @@ def test_failures_take_bounded_memory():
 def test_a_refused_account_does_not_set_access_up(site, name, role, password, words):
     with pytest.raises(InputError, match=words):
         site.engine.accounts.add_user(name, role, password, OWNER)
-    assert not site.engine.door.is_set_up()
+    assert not site.engine.authenticator.is_set_up()
 
 
 def test_a_name_is_taken_in_any_case(site):
@@ -139,14 +141,14 @@ def test_a_file_of_the_first_format_opens(site):
     sha256_of_abc = "ba7816bf8f01cfea414140de5dae2223b00361a396177a9cb410ff61f20015ad"  # FIPS 180-2
     token = {"name": "old", "role": "viewer", "sha256": sha256_of_abc, "created_us": 0}
     (site.home / "access.json").write_text(json.dumps({"format": 1, "users": [], "tokens": [token]}))
-    assert site.engine.door.identify({"authorization": "bearer abc"}) == Actor("old (token)", "viewer")
+    assert site.engine.authenticator.identify({"authorization": "bearer abc"}) == Actor("old (token)", "viewer")
 
 
 def test_each_changed_setting_is_recorded_once_and_without_secrets(site, monkeypatch):
     def recorded():
-        known = len(site.engine.review.actions())
+        known = len(site.engine.alarm_history.actions())
         site.engine.record_settings(load_settings(site.home))
-        actions = site.engine.review.actions()[::-1][known:]
+        actions = site.engine.alarm_history.actions()[::-1][known:]
         assert "s3cret" not in str(actions)
         return {one.subject: (one.actor.partition(" ")[2], one.note) for one in actions}
 

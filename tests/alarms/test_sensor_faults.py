@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from monitor.alarms.sensor_faults import LIMITS, SENSOR_STATE, compile_limits, judge_sensors
-from monitor.nominal.habits import learn_habits
+from monitor.nominal.habits import learn_sensor_profile
 from tests.watch.streams import detect, noise, readings
 
 
@@ -57,7 +57,7 @@ def marked(n, *bad_ranges):
 
 
 def judge_of(nominal):
-    limits, state = np.array([compile_limits(learn_habits(nominal))], LIMITS), np.zeros(1, SENSOR_STATE)
+    limits, state = np.array([compile_limits(learn_sensor_profile(nominal))], LIMITS), np.zeros(1, SENSOR_STATE)
     return lambda own: judge_sensors(limits, state, np.array([[0, 0, len(own)]]), own, lambda slot: (1, "a"))
 
 

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from scipy.stats import norm
 
 from benchmarks.detection.noises import NINE
-from monitor.detectors.detector import SEARCH, VERDICT
+from monitor.detectors.detector import DETECTOR_OUTPUT, SEARCH
 from monitor.detectors.table import DETECTORS
 from monitor.nominal.compiled import MODEL, SAMPLE, compile_model
 from tests.watch.streams import fit
@@ -32,12 +32,16 @@ class Setting:
         self.logs = self.mixture.logpdf(self.nodes)
 
     def run(self, name, values, cuts=()):
-        detector, samples, verdicts = DETECTORS[name], np.zeros(len(values), SAMPLE), np.zeros(len(values), VERDICT)
+        detector, samples, outputs = (
+            DETECTORS[name],
+            np.zeros(len(values), SAMPLE),
+            np.zeros(len(values), DETECTOR_OUTPUT),
+        )
         samples["time_us"], samples["level"], samples["innovation"] = np.arange(len(values)), values, values
         state, edges = np.zeros(1, detector.state), [0, *sorted(cuts), len(values)]
         for span in itertools.pairwise(edges):
-            detector.run(self.models, self.searches, state, np.array([[0, *span]]), samples, verdicts)
-        return verdicts
+            detector.run(self.models, self.searches, state, np.array([[0, *span]]), samples, outputs)
+        return outputs
 
     def log_density(self, values):
         return np.interp(values, self.nodes, self.logs)
@@ -106,15 +110,15 @@ def stream(noise, seed, step):
 @given(st.sampled_from(NOISES), st.integers(0, 1000), st.sampled_from([0, 0.5, -1, 3, -7, 30]))
 def test_agrees_with_its_slow_twin(name, noise, seed, step):
     setting, values = setting_for(noise), stream(noise, seed, step)
-    verdicts = setting.run(name, values)
+    outputs = setting.run(name, values)
     statistic, onset = np.array(TWINS[name](setting, values)).T
     # The kernels' table is in single precision.
-    np.testing.assert_allclose(verdicts["statistic"], np.maximum(statistic, 0), atol=2e-3)
+    np.testing.assert_allclose(outputs["statistic"], np.maximum(statistic, 0), atol=2e-3)
     telling = statistic > 0.1
-    np.testing.assert_array_equal(verdicts["onset_us"][telling], onset[telling])
-    for row, verdict in enumerate(verdicts):
-        assert verdict["age"] == row + 1 - verdict["onset_us"]
-        assert verdict["level"] == pytest.approx(values[verdict["onset_us"] : row + 1].mean(), abs=1e-5)
+    np.testing.assert_array_equal(outputs["onset_us"][telling], onset[telling])
+    for row, output in enumerate(outputs):
+        assert output["age"] == row + 1 - output["onset_us"]
+        assert output["level"] == pytest.approx(values[output["onset_us"] : row + 1].mean(), abs=1e-5)
 
 
 @pytest.mark.parametrize("name", DETECTORS)

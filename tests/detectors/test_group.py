@@ -10,7 +10,7 @@ from scipy import stats
 from monitor import glr_test
 from monitor.detectors.group import GROUP_DETECTORS, GroupDetector, GroupSearch
 from monitor.detectors.group_evidence import learn_evidence
-from monitor.detectors.group_kernels import Verdicts
+from monitor.detectors.group_kernels import GroupOutputs
 from monitor.nominal.group import fit_group_model
 
 ROWS, WINDOW, NOMINAL = 150, 20, 2000
@@ -28,7 +28,7 @@ def search():
 
 def compiled(name, search, innovations, cuts=()):
     """Saved and restored at each cut."""
-    out, state = Verdicts.empty(*innovations.shape), None
+    out, state = GroupOutputs.empty(*innovations.shape), None
     for rows in np.split(np.arange(len(innovations)), sorted(cuts)):
         part = slice(rows[0], rows[-1] + 1) if len(rows) else slice(0)
         detector = GroupDetector(name, search, state)
@@ -66,7 +66,7 @@ def dyadic_onsets(row):
 
 
 def plain_sequential_em(search, innovations):
-    learner, candidates, leader, results = search.learner(), {}, 0, []
+    em_constants, candidates, leader, results = search.em_constants(), {}, 0, []
     for row, y in enumerate(innovations):
         healthy, gradient = log_density_and_gradient(search.mixture, y)
         fresh = min(((row + 1) & -(row + 1)).bit_length() - 1, 11)
@@ -75,10 +75,12 @@ def plain_sequential_em(search, innovations):
         candidates.pop(fresh, None)
         for candidate in candidates.values():
             shifted, pull = log_density_and_gradient(search.mixture, y - candidate["shift"])
-            candidate["sum"] += min(shifted - healthy, learner.cap) - learner.allowance
-            candidate["shift"] += learner.inverse_information @ pull / (row - candidate["onset"] + 1 + learner.caution)
-        far = np.linalg.norm(learner.whitener @ y) > 1.5 * learner.radius
-        shift = y.copy() if far else learner.inverse_information @ gradient / (1 + learner.caution)
+            candidate["sum"] += min(shifted - healthy, em_constants.cap) - em_constants.allowance
+            candidate["shift"] += (
+                em_constants.inverse_information @ pull / (row - candidate["onset"] + 1 + em_constants.caution)
+            )
+        far = np.linalg.norm(em_constants.whitener @ y) > 1.5 * em_constants.radius
+        shift = y.copy() if far else em_constants.inverse_information @ gradient / (1 + em_constants.caution)
         candidates[fresh] = {"sum": 0.0, "shift": shift, "onset": row}
         leader = max(candidates, key=lambda k: candidates[k]["sum"])
         results.append((candidates[leader]["sum"], candidates[leader]["onset"]))

@@ -53,8 +53,8 @@ class Site:
 
     def crash(self):
         """As after kill -9: only what was committed along the way is there."""
-        plant = self.engine._context.write(lambda plant, db, now_us: plant)
-        plant.roster.save_all = lambda: None
+        live = self.engine._context.write(lambda live, db, now_us: live)
+        live.watches.save_all = lambda: None
         self.restart()
 
     def send(self, rows, feed="stream"):
@@ -69,7 +69,7 @@ class Site:
         self.engine.tick()
 
     def alarms(self, kind=None):
-        return [alarm for alarm in self.engine.review.alarms() if kind in (None, alarm.kind)]
+        return [alarm for alarm in self.engine.alarm_history.alarms() if kind in (None, alarm.kind)]
 
     def state(self, watch):
         return self.engine.fleet.watch(watch).state

@@ -32,9 +32,9 @@ def test_an_alarm_is_shown_sent_and_kept_as_its_kind_says(make_site, kind):
     site = make_site(notify=[{"name": "shift", "url": "json://127.0.0.1:9"}])
     site.feed("a", noise(1200))
     episode = Episode(0, kind, "a", at(1190), at(1180), bias=2.0, statistic=30.0, threshold=20.0)
-    site.engine._context.write(lambda plant, db, now_us: plant.ledger.record(episode, plant.roster.named("a"), now_us))
+    site.engine._context.write(lambda live, db, now_us: live.alarms.record(episode, live.watches.named("a"), now_us))
 
-    (alarm,) = site.engine.review.alarms(AlarmFilter(kinds=(kind,)))
+    (alarm,) = site.engine.alarm_history.alarms(AlarmFilter(kinds=(kind,)))
     assert site.state("a") == state
     with site.engine._context.read() as db:
         assert [one.body.partition(" since")[0] for one in outbox.waiting(db)] == [f"a: {sentence}"]

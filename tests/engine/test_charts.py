@@ -22,7 +22,7 @@ def test_a_thinned_signal_keeps_a_spike(site):
 
 
 def test_alarms_are_counted_in_the_step_in_which_they_were_raised(alarmed):
-    review = alarmed.engine.review
+    review = alarmed.engine.alarm_history
     (alarm,) = alarmed.alarms()
     assert review.count_by_time(AlarmFilter(), at(100), 600_000_000).values.tolist() == [[at(1300), "bias", 1]]
     assert review.count_by_time(AlarmFilter(), at(1600), 600_000_000).empty

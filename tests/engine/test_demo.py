@@ -16,10 +16,10 @@ class Running:
 
     def alarms_in(self, seconds):
         """Those raised while this much time passes."""
-        known = self.engine.review.count()
+        known = self.engine.alarm_history.count()
         self.now_us += seconds * SECOND_US
         self.demo.catch_up()
-        return self.engine.review.alarms(offset=known)
+        return self.engine.alarm_history.alarms(offset=known)
 
 
 @pytest.fixture
@@ -31,7 +31,7 @@ def plant(tmp_path):
 
 def test_the_demo_raises_its_faults_and_nothing_else(plant):
     *past, live = DemoPlant.load().fault
-    history = plant.engine.review.alarms()
+    history = plant.engine.alarm_history.alarms()
     assert sorted(alarm.watch for alarm in history) == sorted(fault.watch or fault.channel for fault in past)
     assert {alarm.state for alarm in history} == {"closed", "returned", "acknowledged"}
     assert [alarm.diagnosis.suspect for alarm in history if alarm.active] == ["sensor vessel/temperature"]
@@ -56,7 +56,7 @@ def test_a_fault_in_any_channel_is_found_and_clears_once_removed(plant, kind, si
     for channel in channels:
         plant.demo.remove(channel)
     plant.alarms_in(900)
-    assert plant.engine.review.alarms(AlarmFilter(states=("unacknowledged", "acknowledged"))) == []
+    assert plant.engine.alarm_history.alarms(AlarmFilter(states=("unacknowledged", "acknowledged"))) == []
     with pytest.raises(NotFoundError):
         plant.demo.inject("compressor/load", kind)
     with pytest.raises(InputError):

@@ -58,8 +58,8 @@ def test_a_batch_that_cannot_be_stored_does_not_take_its_neighbours_along(site, 
 
 
 def test_a_command_that_is_refused_halfway_leaves_nothing_in_memory(site):
-    def command(plant, db, now_us):
-        plant.registry.register(["ghost"])
+    def command(live, db, now_us):
+        live.channels.register(["ghost"])
         raise InputError("no")
 
     with pytest.raises(InputError):
@@ -99,7 +99,7 @@ def test_an_active_alarm_does_not_hide_that_its_watch_has_failed(alarmed, monkey
 
 
 def test_a_clock_task_that_keeps_failing_is_a_problem(site, monkeypatch):
-    monkeypatch.setattr(plant.Plant, "tick", lambda *_: 1 / 0)
+    monkeypatch.setattr(plant.LiveState, "tick", lambda *_: 1 / 0)
     own = site.engine._context.writer
 
     def keep_house(*_):

@@ -16,7 +16,7 @@ def refit(site, first, last, **settings):
 
 
 def test_a_new_model_that_sees_the_fault_keeps_its_alarm(alarmed):
-    (before,) = alarmed.engine.desk.acknowledge([1], LOCAL_USER)
+    (before,) = alarmed.engine.alarm_actions.acknowledge([1], LOCAL_USER)
     alarmed.engine.models.save(
         refit(alarmed, 0, 1400, false_alarm_every="1d"), Actor("engineer", "engineer"), "more data"
     )
@@ -24,7 +24,7 @@ def test_a_new_model_that_sees_the_fault_keeps_its_alarm(alarmed):
     alarmed.feed(WATCH, noise(100, 3) + 4, first=1700)
     (after,) = alarmed.alarms()
     assert (after.state, after.raised_us, after.model) == ("acknowledged", before.raised_us, 1)
-    assert alarmed.engine.review.evidence(1).model.fitted.config.false_alarm_every == "365d"
+    assert alarmed.engine.alarm_history.evidence(1).model.fitted.config.false_alarm_every == "365d"
     newest = alarmed.engine.models.versions(WATCH)[0]
     assert (newest.version, newest.created_by, newest.reason) == (2, "engineer", "more data")
     alarmed.feed(WATCH, noise(200, 4), first=1800)
@@ -83,8 +83,8 @@ def test_the_new_normal_is_learned_from_the_onset(alarmed):
 
 def test_a_backtest_is_set_against_the_verdicts_and_stores_nothing(site):
     site.feed(WATCH, noise(3000, steps=[(1400, 1700, 2), (2400, 2700, 9)]))
-    site.engine.desk.judge(1, "false-alarm", LOCAL_USER)
-    site.engine.desk.judge(2, "real-fault", LOCAL_USER)
+    site.engine.alarm_actions.judge(1, "false-alarm", LOCAL_USER)
+    site.engine.alarm_actions.judge(2, "real-fault", LOCAL_USER)
     before = site.alarms()
     active = site.engine.backtest(WATCH, site.engine.models.version(WATCH, 1).fitted, span(1000, 2999), by=LOCAL_USER)
     assert [(a.raised_us, a.cleared_us, a.verdict) for a in active.alarms] == [

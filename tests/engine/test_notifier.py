@@ -65,11 +65,11 @@ def test_a_thousand_channels_falling_silent_send_one_notification(make_site, hoo
 def test_a_shelved_alarm_is_sent_when_the_shelf_ends(make_site, hook):
     site = make_site(notify=[{"name": "hook", "url": hook.url}])
     site.feed("a", FAULTY[:1200])
-    site.engine.desk.shelve("a", LOCAL_USER, "testing", "1h")
+    site.engine.alarm_actions.shelve("a", LOCAL_USER, "testing", "1h")
     site.feed("a", FAULTY[1200:], first=1200)
     after(site, 10)
     assert hook.calls == []
-    site.engine.desk.unshelve("a", LOCAL_USER)
+    site.engine.alarm_actions.unshelve("a", LOCAL_USER)
     after(site, 10)
     assert len(hook.calls) == 1
 

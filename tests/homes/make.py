@@ -61,8 +61,8 @@ def contents(engine):
         "watches": {one.name: [one.state, one.model, one.priority, one.threshold] for one in watches},
         "scores": {one.name: sum(map(len, engine.charts.scores(one.name, everything).values())) for one in watches},
         "versions": {one.name: [model.reason for model in engine.models.versions(one.name)] for one in watches},
-        "alarms": [[getattr(alarm, name) for name in fields] for alarm in engine.review.alarms()],
-        "notes": [action.note for action in engine.review.evidence(1).actions],
+        "alarms": [[getattr(alarm, name) for name in fields] for alarm in engine.alarm_history.alarms()],
+        "notes": [action.note for action in engine.alarm_history.evidence(1).actions],
     }
 
 
@@ -75,9 +75,9 @@ def make(home):
         config = engine.fleet.watch("rig/flow").config.changed(density="gce")
         engine.models.save(engine.models.fit("rig/flow", config, by=LOCAL_USER), LOCAL_USER, "a sparser density")
         engine.inflow.ingest(batch_of(rows(450, STORED_ROWS)), "test")
-        engine.desk.acknowledge([1], LOCAL_USER, "seen")
-        engine.desk.judge(1, "real-fault", LOCAL_USER)
-        engine.desk.shelve("rig/load", LOCAL_USER, "an input", "1d")
+        engine.alarm_actions.acknowledge([1], LOCAL_USER, "seen")
+        engine.alarm_actions.judge(1, "real-fault", LOCAL_USER)
+        engine.alarm_actions.shelve("rig/load", LOCAL_USER, "an input", "1d")
         engine.fleet.set_priority("rig/flow", "high", LOCAL_USER)
         engine.accounts.add_user("ann", "operator", PASSWORD, OWNER)
         write_backup(home, engine.store_copy(LOCAL_USER), FOLDER / f"format-{FORMAT_VERSION}.zip")

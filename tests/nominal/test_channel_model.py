@@ -6,7 +6,7 @@ from scipy.signal import lfilter
 
 from benchmarks.detection.noises import NINE
 from monitor.errors import InputError
-from monitor.nominal.habits import learn_habits
+from monitor.nominal.habits import learn_sensor_profile
 from monitor.nominal.readings import Readings
 from monitor.nominal.whitening import fit_filter, samples_since_gap
 from monitor.watch.fitted import FittedWatch
@@ -121,6 +121,8 @@ def test_one_outage_is_no_habit_but_nightly_silence_is():
     def longest_gap_s(silences):
         steps_s = np.ones(1000, np.int64)
         steps_s[silences] = 3600
-        return learn_habits(Readings(np.cumsum(steps_s) * 10**6, noise(1000), np.ones(1000, bool))).longest_gap_s
+        return learn_sensor_profile(
+            Readings(np.cumsum(steps_s) * 10**6, noise(1000), np.ones(1000, bool))
+        ).longest_gap_s
 
     assert (longest_gap_s([500]), longest_gap_s([200, 400, 600, 800])) == (1, 3600)

@@ -38,8 +38,8 @@ class Listing(Shown):
 
 def listed(call: Call) -> Listing:
     call.parameters(Nothing)
-    roll = call.engine.accounts.roll(call.by)
-    return Listing.of({"set_up": roll is not None, "users": (), "tokens": ()} | dict(roll or {}))
+    credentials = call.engine.accounts.credentials(call.by)
+    return Listing.of({"set_up": credentials is not None, "users": (), "tokens": ()} | dict(credentials or {}))
 
 
 def add_user(call: Call) -> None:

@@ -133,8 +133,8 @@ def _shown(call: Call, alarms: list[Alarm]) -> list[StoredAlarm]:
 
 def listed(call: Call) -> Reply:
     asked = call.parameters(ListAlarms)
-    alarms = call.engine.review.alarms(asked.filter(), asked.order, asked.limit, asked.offset)
-    total = call.engine.review.count(asked.filter())
+    alarms = call.engine.alarm_history.alarms(asked.filter(), asked.order, asked.limit, asked.offset)
+    total = call.engine.alarm_history.count(asked.filter())
     return Reply(strict_json(_shown(call, alarms)), headers={"biaswatch-total": str(total)})
 
 
@@ -145,33 +145,33 @@ def export(call: Call) -> Reply:
 
 def one(call: Call) -> StoredAlarm:
     call.parameters(Nothing)
-    if not (found := call.engine.review.find([call.number])):
+    if not (found := call.engine.alarm_history.find([call.number])):
         raise NotFoundError(f"there is no alarm {call.number}")
     return _shown(call, [*found.values()])[0]
 
 
 def evidence(call: Call) -> Evidence:
     call.parameters(Nothing)
-    found = call.engine.review.evidence(call.number)
+    found = call.engine.alarm_history.evidence(call.number)
     return Evidence.of(vars(found) | {"model": found.model and Version.stored(found.model)})
 
 
 def acknowledge(call: Call) -> StoredAlarm:
-    return _shown(call, call.engine.desk.acknowledge([call.number], call.by, call.json(Note).note or ""))[0]
+    return _shown(call, call.engine.alarm_actions.acknowledge([call.number], call.by, call.json(Note).note or ""))[0]
 
 
 def acknowledge_many(call: Call) -> list[StoredAlarm]:
     asked = call.json(AcknowledgeMany)
-    return _shown(call, call.engine.desk.acknowledge(asked.ids, call.by, asked.note or ""))
+    return _shown(call, call.engine.alarm_actions.acknowledge(asked.ids, call.by, asked.note or ""))
 
 
 def comment(call: Call) -> None:
-    call.engine.desk.comment(call.number, call.by, call.json(Note).note or "")
+    call.engine.alarm_actions.comment(call.number, call.by, call.json(Note).note or "")
 
 
 def judge(call: Call) -> StoredAlarm:
     asked = call.json(Judge)
-    judged = call.engine.desk.judge(call.number, asked.verdict, call.by, asked.note or "", asked.replacing)
+    judged = call.engine.alarm_actions.judge(call.number, asked.verdict, call.by, asked.note or "", asked.replacing)
     return _shown(call, [judged])[0]
 
 
@@ -184,11 +184,11 @@ def load(call: Call) -> Load:
     asked = call.parameters(AskLoad)
     end_us = call.engine.clock() if asked.end is None else asked.end
     span = asked.span(end_us - LOAD_DAYS * DAY_US, end_us)
-    found = call.engine.review.load(span, asked.asset)
+    found = call.engine.alarm_history.load(span, asked.asset)
     worst = [Offender(watch=watch, alarms=count) for watch, count in found.worst]
     return Load.of(vars(found) | dict(span) | {"worst": worst})
 
 
 def actions(call: Call) -> list[Action]:
     asked = call.parameters(ListActions)
-    return [Action.of(action) for action in call.engine.review.actions(asked.subject, asked.limit, asked.offset)]
+    return [Action.of(action) for action in call.engine.alarm_history.actions(asked.subject, asked.limit, asked.offset)]

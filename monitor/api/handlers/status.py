@@ -63,7 +63,9 @@ def status(call: Call) -> Reply:
         user=call.by.name,
         role=call.by.role,
     )
-    return Reply(strict_json(shown), headers={PROOF_HEADER: engine.door.proof} if call.by.role == "owner" else {})
+    return Reply(
+        strict_json(shown), headers={PROOF_HEADER: engine.authenticator.proof} if call.by.role == "owner" else {}
+    )
 
 
 def store_copy(call: Call) -> Reply:

@@ -126,11 +126,11 @@ def set_priority(call: Call) -> Watch:
 
 def shelve(call: Call) -> Suppression:
     asked = call.json(Shelve)
-    return Suppression.of(call.engine.desk.shelve(asked.watch, call.by, asked.reason, asked.duration))
+    return Suppression.of(call.engine.alarm_actions.shelve(asked.watch, call.by, asked.reason, asked.duration))
 
 
 def unshelve(call: Call) -> None:
-    call.engine.desk.unshelve(call.json(OfWatch).watch, call.by)
+    call.engine.alarm_actions.unshelve(call.json(OfWatch).watch, call.by)
 
 
 def assets(call: Call) -> list[str]:
@@ -140,13 +140,15 @@ def assets(call: Call) -> list[str]:
 
 def take_out_of_service(call: Call) -> Suppression:
     asked = call.json(TakeOutOfService)
-    return Suppression.of(call.engine.desk.take_out_of_service(asked.asset, call.by, asked.reason, asked.duration))
+    return Suppression.of(
+        call.engine.alarm_actions.take_out_of_service(asked.asset, call.by, asked.reason, asked.duration)
+    )
 
 
 def return_to_service(call: Call) -> None:
-    call.engine.desk.return_to_service(call.json(OfAsset).asset, call.by)
+    call.engine.alarm_actions.return_to_service(call.json(OfAsset).asset, call.by)
 
 
 def suppressions(call: Call) -> list[Suppression]:
     call.parameters(Nothing)
-    return [Suppression.of(suppression) for suppression in call.engine.desk.suppressions()]
+    return [Suppression.of(suppression) for suppression in call.engine.alarm_actions.suppressions()]

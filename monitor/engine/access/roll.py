@@ -34,7 +34,7 @@ class Token(Record):
     created_us: int
 
 
-class Roll(Record):
+class Credentials(Record):
     users: tuple[User, ...]
     tokens: tuple[Token, ...]
 
@@ -64,12 +64,12 @@ def checked_name(name: str) -> str:
     return name
 
 
-class RollFile:
+class CredentialsFile:
     """Read again whenever it has changed. Any thread may read; one at a time may write."""
 
     def __init__(self, home: Path) -> None:
         self._path = home / ACCESS_FILE
-        self._known: tuple[object, Roll] | None = None
+        self._known: tuple[object, Credentials] | None = None
         self._was_there = self.exists()
 
     def exists(self) -> bool:
@@ -79,7 +79,7 @@ class RollFile:
             return not isinstance(error, FileNotFoundError)
         return True
 
-    def read(self) -> Roll | None:
+    def read(self) -> Credentials | None:
         """None until access is set up. Raises UnavailableError, and so lets nobody in, if the file is unusable."""
         if not self.exists():
             if self._was_there:
@@ -95,19 +95,19 @@ class RollFile:
             raise UnavailableError(f"{ACCESS_FILE} cannot be read, so nobody is let in: {error.strerror}") from None
         return known[1]
 
-    def write(self, roll: Roll) -> None:
+    def write(self, credentials: Credentials) -> None:
         try:
-            write_private(self._path, json.dumps({"format": ACCESS_FORMAT, **roll.model_dump()}, indent=1))
+            write_private(self._path, json.dumps({"format": ACCESS_FORMAT, **credentials.model_dump()}, indent=1))
         except OSError as error:
             raise UnavailableError(f"{ACCESS_FILE} cannot be written, so nothing changed: {error.strerror}") from None
         self._known, self._was_there = None, True
 
 
-def _parsed(content: bytes) -> Roll:
+def _parsed(content: bytes) -> Credentials:
     try:
         fields = json.loads(content)
         if fields.pop("format") > ACCESS_FORMAT:
             raise UnavailableError(f"{ACCESS_FILE} is from a newer release, so nobody is let in; upgrade biaswatch")
-        return Roll.parse(fields)
+        return Credentials.parse(fields)
     except (ValueError, KeyError, TypeError, AttributeError, RecursionError):
         raise UnavailableError(f"{ACCESS_FILE} is damaged, so nobody is let in; {_WAY_OUT}") from None

@@ -6,7 +6,7 @@ import threading
 from contextlib import suppress
 from pathlib import Path
 
-from monitor.engine.access.roll import Roll, User, digest
+from monitor.engine.access.roll import Credentials, User, digest
 from monitor.home import SIGN_INS_FILE, write_private
 from monitor.records import Record
 from monitor.sources.source import Clock
@@ -35,15 +35,15 @@ class SignIns:
         except (OSError, ValueError):  # everybody signs in again
             self._open = {}
 
-    def user_of(self, key: str, roll: Roll) -> User | None:
+    def user_of(self, key: str, credentials: Credentials) -> User | None:
         sign_in = self._open.get(digest(key))
-        return self._user(sign_in, roll) if sign_in else None
+        return self._user(sign_in, credentials) if sign_in else None
 
-    def begin(self, user: User, roll: Roll) -> str:
+    def begin(self, user: User, credentials: Credentials) -> str:
         """The key for the browser to keep."""
         key = secrets.token_urlsafe(32)
         with self._lock:
-            kept = {known: one for known, one in self._open.items() if self._user(one, roll)}
+            kept = {known: one for known, one in self._open.items() if self._user(one, credentials)}
             kept[digest(key)] = _SignIn(user=user.name, password=digest(user.password_hash), since_us=self._clock())
             for oldest in [known for known, one in kept.items() if one.user == user.name][:-MOST_SIGN_INS]:
                 del kept[oldest]
@@ -55,8 +55,8 @@ class SignIns:
             if (ended := digest(key)) in self._open:
                 self._keep({known: one for known, one in self._open.items() if known != ended})
 
-    def _user(self, sign_in: _SignIn, roll: Roll) -> User | None:
-        user = roll.user(sign_in.user)
+    def _user(self, sign_in: _SignIn, credentials: Credentials) -> User | None:
+        user = credentials.user(sign_in.user)
         fresh = self._clock() - sign_in.since_us < self._lasting_us
         return user if fresh and user and digest(user.password_hash) == sign_in.password else None
 

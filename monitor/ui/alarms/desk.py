@@ -21,7 +21,7 @@ CALLING = OPEN.changed(suppressed=False)  # neither shelved nor out of service
 @live
 def show_active(wanted: AlarmFilter) -> None:
     engine = running_engine()
-    if not (count := engine.review.count(wanted)):
+    if not (count := engine.alarm_history.count(wanted)):
         history = link("See the history", "alarms", view="history")
         filtered = wanted != CALLING
         title = "No open alarm matches" if filtered else "No alarm needs you"
@@ -30,7 +30,7 @@ def show_active(wanted: AlarmFilter) -> None:
             ["Clear the filters to see them all. " if filtered else "New ones appear here by themselves. ", history],
         )
         return
-    alarms = engine.review.alarms(wanted, "urgent", address.ROWS_A_PAGE, address.first_row(count))
+    alarms = engine.alarm_history.alarms(wanted, "urgent", address.ROWS_A_PAGE, address.first_row(count))
     chosen = [int(value) for value in ticked("active-alarms")]
     with st.container(horizontal=True, vertical_alignment="center"):
         note = note_box("active", "Note to go with the acknowledgement (optional)")
@@ -38,9 +38,9 @@ def show_active(wanted: AlarmFilter) -> None:
         if not st.button(label, type="primary", key="acknowledge-ticked", disabled=not chosen or lacks("operate")):
             chosen = []
         if count > address.ROWS_A_PAGE and st.button("Acknowledge all…", disabled=lacks("operate")):
-            waiting = engine.review.alarms(wanted.changed(states=WAITING))
+            waiting = engine.alarm_history.alarms(wanted.changed(states=WAITING))
             open_dialog(dialogs.acknowledge, [alarm.id for alarm in waiting])
-    notes = engine.review.notes([alarm.id for alarm in alarms])
+    notes = engine.alarm_history.notes([alarm.id for alarm in alarms])
     if pressed := panel(
         active_table(alarms, notes, engine.settings.zone, engine.clock(), lacks("operate")), key="active-alarms"
     ):
@@ -48,7 +48,7 @@ def show_active(wanted: AlarmFilter) -> None:
     address.turn_pages(count)
     if chosen:
         with action(f"Acknowledged {counted(len(chosen), 'alarm')}"):
-            engine.desk.acknowledge(chosen, actor(), note)
+            engine.alarm_actions.acknowledge(chosen, actor(), note)
             untick("active-alarms")
             wipe_note("active")
 
@@ -56,7 +56,7 @@ def show_active(wanted: AlarmFilter) -> None:
 @live
 def show_suppressions() -> None:
     engine = running_engine()
-    if not (suppressions := engine.desk.suppressions()):
+    if not (suppressions := engine.alarm_actions.suppressions()):
         advice = [
             "Shelve a watch on its Channel page, or take an asset out of service on the ",
             link("Fleet page", "fleet"),
@@ -89,7 +89,9 @@ def show_suppressions() -> None:
     ):
         kind, _, name = pressed.partition(":")
         with action("Its alarms call for attention again"):
-            (engine.desk.unshelve if kind == "shelved" else engine.desk.return_to_service)(name, actor())
+            (engine.alarm_actions.unshelve if kind == "shelved" else engine.alarm_actions.return_to_service)(
+                name, actor()
+            )
 
 
 @live

@@ -20,7 +20,7 @@ from monitor.ui.words import VERDICTS
 def show_evidence(alarm_id: int) -> None:
     engine = running_engine()
     zone, now_us = engine.settings.zone, engine.clock()
-    evidence = engine.review.evidence(alarm_id)
+    evidence = engine.alarm_history.evidence(alarm_id)
     alarm, status = evidence.alarm, engine.fleet.watch(evidence.alarm.watch)
     panel(alarm_headline(alarm, zone, now_us), key="alarm-headline")
     _offer_actions(alarm, status)
@@ -31,7 +31,7 @@ def show_evidence(alarm_id: int) -> None:
 
 
 def _offer_actions(alarm: Alarm, status: WatchStatus) -> None:
-    desk, box = running_engine().desk, f"alarm-{alarm.id}"
+    alarm_actions, box = running_engine().alarm_actions, f"alarm-{alarm.id}"
     # A press belongs to the page as it was last drawn, so that is the verdict which this person saw.
     seen = st.session_state.get(f"{box}-verdict", alarm.verdict)
     st.session_state[f"{box}-verdict"] = alarm.verdict
@@ -39,11 +39,11 @@ def _offer_actions(alarm: Alarm, status: WatchStatus) -> None:
         note = note_box(box, "Note (optional)")
         if st.button("Acknowledge", type="primary", disabled=not waits(alarm) or lacks("operate")):
             with action("Acknowledged"):
-                desk.acknowledge([alarm.id], actor(), note)
+                alarm_actions.acknowledge([alarm.id], actor(), note)
                 wipe_note(box)
         if st.button("Add note", disabled=lacks("operate")):
             with action("Note added"):
-                desk.comment(alarm.id, actor(), note)
+                alarm_actions.comment(alarm.id, actor(), note)
                 wipe_note(box)
         st.caption("Verdict:", width="content")
         for verdict, words in VERDICTS.items():
@@ -54,7 +54,7 @@ def _offer_actions(alarm: Alarm, status: WatchStatus) -> None:
                 disabled=lacks("operate"),
             ):
                 with action(f"Verdict: {words.lower()}"):
-                    desk.judge(alarm.id, verdict, actor(), note, replacing=seen)
+                    alarm_actions.judge(alarm.id, verdict, actor(), note, replacing=seen)
                     wipe_note(box)
         if (
             alarm.active

@@ -30,14 +30,14 @@ MANAGEABLE_AN_HOUR = 12  # for one operator, by ISA-18.2
 def _pick_span() -> Span | None:
     """Ranges end now while data arrives, and else with the last alarm, so that old history opens on something."""
     engine = running_engine()
-    if not (alarmed := engine.review.extent()):
+    if not (alarmed := engine.alarm_history.extent()):
         empty_page(
             "No alarm has been raised yet", "Each one is kept here, with its evidence and what was done about it."
         )
         return None
     margin_us = max((alarmed.end_us - alarmed.start_us) // 20, 60 * SECOND_US)
     now_us = engine.clock()
-    flowing = engine.pulse().last_arrival_us is not None and now_us - alarmed.end_us < 30 * DAY_US
+    flowing = engine.site_status().last_arrival_us is not None and now_us - alarmed.end_us < 30 * DAY_US
     end_us = max(now_us, alarmed.end_us) if flowing else alarmed.end_us + margin_us
     extent = Span(start_us=alarmed.start_us - margin_us, end_us=end_us)
     recent = extent.changed(start_us=max(extent.start_us, end_us - 30 * DAY_US)) if flowing else extent
@@ -46,7 +46,7 @@ def _pick_span() -> Span | None:
 
 def _chart_counts(wanted: AlarmFilter, span: Span, floods: list[Flood]) -> None:
     engine, step_us = running_engine(), counting_step_us(span)
-    counts = engine.review.count_by_time(wanted, span.start_us - span.start_us % step_us, step_us)
+    counts = engine.alarm_history.count_by_time(wanted, span.start_us - span.start_us % step_us, step_us)
     figure = count_figure(counts, step_us, span, engine.settings.zone, floods)
     chart(figure, "alarm-counts", "Alarms raised over time", on_zoom=zoom_to)
 
@@ -60,7 +60,7 @@ def show_history(wanted: AlarmFilter) -> None:
         if not (span := _pick_span()):
             return
     wanted = wanted.changed(start_us=span.start_us, end_us=span.end_us)
-    if not (count := engine.review.count(wanted)):
+    if not (count := engine.alarm_history.count(wanted)):
         empty_page("No alarm matches", "Widen the time range, or clear a filter.")
         return
     export = partial(engine.exports.alarms_csv, wanted)
@@ -68,13 +68,13 @@ def show_history(wanted: AlarmFilter) -> None:
     toolbar.download_button(
         label, export, "alarms.csv", "text/csv", "export", icon=":material/download:", on_click="ignore"
     )
-    drawn = engine.review.alarms(wanted) if count <= MOST_DRAWN else []
+    drawn = engine.alarm_history.alarms(wanted) if count <= MOST_DRAWN else []
     if 0 < len({alarm.watch for alarm in drawn}) <= MOST_LANES:
         chart(timeline_figure(drawn, span, zone), "alarm-timeline", "When each watch was in alarm", on_zoom=zoom_to)
     else:
         _chart_counts(wanted, span, [])
-    alarms = engine.review.alarms(wanted, "newest", address.ROWS_A_PAGE, address.first_row(count))
-    notes = engine.review.notes([alarm.id for alarm in alarms])
+    alarms = engine.alarm_history.alarms(wanted, "newest", address.ROWS_A_PAGE, address.first_row(count))
+    notes = engine.alarm_history.notes([alarm.id for alarm in alarms])
     panel(history_table(alarms, notes, zone, engine.clock()), key="alarm-history")
     address.turn_pages(count)
 
@@ -84,7 +84,7 @@ def show_load(asset: str | None) -> None:
     engine = running_engine()
     if not (span := _pick_span()):
         return
-    load, zone = engine.review.load(span, asset), engine.settings.zone
+    load, zone = engine.alarm_history.load(span, asset), engine.settings.zone
     panel(load_tiles(load), key="load-tiles")
     _chart_counts(
         AlarmFilter(asset=asset, suppressed=False, start_us=span.start_us, end_us=span.end_us), span, load.floods
@@ -136,7 +136,7 @@ def load_tiles(load: AlarmLoad) -> Html:
 @partial(live, every_s=REFRESH_S)
 def show_log() -> None:
     engine = running_engine()
-    if actions := engine.review.actions(limit=LOGGED):
+    if actions := engine.alarm_history.actions(limit=LOGGED):
         title = section("Who did what", f"the latest {counted(len(actions), 'action')}")
         panel(title, action_table(actions, engine.settings.zone, engine.clock()), key="action-log")
     else:

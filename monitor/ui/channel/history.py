@@ -99,7 +99,7 @@ def fetch_history(
         for name in shown
     ]
     wanted = AlarmFilter(watch=status.name, start_us=span.start_us, end_us=span.end_us)
-    alarms = engine.review.alarms(wanted, "newest", MOST_ALARMS)
+    alarms = engine.alarm_history.alarms(wanted, "newest", MOST_ALARMS)
     if alarm and alarm.id not in {one.id for one in alarms}:
         alarms.append(alarm)  # its onset may be in view
     focus = focus_of(config, alarm)

@@ -47,7 +47,7 @@ def _findings(channels: set[str], span: Span) -> Content:
     """The channel that alarmed first leads: it is the likeliest to be where the trouble began."""
     engine = running_engine()
     alarms: dict[str, list[Alarm]] = {}
-    for alarm in engine.review.alarms(AlarmFilter(start_us=span.start_us, end_us=span.end_us), "oldest"):
+    for alarm in engine.alarm_history.alarms(AlarmFilter(start_us=span.start_us, end_us=span.end_us), "oldest"):
         alarms.setdefault(alarm.watch, []).append(alarm)
     place = {name: place for place, name in enumerate(alarms)}
     statuses = [status for status in engine.fleet.watches() if status.name in channels]

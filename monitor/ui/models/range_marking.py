@@ -58,7 +58,7 @@ def draw_ranges(
         Signal(name, engine.fleet.channel(name).unit, engine.charts.signal(name, span)[0])
         for name in pick_signals(names, f"{key}-signals")
     ]
-    alarms = engine.review.alarms(
+    alarms = engine.alarm_history.alarms(
         among.changed(kinds=kinds_with(spoils_nominal=True), **dict(span)), "newest", MOST_ALARMS_DRAWN
     )
     selection = ranges.selection

@@ -45,7 +45,7 @@ def list_versions(status: WatchStatus) -> None:
                 with button:
                     activation_button(status, model.version)
     turn_pages(len(versions))
-    if actions := [one for one in engine.review.actions(status.name) if one.alarm is None]:
+    if actions := [one for one in engine.alarm_history.actions(status.name) if one.alarm is None]:
         show(section("What was done to this watch", "Newest first"))
         rows = ((moment(one.time_us, zone), one.actor, one.action, one.note) for one in actions)
         show(table(("When", "Who", "What", "Note"), rows))

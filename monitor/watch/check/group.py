@@ -9,14 +9,14 @@ from monitor.alarms.group_episodes import GroupEpisodes
 from monitor.arrays import Bools, Floats, Ints
 from monitor.density.glr_test import miss_probability
 from monitor.detectors.group import GROUP_DETECTORS, GroupDetector, GroupSearch
-from monitor.detectors.group_kernels import Verdicts
+from monitor.detectors.group_kernels import GroupOutputs
 from monitor.nominal.group import GroupFilter
 from monitor.nominal.imputation import impute
 from monitor.nominal.pace import Pacer
 from monitor.nominal.scatter import whitener_of
 from monitor.state_parts import pack, part_of, unpack
 from monitor.watch.expect.residuals import GroupResiduals
-from monitor.watch.fitted import FittedWatch, JointModel
+from monitor.watch.fitted import FittedWatch, GroupSeriesModel
 from monitor.watch.results import Scores, StepResult
 from monitor.watch.stage import Check, ObjectPerWatch
 
@@ -29,20 +29,26 @@ class GroupDetection:
     """The filter, detectors and episode rules of one group."""
 
     def __init__(self, key: int, fitted: FittedWatch, state: bytes | None = None, all_detectors: bool = True) -> None:
-        joint, config = fitted.series_model, fitted.config
-        assert isinstance(joint, JointModel)
-        self._key, self._model, self._alarming = key, joint.group, fitted.alarming
-        mixture = fitted.mixture.rescaled(1 / joint.group.scales)
-        self._search = GroupSearch(mixture, joint.evidence, joint.group.samples, config.window)
+        series_model, config = fitted.series_model, fitted.config
+        assert isinstance(series_model, GroupSeriesModel)
+        self._key, self._model, self._alarming = key, series_model.group, fitted.alarming
+        mixture = fitted.mixture.rescaled(1 / series_model.group.scales)
+        self._search = GroupSearch(mixture, series_model.evidence, series_model.group.samples, config.window)
         saved = partial(part_of, unpack(state))
-        self._pacer = Pacer(joint.pace, saved("pace"))
-        self._filter = GroupFilter(joint.group, saved("filter"))
+        self._pacer = Pacer(series_model.pace, saved("pace"))
+        self._filter = GroupFilter(series_model.group, saved("filter"))
         self._detectors = [GroupDetector(name, self._search, saved(name)) for name in GROUP_DETECTORS]
         self._running = [d for d in self._detectors if all_detectors or d.name == self._alarming.detector]
         self._episodes = GroupEpisodes(
-            key, config.channels, joint.group, mixture, self._alarming, joint.tolerances, [*map(saved, _EPISODE_PARTS)]
+            key,
+            config.channels,
+            series_model.group,
+            mixture,
+            self._alarming,
+            series_model.tolerances,
+            [*map(saved, _EPISODE_PARTS)],
         )
-        whitener = whitener_of(joint.group.long_run_covariance)
+        whitener = whitener_of(series_model.group.long_run_covariance)
         self._pulls = whitener.T @ whitener / np.linalg.norm(whitener, axis=0)
 
     def advance(self, time_us: Ints, values: Floats, biases: Floats | None) -> StepResult:
@@ -56,12 +62,12 @@ class GroupDetection:
         scored = ~np.isnan(innovations[:, 0])
         time_us, levels, innovations, absent = time_us[scored], levels[scored], innovations[scored], absent[scored]
         evidence = self._search.evidence.of(self._search.mixture, innovations)
-        verdicts = {detector.name: Verdicts.empty(*levels.shape) for detector in self._running}
+        outputs = {detector.name: GroupOutputs.empty(*levels.shape) for detector in self._running}
         episodes: dict[int, Episode] = {}
         row = 0
         while row < len(time_us):
             part = slice(row, row + _STRIDE)
-            stride = {name: whole.part(part) for name, whole in verdicts.items()}
+            stride = {name: whole.part(part) for name, whole in outputs.items()}
             for detector in self._running:
                 detector.run(time_us[part], innovations[part], evidence[part], levels[part], stride[detector.name])
             taken, changed = self._episodes.follow(
@@ -72,7 +78,7 @@ class GroupDetection:
                 for detector in self._running:
                     detector.restart()
             row += taken
-        scores = [self._scores(name, time_us, absent, own) for name, own in verdicts.items() if len(time_us)]
+        scores = [self._scores(name, time_us, absent, own) for name, own in outputs.items() if len(time_us)]
         return StepResult(scores=scores, episodes=list(episodes.values()))
 
     def save(self) -> bytes:
@@ -81,22 +87,22 @@ class GroupDetection:
         parts |= zip(_EPISODE_PARTS, self._episodes.save(), strict=True)
         return pack({name: (1, part) for name, part in parts.items()})
 
-    def _scores(self, detector: str, time_us: Ints, absent: Bools, verdicts: Verdicts) -> Scores:
+    def _scores(self, detector: str, time_us: Ints, absent: Bools, outputs: GroupOutputs) -> Scores:
         """Each row's bias is that of the channel which by itself would best explain the statistic."""
         model = self._model
-        about = np.where(absent, -1, np.abs(np.einsum("ni,ij->nj", verdicts.level, self._pulls))).argmax(axis=1)
+        about = np.where(absent, -1, np.abs(np.einsum("ni,ij->nj", outputs.level, self._pulls))).argmax(axis=1)
         variance = np.minimum(
-            np.diag(model.level_covariance)[about], np.diag(model.long_run_covariance)[about] / verdicts.age
+            np.diag(model.level_covariance)[about], np.diag(model.long_run_covariance)[about] / outputs.age
         )
         return Scores(
             detector=detector,
             watch=np.full(len(time_us), self._key),
             time_us=time_us,
-            statistic=verdicts.statistic,
-            bias=verdicts.level[np.arange(len(about)), about] * model.scales[about],
+            statistic=outputs.statistic,
+            bias=outputs.level[np.arange(len(about)), about] * model.scales[about],
             bias_sd=np.sqrt(variance) * model.scales[about],
-            beta=miss_probability(self._alarming.chi2, model.dimension, 2 * verdicts.statistic),
-            onset_us=verdicts.onset_us,
+            beta=miss_probability(self._alarming.chi2, model.dimension, 2 * outputs.statistic),
+            onset_us=outputs.onset_us,
             about=about,
         )
 

@@ -9,7 +9,7 @@ from monitor.alarms.episode import Episode
 from monitor.alarms.follower import as_episode
 from monitor.alarms.rules import CLEARED, EPISODE, HISTORY, RULES, follow
 from monitor.arrays import Floats, Ints, Row, Rows
-from monitor.detectors.detector import SEARCH, VERDICT, Detector
+from monitor.detectors.detector import DETECTOR_OUTPUT, SEARCH, Detector
 from monitor.nominal.compiled import FILTER_STATE, MODEL, SAMPLE, compile_model, replace_levels, whiten
 from monitor.nominal.readings import Readings
 from monitor.state_parts import damaged, pack, part_of, unpack
@@ -76,16 +76,16 @@ class ShiftDetection:
         given, spans = spans, whiten(rows["model"], rows["filter"], spans, time_us, value, usable, samples)
         if biases is not None:
             replace_levels(rows["model"], given, spans, time_us, np.ascontiguousarray(biases), samples)
-        verdicts = np.empty((len(self._detectors), len(samples)), VERDICT)
-        result.episodes += self._judge(spans, samples, verdicts)
+        outputs = np.empty((len(self._detectors), len(samples)), DETECTOR_OUTPUT)
+        result.episodes += self._judge(spans, samples, outputs)
         for n, detector in enumerate(self._detectors if self._keep_scores else ()):
             own = self._spans_of(n, spans)
-            scores = as_scores(detector.name, rows["model"], rows["rules"], rows["label"], own, samples, verdicts[n])
+            scores = as_scores(detector.name, rows["model"], rows["rules"], rows["label"], own, samples, outputs[n])
             if len(scores.watch):
                 result.scores.append(scores)
         return result
 
-    def _judge(self, spans: Ints, samples: Rows, verdicts: Rows) -> list[Episode]:
+    def _judge(self, spans: Ints, samples: Rows, outputs: Rows) -> list[Episode]:
         rows = self._rows
         episodes: dict[tuple[int, int], Episode] = {}
         slots, judged, stops = spans.T.copy()
@@ -97,11 +97,11 @@ class ShiftDetection:
             stretch = np.column_stack([slots[due], judged[due], scored[due]])
             for n, detector in enumerate(self._detectors):
                 if len(own := self._spans_of(n, stretch)):
-                    detector.run(rows["model"], rows["search"], rows[detector.name], own, samples, verdicts[n])
+                    detector.run(rows["model"], rows["search"], rows[detector.name], own, samples, outputs[n])
             stretch = np.column_stack([slots[pending], judged[pending], scored[pending]])
             ended = np.empty(len(stretch), EPISODE)
             state = (rows["history"], rows["episode"])
-            events = follow(rows["rules"], rows["model"], *state, stretch, samples, verdicts, rows["alarming"], ended)
+            events = follow(rows["rules"], rows["model"], *state, stretch, samples, outputs, rows["alarming"], ended)
             judged[pending] = stretch[:, 1]
             for i in np.flatnonzero(events):
                 span, slot = pending[i], stretch[i, 0]

@@ -16,7 +16,7 @@ from monitor.watch.fitted import FittedWatch
 from monitor.watch.results import Scores, StepResult
 from monitor.watch.stage import Check, ObjectPerWatch
 from monitor.watch.state_space_alarms import WindowAlarms
-from monitor.watch.state_space_memory import Alarm, SavedAlarms
+from monitor.watch.state_space_memory import FaultAlarm, SavedAlarms
 from monitor.watch.state_space_model import StateSpaceModel, faulty_plants, options_of
 from monitor.watch.state_space_rows import EvenRows
 
@@ -48,8 +48,8 @@ class StateSpaceDetection:
 
     def advance(self, rows: EvenRows, expected: Floats, result: StepResult) -> None:
         measured, y, u = rows.measured, rows.y - self._plant.output_offset, rows.u - self._plant.input_offset
-        verdicts = self._window.advance(rows.time_us, y, u)
-        columns = rows.time_us, verdicts.statistic, verdicts.bias, verdicts.bias_sd, verdicts.onset_us, verdicts.output
+        outputs = self._window.advance(rows.time_us, y, u)
+        columns = rows.time_us, outputs.statistic, outputs.bias, outputs.bias_sd, outputs.onset_us, outputs.output
         result.scores.append(self._scores(WINDOW_GLR, self._tests.ladder.dof, measured, *columns))
         ratios = self._ratios.advance(rows.time_us, rows.y, rows.u, y - expected) if self._ratios else None
         if ratios:
@@ -57,7 +57,7 @@ class StateSpaceDetection:
         if ratios and self._fitted.alarming.detector == LIKELIHOOD_RATIO:
             result.episodes += self._switches(rows, ratios)
         else:
-            latest = {(alarm.raised_us, alarm.output): (row, alarm) for row, alarm in verdicts.alarms}
+            latest = {(alarm.raised_us, alarm.output): (row, alarm) for row, alarm in outputs.alarms}
             result.episodes += [self._episode(alarm, ratios, row) for row, alarm in latest.values()]
 
     def _scores(self, detector: str, dof: int, kept: Bools, *columns: np.ndarray) -> Scores:
@@ -84,7 +84,7 @@ class StateSpaceDetection:
             self._key, BIAS.name, channel, raised_us, changed_us, None, 0.0, statistic, threshold.value, beta
         )
 
-    def _episode(self, alarm: Alarm, ratios: Ratios | None, row: int) -> Episode:
+    def _episode(self, alarm: FaultAlarm, ratios: Ratios | None, row: int) -> Episode:
         names, config = self._tests.directions.names, self._config
         suspect, of_channel = names[alarm.direction], not options_of(config).directions
         notes = [f"The likeliest fault is {suspect}, of size {alarm.size:+.3g}."]

@@ -31,7 +31,7 @@ def opened(site, name):
     engine = site.engine
     status = engine.fleet.watch(name)
     model = engine.models.version(name, status.model) if status.model else None
-    return status, model, engine.review.find([status.alarm or 0]).get(status.alarm)
+    return status, model, engine.alarm_history.find([status.alarm or 0]).get(status.alarm)
 
 
 def figure_of(site, name):

@@ -41,7 +41,7 @@ def test_a_backtest_shows_verdicts_alarms_and_evidence_against_the_threshold(tmp
     site = Site(tmp_path)
     with site.engine as engine:
         site.feed("<i>", noise(1700, steps=[(1500, None, 4)]))
-        engine.desk.judge(1, "real-fault", LOCAL_USER)
+        engine.alarm_actions.judge(1, "real-fault", LOCAL_USER)
         fitted = engine.models.version("<i>", 1).fitted
         run = engine.backtest("<i>", fitted, by=LOCAL_USER)
         signal = Signal("<i>", "", engine.charts.signal("<i>", run.span)[0])
