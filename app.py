@@ -6,7 +6,7 @@ from starlette.middleware import Middleware
 from monitor.api import sign_in
 from monitor.api.asgi import ROUTES, lifespan
 from monitor.api.guard import Guard
-from monitor.installation import PACKAGE_FOLDER
+from monitor.core.installation import PACKAGE_FOLDER
 from monitor.ui import browser
 
 app = st.App(

@@ -9,7 +9,7 @@ from scipy.signal import lfilter
 
 import monitor
 from benchmarks.markdown import ruled
-from monitor.watch.tables import read_table
+from monitor.offline.tables import read_table
 from monitor.watch.watch_set import WatchSet
 
 EVERY = 10_000

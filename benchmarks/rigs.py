@@ -12,10 +12,10 @@ import pandas as pd
 import monitor
 from benchmarks.markdown import ruled
 from benchmarks.reference import REFERENCE
-from monitor.block import block_of
-from monitor.nominal.readings import Readings
+from monitor.core.block import block_of
+from monitor.core.readings import Readings
+from monitor.core.times import SECOND_US
 from monitor.statespace.operating_point import LEAD_IN, fit_percent
-from monitor.times import SECOND_US
 from monitor.watch.watch_set import WatchSet
 
 ONSETS = (0.2, 0.35, 0.5, 0.65, 0.8)  # as shares of the rest

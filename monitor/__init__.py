@@ -6,10 +6,12 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from monitor.asset.diagnosis import Diagnosis
     from monitor.asset.frames import AssetModel, fit_asset
+    from monitor.core.errors import InputError
     from monitor.density.fit import fit_density
     from monitor.density.glr_test import glr_test
     from monitor.density.mixture import Mixture
-    from monitor.detectors.limits import (
+    from monitor.offline.detect import Detection, detect
+    from monitor.offline.detection_limits import (
         bias_noncentrality,
         detection_probability,
         intrinsic_accuracy,
@@ -18,13 +20,11 @@ if TYPE_CHECKING:
         roc,
         wald_test,
     )
-    from monitor.detectors.limits_state_space import state_space_noncentrality
-    from monitor.errors import InputError
+    from monitor.offline.detection_limits_state_space import state_space_noncentrality
     from monitor.statespace.identification import identify
     from monitor.statespace.matrices import read_matrices
     from monitor.statespace.model import StateSpace
     from monitor.statespace.window import WindowTest
-    from monitor.watch.frames import Detection, detect
 
 __all__ = [
     "AssetModel",
@@ -53,26 +53,26 @@ __all__ = [
 # Loaded on first use, so that the command line starts without the parts it does not need.
 _MODULES = {
     "AssetModel": "monitor.asset.frames",
-    "Detection": "monitor.watch.frames",
+    "Detection": "monitor.offline.detect",
     "Diagnosis": "monitor.asset.diagnosis",
-    "InputError": "monitor.errors",
+    "InputError": "monitor.core.errors",
     "Mixture": "monitor.density.mixture",
     "StateSpace": "monitor.statespace.model",
     "WindowTest": "monitor.statespace.window",
-    "bias_noncentrality": "monitor.detectors.limits",
-    "detect": "monitor.watch.frames",
-    "detection_probability": "monitor.detectors.limits",
+    "bias_noncentrality": "monitor.offline.detection_limits",
+    "detect": "monitor.offline.detect",
+    "detection_probability": "monitor.offline.detection_limits",
     "fit_asset": "monitor.asset.frames",
     "fit_density": "monitor.density.fit",
     "glr_test": "monitor.density.glr_test",
     "identify": "monitor.statespace.identification",
-    "intrinsic_accuracy": "monitor.detectors.limits",
+    "intrinsic_accuracy": "monitor.offline.detection_limits",
     "read_matrices": "monitor.statespace.matrices",
-    "regression_noncentrality": "monitor.detectors.limits",
-    "relative_accuracy": "monitor.detectors.limits",
-    "roc": "monitor.detectors.limits",
-    "state_space_noncentrality": "monitor.detectors.limits_state_space",
-    "wald_test": "monitor.detectors.limits",
+    "regression_noncentrality": "monitor.offline.detection_limits",
+    "relative_accuracy": "monitor.offline.detection_limits",
+    "roc": "monitor.offline.detection_limits",
+    "state_space_noncentrality": "monitor.offline.detection_limits_state_space",
+    "wald_test": "monitor.offline.detection_limits",
 }
 
 

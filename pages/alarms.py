@@ -4,11 +4,11 @@ import streamlit as st
 
 from monitor.alarms.alarm import PRIORITIES
 from monitor.alarms.kinds import KINDS
+from monitor.core.errors import InputError
 from monitor.engine.running import running_engine
-from monitor.errors import InputError
 from monitor.store.alarms import AlarmFilter
 from monitor.ui import address
-from monitor.ui.alarms import desk, review
+from monitor.ui.alarms import active, review
 from monitor.ui.alarms.evidence import show_evidence
 from monitor.ui.markup import link, tag
 from monitor.ui.widgets import heading, show
@@ -44,8 +44,8 @@ with st.container(horizontal=True, vertical_alignment="center"):
 match view:
     case "active":
         with st.container(horizontal=True):
-            wanted = pick_filters(desk.CALLING)
-        desk.show_active(wanted)
+            wanted = pick_filters(active.CALLING)
+        active.show_active(wanted)
     case "history":
         with st.container(horizontal=True):
             wanted = pick_filters(AlarmFilter()).changed(
@@ -56,9 +56,9 @@ match view:
     case "load":
         review.show_load(address.pick_asset(running_engine().fleet.assets()))
     case "shelved":
-        desk.show_suppressions()
+        active.show_suppressions()
     case "notifications":
-        desk.show_routes()
+        active.show_routes()
     case "log":
         review.show_log()
     case _ if alarm_id is None:

@@ -2,7 +2,7 @@
 
 import streamlit as st
 
-from monitor.engine.ledger import OPEN
+from monitor.engine.live.alarms import OPEN
 from monitor.engine.running import running_demo, running_engine
 from monitor.store.fleet import WatchStatus
 from monitor.ui import dialogs

@@ -7,6 +7,8 @@ import streamlit as st
 
 from monitor.alarms.finding import amount
 from monitor.engine.running import running_engine
+from monitor.offline.detectability import RARELY, DirectionOutlook, outlooks
+from monitor.offline.detectability_trials import run_trials
 from monitor.ui import detectability_figures as figures
 from monitor.ui.browser import chart
 from monitor.ui.detectability_summary import answer, comparison_table, key_figures, starting_bias
@@ -15,8 +17,6 @@ from monitor.ui.markup import in_label, joined, link, muted, section
 from monitor.ui.steps import seeded
 from monitor.ui.widgets import empty_page, heading, notice, pick_watch, show
 from monitor.ui.words import watched_unit
-from monitor.watch.detectability import RARELY, DirectionOutlook, outlooks
-from monitor.watch.detectability_trials import run_trials
 
 MOST_SAMPLES_ASKED = 2000
 

@@ -2,8 +2,8 @@
 
 import streamlit as st
 
+from monitor.core.plurals import counted
 from monitor.engine.running import running_engine
-from monitor.plurals import counted
 from monitor.store.fleet import WatchStatus
 from monitor.store.models import ModelVersion
 from monitor.ui.address import number_in_address

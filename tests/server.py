@@ -13,8 +13,8 @@ from pathlib import Path
 import httpx
 import pytest
 
-from monitor.home import OWNER_HEADER, read_note
-from monitor.times import SECOND_US, iso
+from monitor.core.home import OWNER_HEADER, read_note
+from monitor.core.times import SECOND_US, iso
 
 COMMAND = [sys.executable, "-m", "monitor.cli"]
 START_US = 1_740_787_200 * SECOND_US  # 2025-03-01T00:00:00Z

@@ -3,7 +3,7 @@ from importlib import import_module
 
 import pytest
 
-from monitor.installation import PACKAGE_FOLDER
+from monitor.core.installation import PACKAGE_FOLDER
 
 WITH_EXAMPLES = [
     ".".join(path.relative_to(PACKAGE_FOLDER.parent).with_suffix("").parts)

@@ -6,14 +6,14 @@ import sys
 
 import pytest
 
-from monitor.installation import PACKAGE_FOLDER
+from monitor.core.installation import PACKAGE_FOLDER
 from tests.server import environment
 
 SOURCES = {
     "constant.py": "STEP = 1\n",
-    "callee.py": "from monitor.arrays import inlined\nfrom monitor.constant import (\n    STEP,\n)\n"
+    "callee.py": "from monitor.core.arrays import inlined\nfrom monitor.constant import (\n    STEP,\n)\n"
     "@inlined\ndef add(x):\n    return x + STEP\n",
-    "caller.py": "from monitor.arrays import kernel\nfrom monitor.callee import add\n"
+    "caller.py": "from monitor.core.arrays import kernel\nfrom monitor.callee import add\n"
     "@kernel\ndef run(x):\n    return add(x)\n",
 }
 
@@ -21,8 +21,8 @@ SOURCES = {
 @pytest.fixture
 def package(tmp_path):
     (folder := tmp_path / "monitor").mkdir()
-    for source in PACKAGE_FOLDER.glob("*.py"):
-        shutil.copy(source, folder)
+    shutil.copy(PACKAGE_FOLDER / "__init__.py", folder)
+    shutil.copytree(PACKAGE_FOLDER / "core", folder / "core", ignore=shutil.ignore_patterns("__pycache__"))
     for name, text in SOURCES.items():
         (folder / name).write_text(text)
     return folder

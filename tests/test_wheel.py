@@ -70,7 +70,7 @@ def test_the_demo_runs_from_the_wheel_with_its_pages_and_theme_and_leaves_nothin
     scratch = tmp_path / "scratch"
     scratch.mkdir()
     variables = {"PYTHONPATH": str(installed), "TMPDIR": str(scratch)}
-    where = [sys.executable, "-c", "from monitor.installation import APP_FOLDER; print(APP_FOLDER)"]
+    where = [sys.executable, "-c", "from monitor.core.installation import APP_FOLDER; print(APP_FOLDER)"]
     found = subprocess.check_output(where, cwd=scratch, env=environment(**variables), text=True)
     assert found.startswith(f"{installed}{os.sep}")
 

@@ -2,7 +2,7 @@ import os
 
 import pytest
 
-from monitor.whole_file import whole_file
+from monitor.core.whole_file import whole_file
 
 
 def test_a_write_that_breaks_off_leaves_the_old_file_and_no_draft(tmp_path):

@@ -7,7 +7,7 @@ import pandas as pd
 
 import monitor
 from benchmarks.detection.noises import Noise
-from monitor.arrays import Floats
+from monitor.core.arrays import Floats
 
 # The row of the first alarm in a series, if there is one.
 FirstAlarm = Callable[[Floats], int | None]

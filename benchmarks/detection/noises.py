@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 from scipy.signal import lfilter
 
-from monitor.arrays import Floats
+from monitor.core.arrays import Floats
 
 Noise = Callable[[int, np.random.Generator], Floats]
 

@@ -10,7 +10,7 @@ from river.drift import ADWIN, PageHinkley
 
 import monitor
 from benchmarks.detection.real_sets import Method
-from monitor.arrays import Bools, Floats
+from monitor.core.arrays import Bools, Floats
 
 # Takes the standardised nominal and later values, and marks each later row at which an alarm is active.
 Marker = Callable[[Floats, Floats], Bools]

@@ -10,8 +10,8 @@ from river.drift import ADWIN
 
 import monitor
 from monitor import Mixture
-from monitor.block import block_of
-from monitor.watch.tables import read_table
+from monitor.core.block import block_of
+from monitor.offline.tables import read_table
 from monitor.watch.watch_set import WatchSet
 
 SAMPLES, NOMINAL = 2_000_000, 2000

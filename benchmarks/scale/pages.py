@@ -14,11 +14,11 @@ import duckdb
 import numpy as np
 from playwright.sync_api import sync_playwright
 
+from monitor.core.home import DATABASE_FILE
+from monitor.core.times import SECOND_US
 from monitor.engine.engine import Engine
-from monitor.home import DATABASE_FILE
 from monitor.sources.batch import BatchBuilder
 from monitor.store.tiers import SORT_AT_ROWS
-from monitor.times import SECOND_US
 from tests.server import START_US, Server
 
 CHANNELS, SAMPLES, COPIES, PAST_ALARMS, ROUNDS = 10, 5000, 1000, 100, 5

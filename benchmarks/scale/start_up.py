@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from monitor.installation import PACKAGE_FOLDER
+from monitor.core.installation import PACKAGE_FOLDER
 
 STARTS = 5
 # Root writes anywhere, unless it gives that right up.

@@ -7,11 +7,11 @@ import time
 
 import numpy as np
 
-from monitor.block import block_of
-from monitor.nominal.readings import Readings
-from monitor.times import SECOND_US
+from monitor.core.block import block_of
+from monitor.core.readings import Readings
+from monitor.core.times import SECOND_US
 from monitor.watch.config import WatchConfig
-from monitor.watch.fitting import fit_watch
+from monitor.watch.fit.fitting import fit_watch
 from monitor.watch.watch_set import WatchSet
 
 NOMINAL, ROUNDS = 2000, 15

@@ -7,7 +7,7 @@ from typing import Literal, get_args
 from monitor.alarms.episode import Diagnosis
 from monitor.alarms.kinds import KINDS, AlarmKind, Kind
 from monitor.alarms.life_cycle import State, next_state
-from monitor.times import SECOND_US
+from monitor.core.times import SECOND_US
 
 Priority = Literal["low", "medium", "high"]
 Verdict = Literal["real-fault", "false-alarm", "planned-change"]

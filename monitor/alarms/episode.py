@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 
 from monitor.alarms.kinds import Kind
-from monitor.records import Record
+from monitor.core.records import Record
 
 
 class Share(Record):

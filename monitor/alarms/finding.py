@@ -3,7 +3,7 @@
 from datetime import tzinfo
 
 from monitor.alarms.alarm import Alarm
-from monitor.times import from_us
+from monitor.core.times import from_us
 
 
 def amount(value: float, unit: str = "") -> str:

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from monitor.alarms.kinds import kinds_with
-from monitor.arrays import Ints
-from monitor.times import SECOND_US
+from monitor.core.arrays import Ints
+from monitor.core.times import SECOND_US
 
 FLOOD_ALARMS = 10  # a flood has more than this many
 FLOOD_US = 600 * SECOND_US

@@ -8,7 +8,7 @@ from urllib.parse import unquote
 from pydantic import Field, SecretStr
 
 from monitor.alarms.alarm import PRIORITIES, Alarm, Priority
-from monitor.records import Duration, Record
+from monitor.core.records import Duration, Record
 
 
 class Route(Record):

@@ -20,10 +20,10 @@ from monitor.api.call import Call
 from monitor.api.guard import ACTOR
 from monitor.api.replies import Reply, refusal
 from monitor.api.routes import LARGEST_BODY, MIB, Route, find_route
+from monitor.core.errors import UnavailableError
+from monitor.core.home import find_home
 from monitor.engine.running import is_running, running_engine
 from monitor.engine.serving import serving
-from monitor.errors import UnavailableError
-from monitor.home import find_home
 
 MOST_SENDERS = 1000  # requests with samples or a file that may be under way
 MOST_HELD_BYTES = 4 * LARGEST_BODY["samples"]  # of all their bodies

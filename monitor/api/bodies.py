@@ -8,7 +8,7 @@ from starlette.concurrency import run_in_threadpool
 from starlette.requests import Request
 
 from monitor.api.replies import UnknownEncodingError
-from monitor.errors import InputError, TooLargeError, UnavailableError
+from monitor.core.errors import InputError, TooLargeError, UnavailableError
 
 LONGEST_PAUSE_S = 60  # a sender that has gone quiet must not keep its share of the memory
 _GZIP = 16 + zlib.MAX_WBITS

@@ -10,12 +10,12 @@ from typing import Any, TypeVar
 from pydantic import ValidationError
 
 from monitor.api.replies import JSON_LINES, Reply, refusal, strict_json
+from monitor.core.errors import InputError, UnavailableError, explain
+from monitor.core.records import Record
 from monitor.engine.actor import Actor
 from monitor.engine.context import OnProgress
 from monitor.engine.engine import Engine
-from monitor.engine.jobs import Job
-from monitor.errors import InputError, UnavailableError, explain
-from monitor.records import Record
+from monitor.engine.services.jobs import Job
 from monitor.sources.json_values import load_json
 
 Asked = TypeVar("Asked", bound=Record)

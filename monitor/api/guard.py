@@ -10,9 +10,9 @@ from starlette.websockets import WebSocketClose
 from monitor.api.hosts import objection
 from monitor.api.replies import JSON, refusal
 from monitor.api.routes import find_route
+from monitor.core.errors import BiaswatchError, ForbiddenError, UnauthenticatedError
 from monitor.engine.actor import NOBODY, Actor, Right
 from monitor.engine.running import running_engine
-from monitor.errors import BiaswatchError, ForbiddenError, UnauthenticatedError
 
 ACTOR = "biaswatch.actor"  # in the scope of a request that has passed
 SIGN_IN = "/sign-in"

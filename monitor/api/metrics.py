@@ -8,10 +8,10 @@ from prometheus_client.registry import Collector
 
 from monitor.api.call import Call
 from monitor.api.replies import Reply
+from monitor.core.errors import UnavailableError
+from monitor.core.times import SECOND_US
 from monitor.engine.engine import Engine
-from monitor.errors import UnavailableError
 from monitor.store.alarms import AlarmFilter
-from monitor.times import SECOND_US
 
 MEDIA_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 

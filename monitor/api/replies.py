@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 from pydantic_core import to_json
 
-from monitor.errors import (
+from monitor.core.errors import (
     BiaswatchError,
     ConflictError,
     ForbiddenError,

@@ -12,8 +12,8 @@ from monitor.api.call import Call
 from monitor.api.handlers import access, alarms, files, models, samples, series, status, watches
 from monitor.api.metrics import metrics
 from monitor.api.replies import Reply, WrongMethodError, refusal, reply_with
+from monitor.core.errors import NotFoundError
 from monitor.engine.actor import Right
-from monitor.errors import NotFoundError
 
 Body = Literal["json", "samples", "file"]
 

@@ -17,9 +17,9 @@ from monitor.api.bodies import read_body
 from monitor.api.guard import ACTOR, SIGN_IN
 from monitor.api.hosts import is_loopback
 from monitor.api.replies import refusal
+from monitor.core.errors import BiaswatchError, InputError, UnavailableError
 from monitor.engine.access.passwords import SHORTEST_PASSWORD
 from monitor.engine.running import running_engine
-from monitor.errors import BiaswatchError, InputError, UnavailableError
 
 LARGEST_FORM = 32 << 10
 MOST_WAITING = 20  # for their password to be checked

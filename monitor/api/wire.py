@@ -4,11 +4,11 @@ from typing import Annotated, Any, Self
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainSerializer, PlainValidator, ValidationInfo
 
-from monitor.errors import InputError
-from monitor.records import Record
+from monitor.core.errors import InputError
+from monitor.core.records import Record
+from monitor.core.times import iso
 from monitor.sources.batch import TIME_RANGE_US
 from monitor.sources.json_values import read_time_us
-from monitor.times import iso
 from monitor.watch.selection import Span
 
 LONGEST_PAGE = 10_000

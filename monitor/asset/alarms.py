@@ -10,7 +10,7 @@ from pydantic import Field
 from monitor.alarms.episode import Episode
 from monitor.alarms.kinds import Kind
 from monitor.asset.history import History
-from monitor.records import Record
+from monitor.core.records import Record
 
 _PLATEAU = 16  # samples that a second shift has lasted, at least, when the episode rules report it
 

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from monitor.arrays import Bools, Floats, Ints
 from monitor.asset.drift import WANDER_RATIO, learn_drift, running_mean
 from monitor.asset.envelope import MIDDLE, SHORT, envelope_of, measure_limits, single_model, within_limits
 from monitor.asset.expect import BEYOND_DOUBT
@@ -14,14 +13,15 @@ from monitor.asset.model import Envelope, Expectation, Profile, View
 from monitor.asset.noise import learn_noise
 from monitor.asset.regression import Fit
 from monitor.asset.spread import core_size, scale_curve, typical_size
+from monitor.core.arrays import Bools, Floats, Ints
+from monitor.core.readings import Readings
 from monitor.density.fit import SD_PER_RESOLUTION
 from monitor.density.samples import robust_sd
-from monitor.nominal.angles import wrapped
-from monitor.nominal.readings import Readings
-from monitor.nominal.tolerance import excess_wander, measure_wander, moving_mean, wander_window
+from monitor.nominal.level.tolerance import excess_wander, measure_wander, moving_mean, wander_window
+from monitor.nominal.sensor.angles import wrapped
 from monitor.watch.config import WatchConfig
+from monitor.watch.fit.series import FEWEST_SAMPLES, fit_single, with_rules
 from monitor.watch.fitted import FittedWatch
-from monitor.watch.single import FEWEST_SAMPLES, fit_single, with_rules
 
 # Chosen on the tuning sets of the asset benchmark.
 _FLOOR = 0.1  # of the channel's sd: no real relation between sensors holds more closely than that for long

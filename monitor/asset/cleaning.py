@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from monitor.arrays import Bools, Floats, Ints
 from monitor.asset.operating import LONG_AGO_US
 from monitor.asset.spread import core_size, typical_size
+from monitor.core.arrays import Bools, Floats, Ints
+from monitor.nominal.level.tolerance import moving_mean, wander_window
 from monitor.nominal.stretches import stretches
-from monitor.nominal.tolerance import moving_mean, wander_window
 from monitor.nominal.trends import later_level_start
 
 # Chosen on the tuning sets of the asset benchmark.

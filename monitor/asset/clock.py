@@ -6,7 +6,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pandas as pd
 
-from monitor.arrays import Ints
+from monitor.core.arrays import Ints
 
 
 def zone_name(zone: tzinfo | None) -> str:

@@ -6,14 +6,14 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from monitor.arrays import Ints
 from monitor.asset.model import FittedAsset
 from monitor.asset.notices import KINDS
 from monitor.asset.rows import rows_of
 from monitor.asset.runner import AssetRunner, Outcome, Step
 from monitor.asset.wording import Wording
-from monitor.nominal.readings import Readings
-from monitor.watch.tables import Table, as_objects
+from monitor.core.arrays import Ints
+from monitor.core.readings import Readings
+from monitor.offline.tables import Table, as_objects
 
 _STATES = ("stopped", "starting", "running")
 

@@ -9,9 +9,9 @@ import math
 import numpy as np
 from scipy.signal import lfilter
 
-from monitor.arrays import Floats, Row, inlined
 from monitor.asset.model import Drift
-from monitor.times import SECOND_US
+from monitor.core.arrays import Floats, Row, inlined
+from monitor.core.times import SECOND_US
 
 # Steady noise passes this ratio in 1 fit of 200. All else here was chosen on the tuning sets of the asset benchmark.
 WANDER_RATIO = 3.0

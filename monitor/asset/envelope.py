@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
-from monitor.alarms.rules import CLIP_IN_LIMITS
-from monitor.arrays import Floats
 from monitor.asset.model import Envelope
-from monitor.nominal.tolerance import moving_mean
+from monitor.checks.shift.rules import CLIP_IN_LIMITS
+from monitor.core.arrays import Floats
+from monitor.nominal.level.tolerance import moving_mean
+from monitor.watch.fit.series import with_rules
 from monitor.watch.fitted import FittedWatch, SingleModel
-from monitor.watch.single import with_rules
 
 SHORT, MIDDLE = 4, 16  # samples in a mean
 

@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 
-from monitor.arrays import Bools, Floats, Ints, Row, Rows, inlined, kernel
 from monitor.asset.drift import BASELINE, follow
 from monitor.asset.features import (
     CALENDAR_FEATURES,
@@ -24,7 +23,8 @@ from monitor.asset.jumps import JUMP, follow_jumps
 from monitor.asset.model import FittedAsset
 from monitor.asset.suspect import Signatures, is_sole_cause
 from monitor.asset.tables import compile_asset
-from monitor.nominal.angles import short_way
+from monitor.core.arrays import Bools, Floats, Ints, Row, Rows, inlined, kernel
+from monitor.nominal.sensor.angles import short_way
 
 # An expected value may be off by this share of what an input adds beyond its nominal range. That covers a square law
 # taken for a straight line, up to twice the range.

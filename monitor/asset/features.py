@@ -8,9 +8,9 @@ import math
 
 import numpy as np
 
-from monitor.arrays import Floats, Ints, Row, Rows, inlined, kernel
-from monitor.records import Record
-from monitor.times import DAY_US
+from monitor.core.arrays import Floats, Ints, Row, Rows, inlined, kernel
+from monitor.core.records import Record
+from monitor.core.times import DAY_US
 
 # Knots lie at these quantiles, the coarse ones first.
 KNOT_QUANTILES = (0.25, 0.5, 0.75, 0.125, 0.375, 0.625, 0.875)

@@ -13,11 +13,11 @@ from monitor.asset.report import UNFITTED, with_reports
 from monitor.asset.rows import rows_of, times_of
 from monitor.asset.study import study_channels
 from monitor.asset.views import fit_views
+from monitor.core.errors import InputError
+from monitor.core.readings import Readings
 from monitor.density.samples import LARGEST_VALUE
-from monitor.errors import InputError
-from monitor.nominal.readings import Readings
 from monitor.watch.config import DetectionSettings, WatchConfig
-from monitor.watch.single import FEWEST_SAMPLES
+from monitor.watch.fit.series import FEWEST_SAMPLES
 
 _CHECKS = 4  # of each channel at most, which share its false alarms: three views and the noise
 _MOST_DRIVERS_TRIED = 8

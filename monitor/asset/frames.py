@@ -12,12 +12,12 @@ from monitor.asset.clock import zone_name
 from monitor.asset.diagnosis import Diagnosis, time_in_words
 from monitor.asset.fitting import fit_model
 from monitor.asset.model import FittedAsset, Limits, read_role
-from monitor.errors import InputError, explain
+from monitor.core.errors import InputError, explain
+from monitor.core.records import Record
 from monitor.nominal.report import FitReport
-from monitor.records import Record
+from monitor.offline.plan import channel_names, plain_setting
+from monitor.offline.tables import SAMPLES_WITHOUT_TIMES, Table, as_frame, read_table
 from monitor.watch.config import DetectionSettings
-from monitor.watch.plan import channel_names, plain_setting
-from monitor.watch.tables import SAMPLES_WITHOUT_TIMES, Table, as_frame, read_table
 
 _FORMAT, _VERSION = "biaswatch asset model", 1
 _DEFAULT_RATE = DetectionSettings.model_fields["false_alarm_every"].default

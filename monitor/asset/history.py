@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from monitor.arrays import Floats, Ints, Rows, kernel
 from monitor.asset.expect import Residuals
+from monitor.core.arrays import Floats, Ints, Rows, kernel
 
 KEPT = 256
 

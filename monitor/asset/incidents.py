@@ -5,13 +5,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from monitor.arrays import Ints
 from monitor.asset.alarms import AssetAlarm
 from monitor.asset.envelope import MIDDLE
 from monitor.asset.history import History
 from monitor.asset.model import MOST_EXPECTATIONS, FittedAsset
 from monitor.asset.suspect import Blame, Signatures
-from monitor.records import Record
+from monitor.core.arrays import Ints
+from monitor.core.records import Record
 
 # An incident waits for another alarm for a share of the time that it has lasted, as a fault that has stood for long
 # may only have dipped under its limit. Chosen on the tuning sets of the asset benchmark.

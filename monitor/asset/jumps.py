@@ -9,8 +9,8 @@ import math
 import numpy as np
 from scipy.ndimage import median_filter
 
-from monitor.arrays import Floats, Ints, Row, inlined
 from monitor.asset.drift import running_mean
+from monitor.core.arrays import Floats, Ints, Row, inlined
 
 HELD_SAMPLES = 200
 

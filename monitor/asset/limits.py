@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from monitor.arrays import Floats, Ints, Rows
 from monitor.asset.alarms import AssetAlarm
 from monitor.asset.model import FittedAsset
 from monitor.asset.spells import Spells
+from monitor.core.arrays import Floats, Ints, Rows
 
 DELAY = 3  # samples, to raise and to clear
 

@@ -5,10 +5,10 @@ from typing import Literal, Self, cast, get_args
 from pydantic import model_validator
 
 from monitor.asset.features import Basis
-from monitor.errors import InputError
-from monitor.nominal.habits import SensorProfile
+from monitor.core.errors import InputError
+from monitor.core.records import Record
 from monitor.nominal.report import FitReport
-from monitor.records import Record
+from monitor.nominal.sensor.profile import SensorProfile
 from monitor.watch.config import Finite
 from monitor.watch.fitted import FittedWatch
 

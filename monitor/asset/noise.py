@@ -11,10 +11,10 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.signal import lfilter
 
-from monitor.arrays import Bools, Floats, Ints, Row, Rows, inlined, kernel
 from monitor.asset.alarms import AssetAlarm
 from monitor.asset.model import NoiseModel, View
-from monitor.nominal.tolerance import moving_mean
+from monitor.core.arrays import Bools, Floats, Ints, Row, Rows, inlined, kernel
+from monitor.nominal.level.tolerance import moving_mean
 
 LAGS = (1, 2, 4, 8, 16, 32)
 

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from monitor.arrays import Floats, Ints
 from monitor.asset.clock import local_us
 from monitor.asset.features import calendar_features, features_at
 from monitor.asset.model import Profile
-from monitor.nominal.readings import Readings
+from monitor.core.arrays import Floats, Ints
+from monitor.core.readings import Readings
 
 
 @dataclass

@@ -4,13 +4,13 @@ from typing import Literal
 
 import numpy as np
 
-from monitor.arrays import Bools, Floats, Ints, Rows
 from monitor.asset.expect import Residuals
 from monitor.asset.model import FittedAsset
 from monitor.asset.operating import STOPPED
 from monitor.asset.spells import Spells
-from monitor.nominal.pace import FASTER, SLOWER, USUAL
-from monitor.records import Record
+from monitor.core.arrays import Bools, Floats, Ints, Rows
+from monitor.core.records import Record
+from monitor.nominal.sensor.pace import FASTER, SLOWER, USUAL
 
 Cause = Literal["stopped", "unjudged", "above", "below", "faster", "slower", "drift"]
 KINDS: dict[Cause, str] = {

@@ -4,9 +4,9 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from monitor.arrays import Bools, Floats, Ints, Rows, kernel
 from monitor.asset.model import Profile, StopRule
-from monitor.nominal.readings import Readings
+from monitor.core.arrays import Bools, Floats, Ints, Rows, kernel
+from monitor.core.readings import Readings
 from monitor.nominal.stretches import stretches
 
 STOPPED = -1

@@ -4,19 +4,19 @@ import math
 
 import numpy as np
 
-from monitor.arrays import Floats
 from monitor.asset.features import learn_basis
 from monitor.asset.model import Profile, Role
 from monitor.asset.screening import counter_rates
+from monitor.core.arrays import Floats
+from monitor.core.readings import Readings
 from monitor.density.samples import resolution, robust_sd
-from monitor.nominal.angles import circular_mean, unwrapped
 from monitor.nominal.cleaning import pull_in
-from monitor.nominal.habits import NEVER, learn_sensor_profile, without_codes
-from monitor.nominal.rates import learn_reset_step
-from monitor.nominal.readings import Readings
+from monitor.nominal.sensor.angles import circular_mean, unwrapped
+from monitor.nominal.sensor.profile import NEVER, learn_sensor_profile, without_codes
+from monitor.nominal.sensor.rates import learn_reset_step
 from monitor.nominal.stretches import equal_runs
 from monitor.nominal.trends import is_counter
-from monitor.watch.single import FEWEST_SAMPLES
+from monitor.watch.fit.series import FEWEST_SAMPLES
 
 _MOST_STATES = 8
 _SHORTEST_DWELL = 10  # samples, on average; rounded noise changes sooner

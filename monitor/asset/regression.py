@@ -7,11 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft
 
-from monitor.arrays import Bools, Floats, Ints, kernel
 from monitor.asset import features as f
 from monitor.asset.model import MOST_INPUTS, Expectation, Term
 from monitor.asset.nominal_data import NominalData
-from monitor.times import DAY_US
+from monitor.core.arrays import Bools, Floats, Ints, kernel
+from monitor.core.times import DAY_US
 
 CALENDAR = -1  # stands for the time of day and week among the inputs
 FOLDS = 5

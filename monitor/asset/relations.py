@@ -5,9 +5,9 @@ from collections.abc import Collection, Mapping, Sequence
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from monitor.arrays import Bools, Floats
 from monitor.asset.features import FIRST_DELAY, FIRST_MEAN
 from monitor.asset.nominal_data import NominalData
+from monitor.core.arrays import Bools, Floats
 
 _MOST_ROWS = 4000
 _FEATURES = (0, 2, FIRST_DELAY + 2, FIRST_MEAN + 1, FIRST_MEAN + 3)  # the level, a bend, and some of the past

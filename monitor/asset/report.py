@@ -14,12 +14,12 @@ from monitor.asset.rows import rows_of, times_of
 from monitor.asset.runner import AssetRunner, Outcome
 from monitor.asset.study import Study
 from monitor.asset.wording import listed, sources
-from monitor.nominal.habit_findings import habit_findings, rest_finding
-from monitor.nominal.readings import Readings
+from monitor.core.plurals import counted
+from monitor.core.readings import Readings
+from monitor.core.times import SECOND_US, duration_in_words
 from monitor.nominal.report import Finding, FitReport
-from monitor.plurals import counted
-from monitor.times import SECOND_US, duration_in_words
-from monitor.watch.single import FEWEST_SAMPLES
+from monitor.nominal.sensor.findings import habit_findings, rest_finding
+from monitor.watch.fit.series import FEWEST_SAMPLES
 
 UNFITTED = FitReport(
     samples=0,

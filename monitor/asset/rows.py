@@ -4,8 +4,8 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from monitor.arrays import Bools, Floats, Ints
-from monitor.nominal.readings import Readings
+from monitor.core.arrays import Bools, Floats, Ints
+from monitor.core.readings import Readings
 
 _BLOCK_CELLS = 60_000  # so that a block stays in the processor's cache; a power of two would collide there
 _FEWEST_ROWS = 1000

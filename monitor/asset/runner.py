@@ -8,7 +8,6 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from monitor.arrays import Floats, Ints, Rows
 from monitor.asset.alarms import AssetAlarm, BiasAlarms, BiasState
 from monitor.asset.clock import local_us
 from monitor.asset.expect import Expecter, Residuals
@@ -24,9 +23,10 @@ from monitor.asset.saved_state import pack, unpack
 from monitor.asset.screening import Screen
 from monitor.asset.sensors import SensorCheck
 from monitor.asset.suspect import Signatures
-from monitor.detectors.table import DETECTORS
-from monitor.nominal.pace import SLOWER
-from monitor.records import Record
+from monitor.checks.shift.table import DETECTORS
+from monitor.core.arrays import Floats, Ints, Rows
+from monitor.core.records import Record
+from monitor.nominal.sensor.pace import SLOWER
 from monitor.watch.check.shift_detection import ShiftDetection
 from monitor.watch.results import Scores
 

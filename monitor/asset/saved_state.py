@@ -6,8 +6,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from monitor.arrays import Rows
-from monitor.errors import InputError
+from monitor.core.arrays import Rows
+from monitor.core.errors import InputError
 
 _VERSION = 1
 _DAMAGED = "the saved state of this asset is damaged, belongs to another model, or was written by a later release"

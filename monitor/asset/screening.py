@@ -8,12 +8,12 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from monitor.arrays import Floats, Ints, Rows, kernel
 from monitor.asset.model import Profile
-from monitor.nominal.angles import unwrapped
-from monitor.nominal.pace import FASTER, PACE_FIELDS, PACE_STATE_FIELDS, is_due, note_time
-from monitor.nominal.readings import Readings
-from monitor.times import SECOND_US
+from monitor.core.arrays import Floats, Ints, Rows, kernel
+from monitor.core.readings import Readings
+from monitor.core.times import SECOND_US
+from monitor.nominal.sensor.angles import unwrapped
+from monitor.nominal.sensor.pace import FASTER, PACE_FIELDS, PACE_STATE_FIELDS, is_due, note_time
 
 _COUNT = np.dtype([("seen", "<i8"), ("time_us", "<i8"), ("value", "<f8"), ("fallen", "<i8")])
 

@@ -4,12 +4,12 @@ from collections.abc import Iterable, Mapping
 
 import numpy as np
 
-from monitor.alarms.sensor_faults import LIMITS, SENSOR_STATE, compile_limits, judge_sensors
-from monitor.arrays import Floats, Ints, Rows
 from monitor.asset.alarms import AssetAlarm
 from monitor.asset.model import Profile
 from monitor.asset.operating import STOPPED
 from monitor.asset.rows import as_spans
+from monitor.checks.sensor import LIMITS, SENSOR_STATE, compile_limits, judge_sensors
+from monitor.core.arrays import Floats, Ints, Rows
 
 
 class SensorCheck:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from monitor.arrays import Bools, Ints, Rows, kernel
+from monitor.core.arrays import Bools, Ints, Rows, kernel
 
 _RULE = np.dtype([("begin_after", "i8"), ("begin_after_us", "i8"), ("end_after", "i8")])
 _STATE = np.dtype([(name, "<i8") for name in ("active", "count", "since_us", "start_us", "raised_us")])

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from monitor.arrays import Floats
+from monitor.core.arrays import Floats
 
 # Chosen on the tuning sets of the asset benchmark.
 _BINS = 6

@@ -5,15 +5,15 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from monitor.arrays import Bools, Floats, Ints
 from monitor.asset.cleaning import find_faults, find_spikes, rests_freely, settling_us
 from monitor.asset.nominal_data import NominalData
 from monitor.asset.regression import CALENDAR, Regression
 from monitor.asset.relations import Relations
 from monitor.asset.spread import scale_curve
+from monitor.core.arrays import Bools, Floats, Ints
 from monitor.density.samples import robust_sd
 from monitor.nominal.stretches import stretches
-from monitor.watch.single import FEWEST_SAMPLES
+from monitor.watch.fit.series import FEWEST_SAMPLES
 
 # Of the variance. A weaker relation does not halve the limits, and brings the faults of its inputs with it.
 STRONG = 0.75

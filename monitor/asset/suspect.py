@@ -9,10 +9,10 @@ from collections.abc import Collection
 
 import numpy as np
 
-from monitor.arrays import Floats, Ints, inlined, kernel
 from monitor.asset.features import FEATURES, FIRST_DELAY, step_response
 from monitor.asset.model import MOST_EXPECTATIONS, FittedAsset
-from monitor.records import Record
+from monitor.core.arrays import Floats, Ints, inlined, kernel
+from monitor.core.records import Record
 
 _FITS = 0.75  # the share of the pattern within its signature that a fault must explain: a slope may be off by a third
 _NOISE = 0.25  # half a limit, squared: a smaller lead over a rival may be chance

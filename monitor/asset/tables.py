@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from monitor.arrays import Rows
 from monitor.asset.drift import DRIFT
 from monitor.asset.features import BASIS, CALENDAR_FEATURES, FEATURES
 from monitor.asset.model import Drift, Envelope, FittedAsset, Profile, View
+from monitor.core.arrays import Rows
 
 _MOST_KNOTS = 8
 

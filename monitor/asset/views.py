@@ -10,7 +10,7 @@ from monitor.asset.nominal_data import NominalData
 from monitor.asset.regression import CALENDAR, Fit
 from monitor.asset.study import STRONG, Study
 from monitor.watch.config import WatchConfig
-from monitor.watch.single import FEWEST_SAMPLES
+from monitor.watch.fit.series import FEWEST_SAMPLES
 
 _WEAK = 0.6  # of the variance: where drivers explain less, and leave wander, the likeness may not last
 _DISPERSED = 0.12  # of a turn: an angle with a larger sd, such as the wind's, has no level to keep

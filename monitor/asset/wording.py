@@ -10,7 +10,7 @@ from monitor.asset.alarms import AssetAlarm
 from monitor.asset.incidents import Incident
 from monitor.asset.model import Expectation, FittedAsset
 from monitor.asset.notices import Notice
-from monitor.times import duration_in_words
+from monitor.core.times import duration_in_words
 
 _MOST_NAMED = 5
 

@@ -8,8 +8,8 @@ import typer
 from monitor.cli.client import connect
 from monitor.cli.options import AsJson, Home
 from monitor.cli.output import say, say_json, say_table, warn
+from monitor.core.home import ACCESS_FILE, find_home
 from monitor.engine.actor import TokenRole, UserRole
-from monitor.home import ACCESS_FILE, find_home
 
 user = typer.Typer(help="Accounts for the dashboard. The first account or token sets access up.", no_args_is_help=True)
 token = typer.Typer(help="Tokens for gateways and other programs.", no_args_is_help=True)

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any
 
 from monitor.cli.options import FILE_OPTIONS, Given, group_members, option, parsed_range, watch_settings
 from monitor.cli.output import ALARM_COLUMNS, progress_bar, say, say_json, say_notes, say_table
-from monitor.errors import InputError
-from monitor.home import find_home
-from monitor.plurals import counted
+from monitor.core.errors import InputError
+from monitor.core.home import find_home
+from monitor.core.plurals import counted
 from monitor.sources.files.options import FileOptions
 
 if TYPE_CHECKING:

@@ -8,8 +8,8 @@ import typer
 from monitor.cli.options import Home
 from monitor.cli.output import say
 from monitor.cli.paths import check_writable
-from monitor.home import find_home
-from monitor.plurals import counted
+from monitor.core.home import find_home
+from monitor.core.plurals import counted
 
 
 def backup(
@@ -19,7 +19,7 @@ def backup(
 ) -> None:
     """Copy a whole home into one file. Its server may keep running."""
     from monitor.cli.client import connect
-    from monitor.engine.backup import write_backup
+    from monitor.engine.services.backup import write_backup
 
     check_writable(file, overwrite)
     with connect(found := find_home(home)) as client:
@@ -29,7 +29,7 @@ def backup(
 
 def restore(file: Annotated[Path, typer.Argument(metavar="FILE", help="Made by backup")], home: Home = None) -> None:
     """Check a backup, and unpack it as a new home."""
-    from monitor.engine import backup
+    from monitor.engine.services import backup
 
     restored = backup.restore(file, found := find_home(home))
     held = [

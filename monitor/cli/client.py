@@ -11,9 +11,9 @@ from typing import TYPE_CHECKING, Any
 from urllib.parse import quote
 
 from monitor.api.replies import JSON_LINES
+from monitor.core.errors import BiaswatchError, NotFoundError, UnavailableError
+from monitor.core.home import DATABASE_FILE, LOGIN_HEADER, OWNER_HEADER, PROOF_HEADER, ServerNote, read_note
 from monitor.engine.actor import login_name, owner
-from monitor.errors import BiaswatchError, NotFoundError, UnavailableError
-from monitor.home import DATABASE_FILE, LOGIN_HEADER, OWNER_HEADER, PROOF_HEADER, ServerNote, read_note
 
 if TYPE_CHECKING:
     import httpx

@@ -12,8 +12,8 @@ import typer
 from monitor.cli import access, backups, diagnose, files, history, models
 from monitor.cli.options import Command, Home
 from monitor.cli.output import say, warn
-from monitor.errors import BiaswatchError
-from monitor.home import find_home
+from monitor.core.errors import BiaswatchError
+from monitor.core.home import find_home
 
 app = typer.Typer(
     help="Finds shifts in sensor streams, at a false-alarm rate that you choose.",

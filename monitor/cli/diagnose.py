@@ -17,8 +17,8 @@ from monitor.cli.options import (
     watch_settings,
 )
 from monitor.cli.output import progress_bar, say, say_json, say_notes, say_table
-from monitor.errors import InputError
-from monitor.plurals import counted
+from monitor.core.errors import InputError
+from monitor.core.plurals import counted
 
 if TYPE_CHECKING:
     from monitor.asset.model import Role

@@ -20,9 +20,9 @@ from monitor.cli.options import (
 )
 from monitor.cli.output import ALARM_COLUMNS, progress_bar, say, say_json, say_notes, say_table
 from monitor.cli.paths import check_readable
-from monitor.errors import InputError
-from monitor.home import find_home
-from monitor.plurals import counted
+from monitor.core.errors import InputError
+from monitor.core.home import find_home
+from monitor.core.plurals import counted
 
 if TYPE_CHECKING:
     from monitor.engine.settings import Settings
@@ -108,7 +108,7 @@ def _no_channel(names: Sequence[str], quoted: str) -> InputError:
 def _watches(
     reading: "FileReading", settings: dict[str, Any], chosen: Sequence[str] | None, groups: Sequence[str]
 ) -> dict[str, "WatchConfig"]:
-    from monitor.watch.plan import plan_watches
+    from monitor.offline.plan import plan_watches
 
     names = [channel.name for channel in reading.channels]
     try:

@@ -10,10 +10,10 @@ import typer
 from monitor.cli.options import AsJson, End, Home, Start
 from monitor.cli.output import ALARM_COLUMNS, say, say_json, say_table, warn
 from monitor.cli.paths import check_writable
-from monitor.errors import InputError
-from monitor.home import find_home
-from monitor.plurals import counted
-from monitor.whole_file import whole_file
+from monitor.core.errors import InputError
+from monitor.core.home import find_home
+from monitor.core.plurals import counted
+from monitor.core.whole_file import whole_file
 
 PAGE = 10_000
 

@@ -18,9 +18,9 @@ from monitor.cli.options import (
     watch_settings,
 )
 from monitor.cli.output import ALARM_COLUMNS, progress_bar, say, say_json, say_notes, say_table
-from monitor.errors import InputError
-from monitor.home import find_home
-from monitor.plurals import counted
+from monitor.core.errors import InputError
+from monitor.core.home import find_home
+from monitor.core.plurals import counted
 
 Include = Annotated[
     list[str] | None,

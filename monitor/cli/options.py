@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Annotated, Any, get_args, get_origin
 import typer
 from pydantic import ValidationError
 
-from monitor.errors import InputError, explain
+from monitor.core.errors import InputError, explain
 from monitor.sources.files.options import FileOptions
 
 if TYPE_CHECKING:

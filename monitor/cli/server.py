@@ -15,9 +15,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from monitor.cli.output import say, warn
-from monitor.errors import ConflictError, InputError
-from monitor.home import ACCESS_FILE
-from monitor.installation import APP_FOLDER
+from monitor.core.errors import ConflictError, InputError
+from monitor.core.home import ACCESS_FILE
+from monitor.core.installation import APP_FOLDER
 
 if TYPE_CHECKING:
     from monitor.engine.settings import ServerSettings
@@ -152,7 +152,7 @@ def _bound(host: str, ports: list[int]) -> socket.socket:
 def _load_app(port: int) -> Any:
     from streamlit.web import bootstrap
 
-    from monitor.engine.setting_changes import dotted
+    from monitor.engine.services.setting_changes import dotted
 
     theme = APP_FOLDER / ".streamlit" / "config.toml"
     shipped = dict(dotted(tomllib.loads(theme.read_text("utf-8")))) if theme.exists() else {}

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from monitor.arrays import Floats
+from monitor.core.arrays import Floats
 
 
 class Cells(NamedTuple):

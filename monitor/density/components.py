@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from monitor.arrays import Floats, kernel
+from monitor.core.arrays import Floats, kernel
 
 # A term this far below the largest does not change a sum of doubles.
 _NEGLIGIBLE = -40.0

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from monitor.arrays import Floats, kernel
+from monitor.core.arrays import Floats, kernel
 
 # No component is narrower than this share of the data's spread.
 _NARROWEST = 1e-4

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import ndtri
 
-from monitor.arrays import Floats
+from monitor.core.arrays import Floats
 from monitor.density.components import Components, location_scores
 
 _NODES, _NODE_WEIGHTS = np.polynomial.legendre.leggauss(6)

@@ -6,12 +6,12 @@ from typing import Literal, get_args
 import numpy as np
 from numpy.typing import ArrayLike
 
-from monitor.arrays import Floats
+from monitor.core.arrays import Floats
+from monitor.core.errors import InputError
 from monitor.density.gmm import fit_gaussian, fit_gmm
 from monitor.density.kde import fit_kde
 from monitor.density.mixture import Mixture
 from monitor.density.samples import as_rows, constant_sd, resolution
-from monitor.errors import InputError
 
 DensityKind = Literal["gaussian", "gmm", "kde", "gce"]
 

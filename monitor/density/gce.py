@@ -11,7 +11,7 @@ from scipy.linalg import cholesky, solve_triangular
 from scipy.optimize import brentq, nnls
 from scipy.spatial.distance import cdist
 
-from monitor.arrays import Floats
+from monitor.core.arrays import Floats
 from monitor.density.cells import cells_by_splitting
 from monitor.density.kde import silverman_sd
 from monitor.density.mixture import Mixture

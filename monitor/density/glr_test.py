@@ -6,11 +6,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import chdtri, chndtr
 
-from monitor.arrays import Floats
+from monitor.core.arrays import Floats
+from monitor.core.errors import InputError
 from monitor.density.bias import estimate_bias
 from monitor.density.mixture import Mixture
 from monitor.density.samples import as_numbers, as_rows
-from monitor.errors import InputError
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from monitor.arrays import Floats
+from monitor.core.arrays import Floats
 from monitor.density.cells import Cells, cells_by_rank
 from monitor.density.em import floored_cholesky, improve
 from monitor.density.mixture import Mixture

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from monitor.arrays import Floats
+from monitor.core.arrays import Floats
 from monitor.density.cells import Cells, cells_by_splitting
 from monitor.density.mixture import Mixture
 

@@ -9,11 +9,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import PlainSerializer, PlainValidator
 
-from monitor.arrays import Floats
+from monitor.core.arrays import Floats
+from monitor.core.errors import InputError
 from monitor.density.components import Components, log_density
 from monitor.density.fisher import fisher_information
 from monitor.density.samples import as_numbers
-from monitor.errors import InputError
 
 
 class Mixture:

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from monitor.arrays import Floats
-from monitor.errors import InputError
+from monitor.core.arrays import Floats
+from monitor.core.errors import InputError
 
 SD_PER_MAD = 1.4826
 LARGEST_VALUE = 1e150  # sums of squares must stay finite

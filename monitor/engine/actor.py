@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from functools import wraps
 from typing import Literal, ParamSpec, TypeVar
 
-from monitor.errors import ForbiddenError
+from monitor.core.errors import ForbiddenError
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from monitor.nominal.readings import Readings
+from monitor.core.readings import Readings
 from monitor.sources.batch import Batch
 from monitor.sources.files import FileReading
 from monitor.store.samples import EARLIEST_US, split_by_channel

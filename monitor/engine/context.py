@@ -5,11 +5,11 @@ from collections.abc import Callable, Collection, Iterator
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
 
+from monitor.core.errors import NotFoundError, UnavailableError
+from monitor.core.readings import Readings
 from monitor.engine.actor import Actor
+from monitor.engine.live.writer import Command, Result, Writer
 from monitor.engine.settings import Settings
-from monitor.engine.writer import Command, Result, Writer
-from monitor.errors import NotFoundError, UnavailableError
-from monitor.nominal.readings import Readings
 from monitor.sources.source import Clock
 from monitor.store import samples, watches
 from monitor.store.database import Db, Store

@@ -8,14 +8,14 @@ from typing import Any, Self, get_args
 from pydantic import Field
 
 from monitor.alarms.alarm import Priority, Verdict
+from monitor.core.errors import InputError, NotFoundError, UnavailableError
+from monitor.core.installation import APP_FOLDER
+from monitor.core.records import Record
+from monitor.core.times import SECOND_US
 from monitor.engine.actor import Actor
 from monitor.engine.engine import Engine
-from monitor.errors import InputError, NotFoundError, UnavailableError
-from monitor.installation import APP_FOLDER
-from monitor.records import Record
 from monitor.sources.simulator import PERIOD_US, Fault, FaultKind, SimulatedChannel, Simulator
 from monitor.store.alarms import AlarmFilter
-from monitor.times import SECOND_US
 from monitor.watch.config import WatchConfig
 from monitor.watch.selection import Selection
 

@@ -5,26 +5,26 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Self
 
-from monitor.engine import backtest, backup, importing
-from monitor.engine.access.door import Authenticator
+from monitor.core.errors import InputError
+from monitor.core.home import DATABASE_FILE, SOURCES_FOLDER
+from monitor.engine.access.authenticator import Authenticator
 from monitor.engine.actor import Actor, needs
-from monitor.engine.charts import Charts
 from monitor.engine.context import Context, OnProgress
-from monitor.engine.desk import AlarmActions
-from monitor.engine.exports import Exports
-from monitor.engine.fleet import Fleet
-from monitor.engine.inflow import Inflow
-from monitor.engine.jobs import Jobs
-from monitor.engine.modelling import Modelling
-from monitor.engine.notifier import Notifier
-from monitor.engine.plant import LiveState
-from monitor.engine.pulse import SiteStatus, site_status
-from monitor.engine.review import AlarmHistory
-from monitor.engine.setting_changes import record_setting_changes
+from monitor.engine.live.state import LiveState
+from monitor.engine.live.writer import Writer
+from monitor.engine.notify.notifier import Notifier
+from monitor.engine.services import backtest, backup, importing
+from monitor.engine.services.alarm_actions import AlarmActions
+from monitor.engine.services.alarm_history import AlarmHistory
+from monitor.engine.services.charts import Charts
+from monitor.engine.services.exports import Exports
+from monitor.engine.services.fleet import Fleet
+from monitor.engine.services.inflow import Inflow
+from monitor.engine.services.jobs import Jobs
+from monitor.engine.services.modelling import Modelling
+from monitor.engine.services.setting_changes import record_setting_changes
+from monitor.engine.services.site_status import SiteStatus, site_status
 from monitor.engine.settings import Settings, load_settings
-from monitor.engine.writer import Writer
-from monitor.errors import InputError
-from monitor.home import DATABASE_FILE, SOURCES_FOLDER
 from monitor.sources.files import FileReading
 from monitor.sources.source import Clock
 from monitor.store.database import Store

@@ -4,21 +4,21 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from monitor.alarms.alarm import Alarm
-from monitor.block import Block, block_of
+from monitor.core.block import Block, block_of
+from monitor.core.errors import InputError
+from monitor.core.readings import Readings, ReadingsByChannel
 from monitor.engine.chunks import Chunk, chunks_of, through
-from monitor.engine.importing import nominal_spans
-from monitor.engine.ledger import alarm_of, refined
-from monitor.errors import InputError
-from monitor.nominal.readings import Readings, ReadingsByChannel
+from monitor.engine.live.alarms import alarm_of, refined
+from monitor.engine.services.importing import nominal_spans
+from monitor.offline.period_notes import PeriodTally
 from monitor.sources.batch import asset_of
 from monitor.sources.files import FileReading
 from monitor.store.samples import EARLIEST_US
 from monitor.store.watches import Watch
 from monitor.watch.config import WatchConfig
+from monitor.watch.fit.fitting import fit_watch
+from monitor.watch.fit.learning import choose_nominal
 from monitor.watch.fitted import FittedWatch
-from monitor.watch.fitting import fit_watch
-from monitor.watch.learning import choose_nominal
-from monitor.watch.period_notes import PeriodTally
 from monitor.watch.replay import LatestEpisodes, replay
 from monitor.watch.results import StepResult
 from monitor.watch.routing import Start

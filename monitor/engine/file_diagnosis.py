@@ -14,15 +14,15 @@ from monitor.asset.model import FittedAsset, Role
 from monitor.asset.rows import rows_of, times_of
 from monitor.asset.runner import AssetRunner, Outcome
 from monitor.asset.wording import Wording
+from monitor.core.errors import InputError
+from monitor.core.readings import Readings
 from monitor.engine.chunks import Chunk, chunks_of
-from monitor.engine.importing import nominal_spans
-from monitor.errors import InputError
-from monitor.nominal.readings import Readings
+from monitor.engine.services.importing import nominal_spans
 from monitor.sources.batch import asset_of
 from monitor.sources.files import FileReading
 from monitor.watch.config import DetectionSettings
+from monitor.watch.fit.series import FEWEST_SAMPLES
 from monitor.watch.selection import Selection
-from monitor.watch.single import FEWEST_SAMPLES
 
 _FIRST_SHARE = 0.3  # of the file's time, taken as healthy if no range is given
 

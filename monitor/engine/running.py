@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from monitor.errors import UnavailableError
+from monitor.core.errors import UnavailableError
 
 if TYPE_CHECKING:
     from monitor.engine.demo import Demo

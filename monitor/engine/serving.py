@@ -9,14 +9,14 @@ from pathlib import Path
 
 import numpy as np
 
+from monitor.core.errors import ConflictError, UnavailableError
+from monitor.core.home import ServerNote, note_left, read_note
+from monitor.core.times import SECOND_US
 from monitor.engine.engine import Engine
 from monitor.engine.running import running
 from monitor.engine.settings import Settings, load_settings
-from monitor.errors import ConflictError, UnavailableError
-from monitor.home import ServerNote, note_left, read_note
 from monitor.sources.batch import Batch
 from monitor.sources.table import SOURCE_TYPES
-from monitor.times import SECOND_US
 
 log = logging.getLogger(__name__)
 

@@ -14,14 +14,14 @@ from pydantic import Field, ValidationError, create_model, field_validator, mode
 from pydantic_settings import BaseSettings, PydanticBaseSettingsSource, SettingsConfigDict, SettingsError
 
 from monitor.alarms.routes import Route
-from monitor.detectors.table import DETECTORS
-from monitor.errors import InputError, explain
-from monitor.home import SETTINGS_FILE
-from monitor.records import Duration, Record
+from monitor.checks.shift.table import DETECTORS
+from monitor.core.errors import InputError, explain
+from monitor.core.home import SETTINGS_FILE
+from monitor.core.records import Duration, Record
+from monitor.core.times import parse_duration_s
 from monitor.sources.files.options import zone_named
 from monitor.sources.source import SourceSettings, SourceType
 from monitor.sources.table import SOURCE_TYPES
-from monitor.times import parse_duration_s
 from monitor.watch.config import DetectionSettings
 
 FEWEST_NOMINAL_SAMPLES = 50

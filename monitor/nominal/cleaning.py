@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from monitor.arrays import Bools, Floats
+from monitor.core.arrays import Bools, Floats
 from monitor.density.samples import resolution, robust_sd
+from monitor.nominal.level.tolerance import moving_mean, wander_window
 from monitor.nominal.stretches import stretches
-from monitor.nominal.tolerance import moving_mean, wander_window
 
 _EXCURSION_SD = 6.0
 _EDGE_SD = 2.5

@@ -2,7 +2,7 @@
 
 from typing import Literal
 
-from monitor.records import Record
+from monitor.core.records import Record
 
 Level = Literal["ok", "note", "warning", "untrusted"]
 RATE_OFFER = "Watch its rate instead"  # stored reports hold these words, so they must stay

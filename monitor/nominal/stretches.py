@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from monitor.arrays import Bools, Floats, Ints
+from monitor.core.arrays import Bools, Floats, Ints
 
 
 def stretches(marked: Bools) -> tuple[Ints, Ints]:

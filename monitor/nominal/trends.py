@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from monitor.arrays import Floats
+from monitor.core.arrays import Floats
 from monitor.density.samples import resolution, robust_sd
 
 GROSS_CHANGE_SD = 5.0  # times the noise: a model fitted across such a change sees next to nothing

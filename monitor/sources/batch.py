@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from monitor.arrays import Bools, Floats, Ints
-from monitor.errors import InputError
+from monitor.core.arrays import Bools, Floats, Ints
+from monitor.core.errors import InputError
 
 LONGEST_NAME = 256
 # The years 1678 to 2261, which pandas and every export can hold.

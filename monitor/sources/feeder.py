@@ -4,7 +4,7 @@ import logging
 import threading
 from collections.abc import Callable
 
-from monitor.errors import BiaswatchError, UnavailableError
+from monitor.core.errors import BiaswatchError, UnavailableError
 from monitor.sources.batch import Batch, Sink
 from monitor.sources.source import SourceKind, SourceStatus, StatusKeeper
 

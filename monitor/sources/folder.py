@@ -9,15 +9,15 @@ from pathlib import Path, PurePath
 
 from pydantic import Field, field_validator
 
-from monitor.errors import InputError, UnavailableError
-from monitor.records import Duration, Record
+from monitor.core.errors import InputError, UnavailableError
+from monitor.core.records import Duration, Record
+from monitor.core.times import duration_us
 from monitor.sources.batch import Sink
 from monitor.sources.feeder import Feeder
 from monitor.sources.files.options import FileOptions, zone_name
 from monitor.sources.files.reading import read_file
 from monitor.sources.source import SOURCE_NAME, Clock, SourceSettings
 from monitor.sources.state_file import load_state, save_state
-from monitor.times import duration_us
 
 _FINGERPRINT_BYTES = 4096
 _UNFINISHED_SUFFIXES = (".tmp", ".part", ".partial", ".filepart", ".crdownload", ".lock", ".swp")

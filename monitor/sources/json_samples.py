@@ -4,7 +4,7 @@ import math
 from datetime import tzinfo
 from typing import Any
 
-from monitor.errors import InputError, TooLargeError
+from monitor.core.errors import InputError, TooLargeError
 from monitor.sources.batch import Batch, BatchBuilder, name_problem
 from monitor.sources.json_values import load_json, read_time_us, read_value, shown
 from monitor.sources.quality import is_good

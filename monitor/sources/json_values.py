@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from monitor.errors import InputError, TooLargeError
-from monitor.times import to_us
+from monitor.core.errors import InputError, TooLargeError
+from monitor.core.times import to_us
 
 DEEPEST_JSON = 64
 _NOT_MARKS = bytes(set(range(256)) - set(b'"[]{},'))

@@ -3,7 +3,7 @@
 import re
 from dataclasses import dataclass
 
-from monitor.errors import InputError, TooLargeError
+from monitor.core.errors import InputError, TooLargeError
 from monitor.sources.batch import LONGEST_NAME, Batch, BatchBuilder
 from monitor.sources.json_samples import MOST_SAMPLES
 from monitor.sources.json_values import shown

@@ -8,7 +8,7 @@ from pathlib import Path
 from paho.mqtt.client import MQTTMessage, topic_matches_sub
 from pydantic import Field
 
-from monitor.records import Record
+from monitor.core.records import Record
 from monitor.sources.batch import BatchBuilder, Sink
 from monitor.sources.feeder import Feeder
 from monitor.sources.mqtt_connection import MOST_IN_FLIGHT, Connection

@@ -12,7 +12,7 @@ from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
 from paho.mqtt.reasoncodes import ReasonCode
 
-from monitor.errors import UnavailableError
+from monitor.core.errors import UnavailableError
 from monitor.sources.mqtt_settings import MqttSettings
 
 # How many messages an MQTT 5 broker may send ahead of their acknowledgements, and so how many one commit can hold.

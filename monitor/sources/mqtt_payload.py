@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from datetime import tzinfo
 from typing import Any
 
-from monitor.errors import InputError
+from monitor.core.errors import InputError
 from monitor.sources.json_samples import LONGEST_UNIT
 from monitor.sources.json_values import leaves, load_json, read_time_us, read_value, shown
 from monitor.sources.mqtt_settings import PLACEHOLDER, TopicMapping

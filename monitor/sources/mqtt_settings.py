@@ -6,7 +6,7 @@ from typing import Literal, Self
 
 from pydantic import Field, SecretStr, model_validator
 
-from monitor.records import Record
+from monitor.core.records import Record
 from monitor.sources.source import SOURCE_NAME, SourceSettings
 
 # {topic}, {field}, a topic level such as {2}, or a JSON path such as {$.device.id}.

@@ -7,10 +7,10 @@ from typing import Literal
 import numpy as np
 from pydantic import Field
 
-from monitor.arrays import Floats, Ints
-from monitor.records import Record
+from monitor.core.arrays import Floats, Ints
+from monitor.core.records import Record
+from monitor.core.times import SECOND_US
 from monitor.sources.batch import Batch
-from monitor.times import SECOND_US
 
 FaultKind = Literal["step", "drift"]
 

@@ -10,7 +10,7 @@ from typing import Any, Literal, Protocol
 
 from pydantic import Field
 
-from monitor.records import Record
+from monitor.core.records import Record
 from monitor.sources.batch import Sink
 
 # The present, in microseconds since 1970.

@@ -4,9 +4,9 @@ import json
 from pathlib import Path
 from typing import TypeVar
 
-from monitor.errors import InputError
-from monitor.records import Record
-from monitor.whole_file import whole_file
+from monitor.core.errors import InputError
+from monitor.core.records import Record
+from monitor.core.whole_file import whole_file
 
 FORMAT_VERSION = 1
 

@@ -3,10 +3,10 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from monitor.arrays import Floats
+from monitor.core.arrays import Floats
+from monitor.core.errors import InputError
+from monitor.core.plurals import counted
 from monitor.density.samples import as_numbers
-from monitor.errors import InputError
-from monitor.plurals import counted
 
 
 def matrix(name: str, given: ArrayLike, rows: int | None = None, columns: int | None = None, why: str = "") -> Floats:

@@ -6,8 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
-from monitor.arrays import Floats, Ints
-from monitor.errors import InputError
+from monitor.core.arrays import Floats, Ints
+from monitor.core.errors import InputError
 from monitor.statespace import stacked
 from monitor.statespace.model import StateSpace
 from monitor.statespace.options import LONGEST_WINDOW, FaultDirection

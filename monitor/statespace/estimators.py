@@ -7,7 +7,7 @@ matrix, and each order then costs nothing that grows with its length.
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from monitor.arrays import Floats
+from monitor.core.arrays import Floats
 from monitor.statespace.model import StateSpace
 
 # Keeps R positive definite for outputs that are free of noise or copies of each other.

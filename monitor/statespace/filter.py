@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from monitor.arrays import Bools, Floats, Ints, kernel
+from monitor.core.arrays import Bools, Floats, Ints, kernel
 
 # The covariance is left alone once a step changes it by less than this share: the rest is rounding.
 _SETTLED = 1e-14

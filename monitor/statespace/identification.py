@@ -8,9 +8,9 @@ from typing import Literal, get_args
 import numpy as np
 from numpy.typing import ArrayLike
 
-from monitor.arrays import Floats
+from monitor.core.arrays import Floats
+from monitor.core.errors import InputError
 from monitor.density.samples import as_numbers
-from monitor.errors import InputError
 from monitor.statespace.estimators import Lagged
 from monitor.statespace.model import StateSpace
 from monitor.statespace.operating_point import LEAD_IN, Plant, fit_offsets, fit_percent, rows_since_break

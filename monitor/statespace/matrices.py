@@ -7,11 +7,11 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import BeforeValidator, Field, ValidationInfo, model_validator
 
-from monitor.arrays import Floats
+from monitor.core.arrays import Floats
+from monitor.core.errors import InputError
+from monitor.core.plurals import counted
+from monitor.core.records import Record
 from monitor.density.samples import as_numbers
-from monitor.errors import InputError
-from monitor.plurals import counted
-from monitor.records import Record
 from monitor.statespace.model import StateSpace
 
 LARGEST_ORDER = 100

@@ -7,9 +7,9 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from monitor.arrays import Floats
-from monitor.errors import InputError
-from monitor.plurals import counted
+from monitor.core.arrays import Floats
+from monitor.core.errors import InputError
+from monitor.core.plurals import counted
 from monitor.statespace.checks import covariance, matrix, series
 from monitor.statespace.filter import Filtered, FilterState, run_filter
 

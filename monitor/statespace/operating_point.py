@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from monitor.arrays import Floats
+from monitor.core.arrays import Floats
 from monitor.statespace.filter import Filtered
 from monitor.statespace.matrices import Matrices
 from monitor.statespace.model import StateSpace

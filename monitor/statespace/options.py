@@ -4,8 +4,8 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from monitor.errors import InputError
-from monitor.records import Record
+from monitor.core.errors import InputError
+from monitor.core.records import Record
 from monitor.statespace.matrices import Matrices, Vector, read_matrices
 from monitor.statespace.model import StateSpace
 

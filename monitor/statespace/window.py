@@ -15,9 +15,9 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
 from scipy import special
 
-from monitor.arrays import Floats, Ints
-from monitor.errors import InputError
-from monitor.plurals import counted
+from monitor.core.arrays import Floats, Ints
+from monitor.core.errors import InputError
+from monitor.core.plurals import counted
 from monitor.statespace import stacked
 from monitor.statespace.checks import matrix
 from monitor.statespace.filter import FilterState

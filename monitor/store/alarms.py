@@ -10,7 +10,7 @@ from monitor.alarms.alarm import Alarm, Priority, Verdict
 from monitor.alarms.kinds import Kind
 from monitor.alarms.life_cycle import State
 from monitor.alarms.suppression import Suppression, Suppressions
-from monitor.records import Record
+from monitor.core.records import Record
 from monitor.store.database import Columns, Db, columns_of
 
 Order = Literal["oldest", "newest", "urgent"]

@@ -12,7 +12,7 @@ import duckdb
 import pandas as pd
 import pyarrow as pa
 
-from monitor.errors import ConflictError, InputError, UnavailableError
+from monitor.core.errors import ConflictError, InputError, UnavailableError
 from monitor.store.schema import MIGRATIONS
 
 Row = TypeVar("Row")

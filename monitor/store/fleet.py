@@ -5,7 +5,7 @@ from typing import Literal, get_args
 
 from monitor.alarms.alarm import Priority
 from monitor.alarms.kinds import STALE, kinds_with
-from monitor.records import Record
+from monitor.core.records import Record
 from monitor.store.database import Db
 from monitor.store.watches import parse_config
 from monitor.watch.config import WatchConfig

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from monitor.nominal.readings import Readings
+from monitor.core.readings import Readings
 from monitor.store.database import Db, columns_of
 from monitor.store.samples import split_by_channel
 from monitor.watch.fitted import FittedWatch

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from monitor.arrays import Floats, Ints
-from monitor.nominal.readings import Readings
+from monitor.core.arrays import Floats, Ints
+from monitor.core.readings import Readings
 from monitor.sources.batch import TIME_RANGE_US
 from monitor.store import tiers
 from monitor.store.database import Columns, Db, columns_of

@@ -4,8 +4,8 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from monitor.arrays import Rows
-from monitor.block import run_starts
+from monitor.core.arrays import Rows
+from monitor.core.block import run_starts
 from monitor.store import tiers
 from monitor.store.database import Columns, Db
 from monitor.watch.results import Expectations, Scores

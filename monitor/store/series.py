@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from monitor.arrays import Floats
+from monitor.core.arrays import Floats
 from monitor.store.database import Db
 from monitor.watch.selection import Span
 

@@ -1,7 +1,7 @@
 """The store's size over the last day, from which its growth is told."""
 
+from monitor.core.times import DAY_US, SECOND_US
 from monitor.store.database import Db
-from monitor.times import DAY_US, SECOND_US
 
 EVERY_US = 300 * SECOND_US
 

@@ -9,7 +9,7 @@ import numpy as np
 import plotly.graph_objects as go
 from numpy.typing import ArrayLike, NDArray
 
-from monitor.times import from_us
+from monitor.core.times import from_us
 from monitor.ui.markup import in_chart
 from monitor.watch.selection import Span
 

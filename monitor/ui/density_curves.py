@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from monitor.arrays import Floats
+from monitor.core.arrays import Floats
 from monitor.density.mixture import Mixture
 from monitor.density.samples import resolution
 

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 import plotly.graph_objects as go
 
-from monitor.arrays import Floats
-from monitor.detectors.limits import roc
-from monitor.times import duration_in_words
+from monitor.core.arrays import Floats
+from monitor.core.times import duration_in_words
+from monitor.offline.detectability import MOST_SAMPLES, Comparison, Outlook
+from monitor.offline.detectability_trials import Trials
+from monitor.offline.detection_limits import roc
 from monitor.ui.chart_style import BLUE, GREY, SERIES, TEAL, Spec, faint, figure, titled
-from monitor.watch.detectability import MOST_SAMPLES, Comparison, Outlook
-from monitor.watch.detectability_trials import Trials
 
 _HEIGHT = 310
 _POINTS = 48

@@ -6,11 +6,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from monitor.alarms.finding import amount
-from monitor.plurals import counted
-from monitor.times import duration_in_words
+from monitor.core.plurals import counted
+from monitor.core.times import duration_in_words
+from monitor.offline.detectability import MOST_SAMPLES, RARELY, Comparison, DirectionOutlook, Outlook
 from monitor.ui.detectability_figures import Question
 from monitor.ui.markup import Html, table, tile, tiles
-from monitor.watch.detectability import MOST_SAMPLES, RARELY, Comparison, DirectionOutlook, Outlook
 
 
 def starting_bias(outlook: Outlook) -> float:

@@ -6,10 +6,10 @@ import streamlit as st
 
 from monitor.alarms.alarm import PRIORITIES, Alarm
 from monitor.alarms.finding import moment
+from monitor.core.plurals import counted
+from monitor.core.times import duration_in_words, parse_duration_s
 from monitor.engine.running import running_demo, running_engine
-from monitor.plurals import counted
 from monitor.store.fleet import WatchStatus
-from monitor.times import duration_in_words, parse_duration_s
 from monitor.ui.address import place_of
 from monitor.ui.markup import table, tag
 from monitor.ui.widgets import actor, done, errors_shown, show

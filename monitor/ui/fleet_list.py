@@ -8,7 +8,7 @@ import numpy as np
 
 from monitor.alarms.alarm import Alarm
 from monitor.alarms.finding import amount, finding, moment
-from monitor.arrays import Floats
+from monitor.core.arrays import Floats
 from monitor.store.fleet import FleetFilter, WatchState, WatchStatus
 from monitor.ui.markup import Content, Html, joined, link, muted, section, tag, tile, tiles
 from monitor.ui.words import WATCH_LOOKS, ago, priority_mark, reading, signed, watch_link

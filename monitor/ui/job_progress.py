@@ -4,7 +4,7 @@ from typing import Any
 
 import streamlit as st
 
-from monitor.engine.jobs import Job, Result
+from monitor.engine.services.jobs import Job, Result
 from monitor.ui.widgets import errors_shown
 
 _POLL_S = 0.5

@@ -4,7 +4,7 @@ from typing import get_args
 
 import streamlit as st
 
-from monitor.installation import APP_FOLDER
+from monitor.core.installation import APP_FOLDER
 from monitor.ui.address import forget_last_change
 from monitor.ui.browser import STATIC, mount
 from monitor.ui.channel.layout import forget_figures

@@ -6,7 +6,7 @@ from typing import Any, get_args
 
 import streamlit as st
 
-from monitor.errors import InputError
+from monitor.core.errors import InputError
 from monitor.statespace.matrices import Matrices, read_matrices
 from monitor.statespace.options import (
     HIGHEST_ORDER,
@@ -22,7 +22,7 @@ from monitor.ui.markup import muted
 from monitor.ui.steps import pick_channels, seeded
 from monitor.ui.widgets import errors_shown, lacks, show
 from monitor.watch.config import WatchConfig
-from monitor.watch.state_space_model import options_of
+from monitor.watch.expect.state_space_model import options_of
 
 Fields = dict[str, Any]
 

@@ -5,19 +5,19 @@ import plotly.graph_objects as go
 import streamlit as st
 
 from monitor.alarms.finding import amount
-from monitor.arrays import Floats, Ints
+from monitor.core.arrays import Floats, Ints
+from monitor.core.readings import ReadingsByChannel
 from monitor.engine.running import running_engine
-from monitor.nominal.readings import ReadingsByChannel
 from monitor.statespace.identification import FOLDS, HeldOut
 from monitor.ui.browser import chart
 from monitor.ui.chart_style import BLUE, SLATE, TimeAxis, figure, titled
 from monitor.ui.markup import section, table
 from monitor.ui.widgets import show
+from monitor.watch.expect.even_rows import EvenRows
+from monitor.watch.expect.state_space_model import StateSpaceModel
+from monitor.watch.fit.state_space import held_out_outputs
 from monitor.watch.fitted import FittedWatch
 from monitor.watch.selection import Span
-from monitor.watch.state_space_fit import held_out_outputs
-from monitor.watch.state_space_model import StateSpaceModel
-from monitor.watch.state_space_rows import EvenRows
 
 _MOST_POINTS = 4000
 

@@ -3,11 +3,11 @@
 import streamlit as st
 
 from monitor.alarms.finding import moment
+from monitor.core.errors import BiaswatchError
+from monitor.core.plurals import counted
 from monitor.engine.engine import Engine
-from monitor.engine.pulse import SiteStatus
 from monitor.engine.running import running_demo, running_engine
-from monitor.errors import BiaswatchError
-from monitor.plurals import counted
+from monitor.engine.services.site_status import SiteStatus
 from monitor.ui.browser import mount, panel
 from monitor.ui.markup import Html, badge, joined, link, message, muted, tag
 from monitor.ui.widgets import actor, live

@@ -4,9 +4,9 @@ from datetime import UTC, datetime, tzinfo
 
 import streamlit as st
 
-from monitor.errors import InputError
+from monitor.core.errors import InputError
+from monitor.core.times import duration_us, from_us, iso, to_us
 from monitor.sources.batch import TIME_RANGE_US
-from monitor.times import duration_us, from_us, iso, to_us
 from monitor.ui.address import change_address, mirroring
 from monitor.ui.widgets import errors_shown, open_dialog
 from monitor.watch.selection import Span

@@ -8,9 +8,9 @@ from typing import ParamSpec
 import streamlit as st
 from streamlit.delta_generator import DeltaGenerator
 
+from monitor.core.errors import BiaswatchError
 from monitor.engine.actor import Actor, Right
 from monitor.engine.running import running_engine
-from monitor.errors import BiaswatchError
 from monitor.store.fleet import WATCH_STATES, WatchStatus
 from monitor.ui.address import keep_last_change, mirroring, place_of
 from monitor.ui.markup import Content, Tone, joined, link, message, tag

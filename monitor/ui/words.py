@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from monitor.alarms.alarm import Priority, Verdict
 from monitor.alarms.finding import amount
 from monitor.alarms.life_cycle import State
+from monitor.core.times import SECOND_US, duration_in_words
 from monitor.store.fleet import WatchState
-from monitor.times import SECOND_US, duration_in_words
 from monitor.ui.markup import Html, Tone, badge, link, muted, tag
 from monitor.watch.config import WatchConfig
 

@@ -1,1 +1,1 @@
-"""Watches: a fitted model, its detectors and its alarm rules, advanced over samples."""
+"""Watches: their settings and fits, and the pipeline that runs them: align → expect → check."""

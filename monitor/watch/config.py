@@ -5,12 +5,12 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
+from monitor.checks.shift.glr import LONGEST_WINDOW
+from monitor.core.records import Duration, Record
+from monitor.core.times import parse_duration_s
 from monitor.density.fit import DensityKind
-from monitor.detectors.glr import LONGEST_WINDOW
-from monitor.nominal.angles import Declared
-from monitor.records import Duration, Record
+from monitor.nominal.sensor.angles import Declared
 from monitor.statespace.options import StateSpaceOptions
-from monitor.times import parse_duration_s
 
 Finite = Annotated[float, Field(allow_inf_nan=False)]
 

@@ -4,21 +4,21 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from monitor.alarms.rules import EpisodeRules
+from monitor.checks.group.evidence import Evidence
+from monitor.checks.shift.detector import Search
+from monitor.checks.shift.rules import EpisodeRules
+from monitor.checks.thresholds import Threshold
+from monitor.core.records import Record, StoredArray
 from monitor.density.mixture import StoredMixture
-from monitor.detectors.detector import Search
-from monitor.detectors.group_evidence import Evidence
-from monitor.detectors.thresholds import Threshold
-from monitor.nominal.channel import ChannelModel
-from monitor.nominal.group import GroupModel
-from monitor.nominal.habits import SensorProfile
-from monitor.nominal.pace import Pace
+from monitor.nominal.group.model import GroupModel
+from monitor.nominal.level.model import ChannelModel
 from monitor.nominal.report import FitReport
-from monitor.records import Record, StoredArray
+from monitor.nominal.sensor.pace import Pace
+from monitor.nominal.sensor.profile import SensorProfile
 from monitor.watch.align.alignment import Alignment
 from monitor.watch.config import WatchConfig
 from monitor.watch.expect.derivation import Derivation
-from monitor.watch.state_space_model import StateSpaceModel
+from monitor.watch.expect.state_space_model import StateSpaceModel
 
 BAND_QUANTILES = (0.005, 0.995)
 

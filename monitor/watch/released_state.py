@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from monitor.state_parts import Parts, damaged, pack, unpack
+from monitor.core.state_parts import Parts, damaged, pack, unpack
 from monitor.watch.align.aligner import pauses_in_words
 from monitor.watch.align.alignment import alone
 from monitor.watch.config import WatchConfig

@@ -3,8 +3,8 @@
 from collections.abc import Iterable, Iterator, Mapping
 
 from monitor.alarms.episode import Episode
-from monitor.block import Block, block_of
-from monitor.nominal.readings import Readings
+from monitor.core.block import Block, block_of
+from monitor.core.readings import Readings
 from monitor.watch.results import StepResult
 from monitor.watch.routing import Start
 from monitor.watch.watch_set import WatchSet

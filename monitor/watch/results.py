@@ -6,7 +6,7 @@ from typing import TypeVar
 import numpy as np
 
 from monitor.alarms.episode import Episode
-from monitor.arrays import Floats, Ints
+from monitor.core.arrays import Floats, Ints
 
 
 @dataclass(frozen=True)

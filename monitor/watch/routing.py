@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from monitor.arrays import Bools, Floats, Ints, kernel
-from monitor.block import Block
-from monitor.by_key import RecordsByKey
-from monitor.nominal.readings import Readings
+from monitor.core.arrays import Bools, Floats, Ints, kernel
+from monitor.core.block import Block
+from monitor.core.by_key import RecordsByKey
+from monitor.core.readings import Readings
 
 _ALWAYS_US = np.iinfo(np.int64).min
 

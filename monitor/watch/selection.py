@@ -6,8 +6,8 @@ from typing import Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from monitor.nominal.readings import Readings
-from monitor.records import Record
+from monitor.core.readings import Readings
+from monitor.core.records import Record
 
 
 class Span(Record):

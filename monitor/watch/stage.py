@@ -7,9 +7,9 @@ from typing import ClassVar, Generic, Protocol, TypeVar
 
 import numpy as np
 
-from monitor.arrays import Ints
-from monitor.by_key import RecordsByKey
-from monitor.state_parts import Parts, part_of
+from monitor.core.arrays import Ints
+from monitor.core.by_key import RecordsByKey
+from monitor.core.state_parts import Parts, part_of
 from monitor.watch.align.rows import AlignedRows
 from monitor.watch.fitted import FittedWatch
 from monitor.watch.results import StepResult

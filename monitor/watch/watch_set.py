@@ -3,8 +3,8 @@
 from collections import Counter
 from collections.abc import Mapping, Sequence
 
-from monitor.block import Block, block_of
-from monitor.state_parts import pack
+from monitor.core.block import Block, block_of
+from monitor.core.state_parts import pack
 from monitor.watch.align.rows import AlignedRows
 from monitor.watch.align.stage import AlignStage
 from monitor.watch.fitted import FittedWatch

@@ -15,9 +15,9 @@ from websockets.sync.client import connect
 from app import app
 from monitor.api import asgi
 from monitor.api.routes import ROUTES
+from monitor.core.errors import ForbiddenError
 from monitor.engine.actor import NOBODY, Actor, UserRole
 from monitor.engine.engine import Engine
-from monitor.errors import ForbiddenError
 from monitor.ui.markup import PageName
 from tests.access.plant import GuardedServer
 from tests.conftest import ROOT

@@ -4,11 +4,11 @@ import re
 
 import pytest
 
+from monitor.core.errors import ConflictError, InputError, TooSoonError, UnauthenticatedError
+from monitor.core.times import SECOND_US
 from monitor.engine.access import passwords, sign_ins
 from monitor.engine.actor import LOCAL_USER, Actor, owner
 from monitor.engine.settings import load_settings
-from monitor.errors import ConflictError, InputError, TooSoonError, UnauthenticatedError
-from monitor.times import SECOND_US
 from tests.access import table
 from tests.access.plant import PASSWORD
 from tests.conftest import ROOT

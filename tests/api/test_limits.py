@@ -12,10 +12,11 @@ from benchmarks.limits import QUICK, ask
 from monitor.api import asgi, bodies, routes, sign_in, wire
 from monitor.api.handlers import series
 from monitor.cli import server
-from monitor.engine import desk, writer
+from monitor.core.errors import InputError, UnavailableError
 from monitor.engine.actor import LOCAL_USER
+from monitor.engine.live import writer
+from monitor.engine.services import alarm_actions
 from monitor.engine.settings import Settings
-from monitor.errors import InputError, UnavailableError
 from monitor.sources import batch, json_samples, json_values, line_protocol, mqtt_payload
 from monitor.sources.files import FileOptions, encoding, formats, read_file, record_table, table, workbook
 from monitor.sources.files import series as file_series
@@ -48,7 +49,7 @@ def test_the_manual_gives_the_limits_of_the_code():
         "An MQTT payload": [mib(mqtt_payload.LARGEST_PAYLOAD_BYTES)],
         "A name": [batch.LONGEST_NAME],
         "A unit": [json_samples.LONGEST_UNIT],
-        "A note or reason": [desk.LONGEST_NOTE],
+        "A note or reason": [alarm_actions.LONGEST_NOTE],
         "An upload on the Data page": [server.UPLOAD_MB],
         "A gzip or zip file, unpacked": [
             formats.LARGEST_RATIO,

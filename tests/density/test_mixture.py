@@ -4,8 +4,8 @@ from numpy.testing import assert_allclose
 from scipy import integrate, stats
 
 from monitor import InputError, Mixture, fit_density
+from monitor.core.records import Record
 from monitor.density.mixture import StoredMixture
-from monitor.records import Record
 
 PLANE = Mixture([0.3, 0.7], [[0, 0], [1.5, 1]], [[[1, 0.5], [0.5, 2]], [[0.3, -0.1], [-0.1, 0.2]]])
 

@@ -4,10 +4,10 @@ from datetime import UTC, datetime
 
 import numpy as np
 
+from monitor.core.times import SECOND_US, to_us
 from monitor.engine.engine import Engine
 from monitor.engine.settings import Settings
 from monitor.sources.batch import BatchBuilder
-from monitor.times import SECOND_US, to_us
 from monitor.watch.selection import Span
 
 START_US = to_us(datetime(2025, 1, 1, tzinfo=UTC))

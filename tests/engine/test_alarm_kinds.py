@@ -6,8 +6,8 @@ import pytest
 
 from monitor.alarms.episode import Episode
 from monitor.alarms.kinds import KINDS
+from monitor.core.errors import InputError
 from monitor.engine.actor import LOCAL_USER
-from monitor.errors import InputError
 from monitor.store import outbox
 from monitor.store.alarms import AlarmFilter
 from monitor.ui.alarms.figures import timeline_figure

@@ -3,10 +3,10 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
+from monitor.core.errors import ConflictError, InputError
 from monitor.engine.actor import LOCAL_USER
-from monitor.engine.backup import restore, write_backup
 from monitor.engine.engine import Engine
-from monitor.errors import ConflictError, InputError
+from monitor.engine.services.backup import restore, write_backup
 from tests.engine.site import batch_of, noise
 
 VALUES = noise(2600, steps=[(1500, 1700, 4), (2400, None, -4)])

@@ -1,10 +1,10 @@
 import pytest
 
+from monitor.core.errors import InputError, NotFoundError
+from monitor.core.times import SECOND_US
 from monitor.engine.demo import Demo, DemoPlant
 from monitor.engine.engine import Engine
-from monitor.errors import InputError, NotFoundError
 from monitor.store.alarms import AlarmFilter
-from monitor.times import SECOND_US
 from tests.server import START_US
 
 

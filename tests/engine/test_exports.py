@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 from monitor.engine.engine import Engine
-from monitor.engine.exports import as_plain_text
+from monitor.engine.services.exports import as_plain_text
 from monitor.sources.batch import BatchBuilder
 from monitor.store import samples
 from monitor.store.alarms import AlarmFilter

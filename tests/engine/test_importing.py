@@ -1,8 +1,8 @@
 import pandas as pd
 import pytest
 
+from monitor.core.errors import InputError
 from monitor.engine.actor import LOCAL_USER
-from monitor.errors import InputError
 from monitor.sources.files import FileOptions, read_file
 from tests.engine.site import at, noise, span
 

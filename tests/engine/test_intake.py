@@ -3,7 +3,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 
-from monitor.errors import UnavailableError
+from monitor.core.errors import UnavailableError
 from monitor.store import alarms
 from tests.engine.site import at, noise, span
 

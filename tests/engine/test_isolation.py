@@ -7,9 +7,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from monitor.engine import plant, writer
+from monitor.core.errors import InputError, UnavailableError
 from monitor.engine.actor import LOCAL_USER
-from monitor.errors import InputError, UnavailableError
+from monitor.engine.live import state, writer
 from monitor.sources.batch import Rejection
 from monitor.store import samples
 from monitor.watch.config import WatchConfig
@@ -99,7 +99,7 @@ def test_an_active_alarm_does_not_hide_that_its_watch_has_failed(alarmed, monkey
 
 
 def test_a_clock_task_that_keeps_failing_is_a_problem(site, monkeypatch):
-    monkeypatch.setattr(plant.LiveState, "tick", lambda *_: 1 / 0)
+    monkeypatch.setattr(state.LiveState, "tick", lambda *_: 1 / 0)
     own = site.engine._context.writer
 
     def keep_house(*_):

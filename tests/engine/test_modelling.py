@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
+from monitor.core.errors import ConflictError, InputError
 from monitor.engine.actor import LOCAL_USER, Actor
-from monitor.errors import ConflictError, InputError
 from monitor.store.alarms import AlarmFilter
 from monitor.watch.selection import Selection
 from tests.engine.site import at, noise, span

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from monitor.engine import retention
-from monitor.errors import InputError
+from monitor.core.errors import InputError
+from monitor.engine.live import retention
 from monitor.store import tiers
 from tests.engine.site import at, noise, span
 

@@ -1,8 +1,8 @@
 import pytest
 
+from monitor.core.errors import InputError
+from monitor.core.home import find_home
 from monitor.engine.settings import load_settings
-from monitor.errors import InputError
-from monitor.home import find_home
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])

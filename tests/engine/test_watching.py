@@ -5,12 +5,12 @@ import pandas as pd
 import pytest
 
 import monitor
-from monitor.engine import learning, plant
+from monitor.core.errors import ConflictError, NotFoundError
 from monitor.engine.actor import LOCAL_USER
-from monitor.errors import ConflictError, NotFoundError
+from monitor.engine.live import learning, state
 from monitor.store import samples
-from monitor.watch import lesson
 from monitor.watch.config import WatchConfig
+from monitor.watch.fit import request
 from tests.engine.site import at, noise, span
 from tests.server import wait_until
 
@@ -81,7 +81,7 @@ def test_results_do_not_depend_on_when_the_fit_was_made(make_site, monkeypatch):
     prompt, delayed = make_site(), make_site()
     prompt.feed("a", values)
     with monkeypatch.context() as patch:
-        patch.setattr(plant.Plant, "learn", lambda *_, **__: None)
+        patch.setattr(state.Plant, "learn", lambda *_, **__: None)
         delayed.feed("a", values[:2300])
     monkeypatch.setattr(learning, "READ_WHOLE", 300)
     monkeypatch.setattr(samples, "CHUNK_SAMPLES", 400)
@@ -96,7 +96,7 @@ def test_many_watches_learn_in_worker_processes_with_the_same_results(make_site,
     inline.send(rows)
     monkeypatch.setattr(learning, "FITS_INLINE", 2)
     monkeypatch.setattr(learning, "FITS_AT_ONCE", 3)
-    monkeypatch.setattr(lesson, "fit_watch", None)  # so that only another process can fit
+    monkeypatch.setattr(request, "fit_watch", None)  # so that only another process can fit
     away.send(rows[:6000])
     away.engine.fleet.switch("e", False, LOCAL_USER)
     away.send(rows[6000:])
@@ -106,10 +106,10 @@ def test_many_watches_learn_in_worker_processes_with_the_same_results(make_site,
 
 
 def test_a_fit_that_fails_stops_that_watch_visibly_and_no_other(site, monkeypatch):
-    fit_watch = lesson.fit_watch
+    fit_watch = request.fit_watch
     with monkeypatch.context() as patch:
         patch.setattr(
-            lesson, "fit_watch", lambda config, nominal: 1 / 0 if "a" in nominal else fit_watch(config, nominal)
+            request, "fit_watch", lambda config, nominal: 1 / 0 if "a" in nominal else fit_watch(config, nominal)
         )
         values = noise(1700, steps=[(1500, None, 4)])
         site.send([(name, second, value) for second, value in enumerate(values) for name in "ab"])

@@ -2,7 +2,7 @@
 
 from monitor.alarms.episode import Episode
 from monitor.alarms.kinds import HIGH
-from monitor.nominal.readings import Readings
+from monitor.core.readings import Readings
 from monitor.watch.fitted import FittedWatch
 from monitor.watch.results import StepResult
 from monitor.watch.routing import Samples

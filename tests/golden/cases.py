@@ -6,10 +6,10 @@ from itertools import pairwise
 import numpy as np
 from scipy.signal import lfilter
 
-from monitor.block import block_of
-from monitor.times import SECOND_US
+from monitor.core.block import block_of
+from monitor.core.times import SECOND_US
 from monitor.watch.config import WatchConfig
-from monitor.watch.fitting import fit_watch
+from monitor.watch.fit.fitting import fit_watch
 from tests.watch.streams import batches, readings
 
 NOMINAL_S, END_S = 1200, 2400

@@ -11,8 +11,8 @@ import numpy as np
 from scipy.signal import lfilter
 
 from monitor.engine.actor import LOCAL_USER, Actor
-from monitor.engine.backup import write_backup
 from monitor.engine.engine import Engine
+from monitor.engine.services.backup import write_backup
 from monitor.store.schema import FORMAT_VERSION
 from monitor.watch.config import WatchConfig
 from tests.engine.site import at, batch_of, span

@@ -3,9 +3,9 @@ from dataclasses import replace
 
 import pytest
 
-from monitor.detectors.table import DETECTORS
-from monitor.engine.backup import restore
+from monitor.checks.shift.table import DETECTORS
 from monitor.engine.engine import Engine
+from monitor.engine.services.backup import restore
 from monitor.store.schema import FORMAT_VERSION
 from tests.engine.site import at, batch_of
 from tests.homes.make import ALL_ROWS, FOLDER, PASSWORD, STORED_ROWS, WATCHES, contents, rows

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
-from monitor.nominal.checks import check_nominal, held_out
-from monitor.times import SECOND_US
+from monitor.core.times import SECOND_US
+from monitor.nominal.data_findings import check_nominal, held_out
 
 ROW = np.arange(1000)
 NOISE = np.random.default_rng(0).normal(size=1000)

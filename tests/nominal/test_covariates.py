@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from monitor.nominal.covariates import basis_at, fit_curve, learn_coverage
+from monitor.nominal.covariates.curve import basis_at, fit_curve, learn_coverage
 
 RNG = np.random.default_rng(0)
 X, NOISE = RNG.uniform(0, 10, (3000, 2)), RNG.normal(size=3000)

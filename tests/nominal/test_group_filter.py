@@ -1,7 +1,7 @@
 import numpy as np
 from numpy.testing import assert_allclose
 
-from monitor.nominal.group import GroupFilter, apply_group_filter, fit_group_model
+from monitor.nominal.group.model import GroupFilter, apply_group_filter, fit_group_model
 
 MATRIX = np.array([[0.5, 0.4], [0.0, 0.7]])
 ROW = np.arange(4000)

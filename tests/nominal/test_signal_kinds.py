@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
-from monitor.nominal.angles import circular_mean, find_turn, wrapped
-from monitor.nominal.error_codes import find_error_codes
-from monitor.nominal.rest import find_rest_value
+from monitor.nominal.sensor.angles import circular_mean, find_turn, wrapped
+from monitor.nominal.sensor.error_codes import find_error_codes
+from monitor.nominal.sensor.rest import find_rest_value
 from monitor.nominal.trends import later_level_start
 
 ROWS = np.arange(2000)

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from monitor.core.times import iso
 from monitor.sources.batch import Receipt
 from monitor.sources.files import FileOptions, read_file
-from monitor.times import iso
 
 
 def samples_of(*batches):

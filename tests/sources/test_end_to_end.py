@@ -14,8 +14,8 @@ from influxdb_client.client.write_api import SYNCHRONOUS
 from influxdb_client.rest import ApiException
 
 from monitor.api.replies import refusal
-from monitor.errors import UnavailableError
-from monitor.installation import APP_FOLDER
+from monitor.core.errors import UnavailableError
+from monitor.core.installation import APP_FOLDER
 from tests.server import Server, wait_until
 
 START_S = 1741946400

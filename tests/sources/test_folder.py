@@ -5,7 +5,7 @@ from zoneinfo import ZoneInfo
 
 import pytest
 
-from monitor.errors import InputError, UnavailableError
+from monitor.core.errors import InputError, UnavailableError
 from monitor.sources.files import encoding
 from monitor.sources.folder import FolderSettings, FolderSource
 from tests.server import wait_until

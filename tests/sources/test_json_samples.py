@@ -4,7 +4,7 @@ from zoneinfo import ZoneInfo
 
 import pytest
 
-from monitor.errors import InputError
+from monitor.core.errors import InputError
 from monitor.sources.json_samples import parse_samples
 from tests.sources.samples import samples_of
 

@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from influxdb_client import Point
 
-from monitor.errors import InputError, TooLargeError
+from monitor.core.errors import InputError, TooLargeError
 from monitor.sources import line_protocol
 from monitor.sources.line_protocol import parse_lines
 from tests.sources.samples import samples_of

@@ -5,7 +5,7 @@ from datetime import UTC
 
 import pytest
 
-from monitor.errors import UnavailableError
+from monitor.core.errors import UnavailableError
 from monitor.sources.mqtt import MqttSettings, MqttSource
 from tests.server import wait_until
 from tests.sources.samples import Recorder

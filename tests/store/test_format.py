@@ -4,7 +4,7 @@ import sys
 import pandas as pd
 import pytest
 
-from monitor.errors import ConflictError, InputError
+from monitor.core.errors import ConflictError, InputError
 from monitor.store import database, series, sizes
 from monitor.store.database import Store
 from monitor.store.schema import FORMAT_VERSION, MIGRATIONS

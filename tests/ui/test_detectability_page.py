@@ -3,9 +3,9 @@
 import pytest
 from streamlit.testing.v1 import AppTest
 
+from monitor.core.installation import APP_FOLDER
 from monitor.engine.actor import LOCAL_USER
 from monitor.engine.running import running
-from monitor.installation import APP_FOLDER
 from monitor.ui import browser
 from monitor.watch.config import WatchConfig
 from tests.engine.site import Site, noise, span

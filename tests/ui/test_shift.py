@@ -7,7 +7,7 @@ from datetime import datetime
 import pytest
 from playwright.sync_api import expect
 
-from monitor.times import SECOND_US, iso
+from monitor.core.times import SECOND_US, iso
 from tests.engine.site import noise
 from tests.server import Server, wait_until
 from tests.ui.operating import CHART, answer_dialog, choose, drag_across, drawn, open_tab, press, query, row, settle

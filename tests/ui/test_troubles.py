@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 from streamlit.testing.v1 import AppTest
 
+from monitor.core.installation import APP_FOLDER
 from monitor.engine.running import running
-from monitor.installation import APP_FOLDER
 from monitor.ui import browser, system_state
-from monitor.watch import lesson
+from monitor.watch.fit import request
 from tests.engine.site import Site, noise
 
 
@@ -65,7 +65,7 @@ def test_a_stopped_engine_is_announced(site, panels):
 
 
 def test_a_failed_watch_says_why_and_offers_a_restart(site, panels, monkeypatch):
-    monkeypatch.setattr(lesson, "fit_watch", lambda *_: 1 / 0)
+    monkeypatch.setattr(request, "fit_watch", lambda *_: 1 / 0)
     site.feed("a", noise(1100))
     text, buttons = headline(panels, "a")
     assert "judges nothing" in text

@@ -5,7 +5,7 @@ import sys
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
-from monitor.times import SECOND_US, iso
+from monitor.core.times import SECOND_US, iso
 from tests.engine.site import noise
 from tests.server import START_US, biaswatch, wait_until
 

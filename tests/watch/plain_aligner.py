@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from monitor.nominal.angles import unwrapped, wrapped
-from monitor.nominal.habits import without_codes
-from monitor.nominal.pace import SLOWER, Pacer
-from monitor.nominal.readings import Readings
-from monitor.times import SECOND_US, duration_us
+from monitor.core.readings import Readings
+from monitor.core.times import SECOND_US, duration_us
+from monitor.nominal.sensor.angles import unwrapped, wrapped
+from monitor.nominal.sensor.pace import SLOWER, Pacer
+from monitor.nominal.sensor.profile import without_codes
 from monitor.watch.align.rows import WatchRows
 
 _BACKLOG, _ABSENT_AGES, _PATIENCE_US, _LONGEST_DROPOUT = 1000, 5, 900 * SECOND_US, 10

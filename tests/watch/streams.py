@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 import monitor
-from monitor.nominal.readings import Readings
-from monitor.times import SECOND_US
+from monitor.core.readings import Readings
+from monitor.core.times import SECOND_US
 from monitor.watch.config import WatchConfig
-from monitor.watch.fitting import fit_watch
+from monitor.watch.fit.fitting import fit_watch
 
 
 def noise(n, seed=0):

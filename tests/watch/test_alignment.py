@@ -4,9 +4,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
-from monitor.errors import InputError
-from monitor.nominal.readings import Readings
-from monitor.times import SECOND_US
+from monitor.core.errors import InputError
+from monitor.core.readings import Readings
+from monitor.core.times import SECOND_US
 from monitor.watch.align.aligner import Aligner, align
 from monitor.watch.align.alignment import learn_alignment
 from monitor.watch.config import WatchConfig

@@ -7,10 +7,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from monitor.block import block_of
-from monitor.errors import InputError
-from monitor.state_parts import pack, unpack
-from monitor.times import SECOND_US
+from monitor.core.block import block_of
+from monitor.core.errors import InputError
+from monitor.core.state_parts import pack, unpack
+from monitor.core.times import SECOND_US
 from monitor.watch.check.group import GroupDetection
 from monitor.watch.replay import replay
 from monitor.watch.routing import Start

@@ -6,11 +6,11 @@ from numpy.testing import assert_allclose, assert_array_equal
 import monitor
 from benchmarks import wind_turbine
 from monitor import InputError
-from monitor.block import block_of
-from monitor.times import SECOND_US
+from monitor.core.block import block_of
+from monitor.core.times import SECOND_US
 from monitor.watch.config import WatchConfig
+from monitor.watch.fit.fitting import fit_watch, innovations
 from monitor.watch.fitted import FittedWatch
-from monitor.watch.fitting import fit_watch, innovations
 from monitor.watch.watch_set import WatchSet
 from tests.watch.streams import batches, readings
 

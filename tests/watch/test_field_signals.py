@@ -8,12 +8,12 @@ import pytest
 from scipy.signal import lfilter
 
 import monitor
-from monitor.block import block_of
+from monitor.core.block import block_of
+from monitor.core.errors import InputError
+from monitor.core.times import SECOND_US
 from monitor.engine.file_detection import FileDetection, judge
-from monitor.errors import InputError
-from monitor.times import SECOND_US
 from monitor.watch.config import WatchConfig
-from monitor.watch.fitting import fit_watch
+from monitor.watch.fit.fitting import fit_watch
 from monitor.watch.watch_set import WatchSet
 from tests.watch.streams import batches, readings
 

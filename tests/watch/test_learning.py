@@ -3,9 +3,9 @@ import pytest
 from numpy.testing import assert_array_equal
 from scipy.signal import lfilter
 
-from monitor.times import SECOND_US
+from monitor.core.times import SECOND_US
 from monitor.watch.config import WatchConfig
-from monitor.watch.learning import choose_nominal
+from monitor.watch.fit.learning import choose_nominal
 from tests.watch.streams import readings
 
 PLAIN = WatchConfig(channels=("a",))

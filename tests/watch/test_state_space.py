@@ -4,11 +4,11 @@ import pytest
 
 import monitor
 from monitor import InputError, StateSpace
-from monitor.block import block_of
-from monitor.nominal.readings import Readings
-from monitor.times import SECOND_US
+from monitor.core.block import block_of
+from monitor.core.readings import Readings
+from monitor.core.times import SECOND_US
+from monitor.watch.fit.fitting import innovations
 from monitor.watch.fitted import FittedWatch
-from monitor.watch.fitting import innovations
 from monitor.watch.watch_set import WatchSet
 from tests.statespace.plants import ONE_SENSOR, TWO_SENSORS, VESSEL, vessel_run
 

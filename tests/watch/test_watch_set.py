@@ -10,9 +10,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from benchmarks.detection.noises import NINE
-from monitor.block import block_of
-from monitor.errors import InputError
-from monitor.nominal.readings import Readings
+from monitor.core.block import block_of
+from monitor.core.errors import InputError
+from monitor.core.readings import Readings
 from monitor.watch.results import Scores
 from monitor.watch.watch_set import WatchSet
 from tests.watch.streams import fit, plateaus

@@ -2,8 +2,8 @@
 
 from monitor.api.call import Call
 from monitor.api.wire import Nothing, Shown, Time, taken_from
+from monitor.core.records import Record
 from monitor.engine.actor import TokenRole, UserRole
-from monitor.records import Record
 
 
 class Named(Record):

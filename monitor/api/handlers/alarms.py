@@ -12,11 +12,11 @@ from monitor.api.call import Call
 from monitor.api.model_fields import Version
 from monitor.api.replies import Reply, download, strict_json
 from monitor.api.wire import LONGEST_PAGE, Nothing, Page, Range, Repeated, Shown, ShownRange, Time, taken_from
-from monitor.engine.exports import Format
-from monitor.errors import NotFoundError
-from monitor.records import Record
+from monitor.core.errors import NotFoundError
+from monitor.core.records import Record
+from monitor.core.times import DAY_US
+from monitor.engine.services.exports import Format
 from monitor.store.alarms import AlarmFilter, Order
-from monitor.times import DAY_US
 
 LOAD_DAYS = 7
 

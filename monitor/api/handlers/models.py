@@ -9,10 +9,10 @@ from monitor.api.alarm_fields import JudgedAlarm
 from monitor.api.call import Call
 from monitor.api.model_fields import Model, Version
 from monitor.api.wire import OfWatch, Range, Shown, ShownRange, Time, taken_from
+from monitor.core.errors import ConflictError, InputError
+from monitor.core.records import Record
 from monitor.engine.context import OnProgress
-from monitor.engine.modelling import Candidate
-from monitor.errors import ConflictError, InputError
-from monitor.records import Record
+from monitor.engine.services.modelling import Candidate
 from monitor.watch.fitted import FittedWatch
 from monitor.watch.selection import Selection, Span
 

@@ -7,8 +7,8 @@ from pydantic import Field
 from monitor.api.call import Call
 from monitor.api.replies import Reply, download, error_json
 from monitor.api.wire import LONGEST_PAGE, Nothing, Page, Range, Repeated, Shown, Time, taken_from
-from monitor.engine.exports import Format
-from monitor.records import Record
+from monitor.core.records import Record
+from monitor.engine.services.exports import Format
 from monitor.sources.json_samples import parse_samples
 from monitor.sources.line_protocol import parse_lines
 

@@ -7,7 +7,7 @@ from pydantic import Field
 
 from monitor.api.call import Call
 from monitor.api.wire import Range, Shown, Time
-from monitor.engine.charts import POINTS
+from monitor.engine.services.charts import POINTS
 from monitor.sources.batch import TIME_RANGE_US
 
 MOST_POINTS = 100_000

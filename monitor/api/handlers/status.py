@@ -5,10 +5,10 @@ from importlib.metadata import version
 from monitor.api.call import Call
 from monitor.api.replies import Reply, strict_json
 from monitor.api.wire import Nothing, Shown, Time, taken_from
+from monitor.core.errors import UnavailableError
+from monitor.core.home import PROOF_HEADER
+from monitor.core.records import Record
 from monitor.engine.running import running_demo
-from monitor.errors import UnavailableError
-from monitor.home import PROOF_HEADER
-from monitor.records import Record
 
 
 class Health(Shown):

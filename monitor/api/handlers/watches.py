@@ -9,7 +9,7 @@ from monitor.alarms.alarm import Priority
 from monitor.api.call import Call
 from monitor.api.replies import Reply, reply_with
 from monitor.api.wire import Nothing, OfWatch, Page, Range, Repeated, Shown, Time, taken_from
-from monitor.records import Record
+from monitor.core.records import Record
 from monitor.store.fleet import FleetFilter, WatchState, WatchStatus
 from monitor.watch.config import WatchConfig
 

@@ -4,11 +4,11 @@ import secrets
 import threading
 from collections.abc import Callable
 
+from monitor.core.errors import ConflictError, InputError, NotFoundError
+from monitor.engine.access.credentials import Credentials, CredentialsFile, Token, User, checked_name, digest
 from monitor.engine.access.passwords import hash_password
-from monitor.engine.access.roll import Credentials, CredentialsFile, Token, User, checked_name, digest
 from monitor.engine.actor import Actor, TokenRole, UserRole, needs
 from monitor.engine.context import Context
-from monitor.errors import ConflictError, InputError, NotFoundError
 
 TOKEN_PREFIX = "bw_"  # so that people and scanners know one when they see it
 

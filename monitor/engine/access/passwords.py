@@ -10,9 +10,9 @@ from functools import cache
 from argon2 import PasswordHasher
 from argon2.exceptions import InvalidHashError, VerificationError
 
-from monitor.errors import InputError, TooSoonError
+from monitor.core.errors import InputError, TooSoonError
+from monitor.core.times import SECOND_US
 from monitor.sources.source import Clock
-from monitor.times import SECOND_US
 
 SHORTEST_PASSWORD = 10
 LONGEST_PASSWORD = 1000

@@ -6,9 +6,9 @@ import threading
 from contextlib import suppress
 from pathlib import Path
 
-from monitor.engine.access.roll import Credentials, User, digest
-from monitor.home import SIGN_INS_FILE, write_private
-from monitor.records import Record
+from monitor.core.home import SIGN_INS_FILE, write_private
+from monitor.core.records import Record
+from monitor.engine.access.credentials import Credentials, User, digest
 from monitor.sources.source import Clock
 
 log = logging.getLogger(__name__)

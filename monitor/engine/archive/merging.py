@@ -6,10 +6,10 @@ from contextlib import ExitStack, closing
 
 import numpy as np
 
+from monitor.core.errors import InputError
+from monitor.core.readings import Readings
 from monitor.engine.archive.survey import Contents, Share
 from monitor.engine.chunks import Chunk, chunks_of, through, without_repeats
-from monitor.errors import InputError
-from monitor.nominal.readings import Readings
 
 
 class _OpenFile:

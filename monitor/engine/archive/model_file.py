@@ -6,10 +6,10 @@ from pathlib import Path
 
 from pydantic import ValidationError
 
-from monitor.errors import InputError, explain
-from monitor.records import Record
+from monitor.core.errors import InputError, explain
+from monitor.core.records import Record
+from monitor.core.whole_file import whole_file
 from monitor.watch.fitted import FittedWatch
-from monitor.whole_file import whole_file
 
 FORMAT, VERSION = "biaswatch models", 1
 

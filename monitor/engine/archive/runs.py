@@ -6,11 +6,11 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from monitor.core.errors import InputError
 from monitor.engine.archive.model_file import read_models, write_models
 from monitor.engine.archive.survey import File, Share, split_by_asset, survey
 from monitor.engine.archive.tasks import Outcome, Recipe, backtest_share, fit_share
 from monitor.engine.archive.workers import Task, Workers
-from monitor.errors import InputError
 
 SURVEY_PART = 0.3  # of the progress
 

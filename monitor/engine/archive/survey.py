@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Literal
 from urllib.parse import unquote
 
-from monitor.errors import InputError
+from monitor.core.errors import InputError
 from monitor.sources.batch import asset_of
 from monitor.sources.files import FileOptions, FileReading, read_file
 

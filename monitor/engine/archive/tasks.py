@@ -6,17 +6,17 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from monitor.alarms.alarm import Alarm
+from monitor.core.errors import InputError
+from monitor.core.readings import Readings
+from monitor.core.times import iso
 from monitor.engine.archive.merging import MergedFiles
 from monitor.engine.archive.model_file import SavedModel
 from monitor.engine.archive.survey import Share
 from monitor.engine.chunks import Chunk, through
 from monitor.engine.file_detection import FileDetection, ReadyWatch, judge, learn_by_itself
-from monitor.errors import InputError
-from monitor.nominal.readings import Readings
+from monitor.offline.plan import plan_watches
 from monitor.sources.batch import asset_of
-from monitor.times import iso
 from monitor.watch.config import WatchConfig
-from monitor.watch.plan import plan_watches
 from monitor.watch.selection import Selection
 
 

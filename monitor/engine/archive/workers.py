@@ -6,8 +6,8 @@ from functools import partial
 from importlib.metadata import version
 from typing import Any
 
-from monitor.errors import BiaswatchError, InputError, UnavailableError
-from monitor.kernel_cache import fingerprint
+from monitor.core.errors import BiaswatchError, InputError, UnavailableError
+from monitor.core.kernel_cache import fingerprint
 
 Task = Callable[[], Any]
 # Yields each task's result as it comes, in any order.

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from monitor.arrays import Ints
-from monitor.errors import InputError
+from monitor.core.arrays import Ints
+from monitor.core.errors import InputError
+from monitor.core.times import DAY_US
 from monitor.sources.files.options import DateOrder
 from monitor.sources.files.time_text import NO_TIME, Times
-from monitor.times import DAY_US
 
 ORDERS: tuple[DateOrder, ...] = ("dmy", "mdy", "ymd")
 IN_WORDS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from monitor.errors import InputError
+from monitor.core.errors import InputError
 
 BLOCK_BYTES = 4 << 20
 LONGEST_LINE_BYTES = 16 << 20

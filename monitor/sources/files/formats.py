@@ -11,7 +11,7 @@ from functools import partial
 from pathlib import Path
 from typing import IO
 
-from monitor.errors import InputError
+from monitor.core.errors import InputError
 from monitor.sources.files.encoding import BLOCK_BYTES, detect_encoding, read_blocks
 from monitor.sources.files.header import HEAD_ROWS
 from monitor.sources.files.labelled_text import is_labelled

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
-from monitor.errors import InputError
+from monitor.core.errors import InputError
 from monitor.sources.files import words
 from monitor.sources.files.cells import Looks, looks
 from monitor.sources.files.headings import describes_only, headings_of, names_row

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 import pyarrow.compute as pc
 
-from monitor.arrays import Ints
+from monitor.core.arrays import Ints
 from monitor.sources.files import words
 from monitor.sources.files.cells import Looks
 from monitor.sources.files.numbers import parse_numbers

@@ -4,8 +4,8 @@ from datetime import UTC, timedelta, timezone, tzinfo
 
 import numpy as np
 
-from monitor.arrays import Bools, Ints
-from monitor.times import DAY_US, MINUTE_US, from_us
+from monitor.core.arrays import Bools, Ints
+from monitor.core.times import DAY_US, MINUTE_US, from_us
 
 
 def _offset_us(wall_us: int, zone: tzinfo, fold: int) -> int:

@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from monitor.arrays import Floats
+from monitor.core.arrays import Floats
 from monitor.sources.files.number_text import FLAG_WORDS, MISSING_WORDS, NumberStyle, read_number
 from monitor.sources.files.table import Column, as_text
 

@@ -7,9 +7,9 @@ from zoneinfo import ZoneInfo
 
 from pydantic import Field, field_validator
 
-from monitor.errors import InputError
-from monitor.records import Record
-from monitor.times import parse_duration_s
+from monitor.core.errors import InputError
+from monitor.core.records import Record
+from monitor.core.times import parse_duration_s
 
 DateOrder = Literal["dmy", "mdy", "ymd"]
 TimeFormat = Literal[

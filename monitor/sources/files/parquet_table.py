@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 from pyarrow import parquet
 
-from monitor.errors import InputError
+from monitor.core.errors import InputError
 from monitor.sources.files.headings import plain_headings
 from monitor.sources.files.remarks import listed
 from monitor.sources.files.table import CELLS_IN_A_CHUNK, Chunk, Column, Piece, Table, check_width

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from monitor.errors import InputError
+from monitor.core.errors import InputError
 from monitor.sources.files import words
 from monitor.sources.files.cells import Looks
 from monitor.sources.files.key_columns import fill_merged, find_keys, holds_units, is_fixed_by, names_values

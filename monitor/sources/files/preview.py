@@ -8,8 +8,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from monitor.arrays import Floats, Ints
-from monitor.errors import InputError
+from monitor.core.arrays import Floats, Ints
+from monitor.core.errors import InputError
 from monitor.sources.files.cells import Looks, looks
 from monitor.sources.files.number_text import NumberStyle, decimal_evidence, unit_suffix
 from monitor.sources.files.numbers import NUMBER, parse_numbers

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from monitor.arrays import Bools
+from monitor.core.arrays import Bools
 from monitor.sources.files import words
 from monitor.sources.files.cells import Looks
 from monitor.sources.files.number_text import FLAG_WORDS

@@ -7,7 +7,7 @@ from typing import Self
 
 import numpy as np
 
-from monitor.errors import InputError
+from monitor.core.errors import InputError
 from monitor.sources.batch import Batch, BatchBuilder
 from monitor.sources.files.formats import open_table
 from monitor.sources.files.options import FileOptions

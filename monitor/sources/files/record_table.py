@@ -6,7 +6,7 @@ from functools import partial
 from itertools import islice
 from typing import Any
 
-from monitor.errors import InputError
+from monitor.core.errors import InputError
 from monitor.sources.batch import Rejection
 from monitor.sources.files.encoding import Block
 from monitor.sources.files.headings import plain_headings

@@ -11,8 +11,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from monitor.arrays import Bools, Floats
-from monitor.errors import InputError
+from monitor.core.arrays import Bools, Floats
+from monitor.core.errors import InputError
 from monitor.sources.batch import Rejection
 from monitor.sources.files import words
 from monitor.sources.files.numbers import DOUBTED, FLAG, NUMBER, TEXT, Kinds, parse_numbers

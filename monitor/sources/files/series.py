@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow.compute as pc
 
-from monitor.arrays import Bools, Ints
-from monitor.errors import InputError
+from monitor.core.arrays import Bools, Ints
+from monitor.core.errors import InputError
 from monitor.sources.batch import name_problem
 from monitor.sources.files.numbers import DOUBTED, EMPTY, FLAG, NUMBER, TEXT
 from monitor.sources.files.plan import MOST_STATUS_WORDS, Plan

@@ -8,8 +8,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from monitor.arrays import Bools, Floats, Ints
-from monitor.errors import UnavailableError
+from monitor.core.arrays import Bools, Floats, Ints
+from monitor.core.errors import UnavailableError
 from monitor.sources.files.numbers import Kinds
 
 CELLS_IN_A_WINDOW = 250_000

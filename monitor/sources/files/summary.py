@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from monitor.arrays import Bools, Floats, Ints
+from monitor.core.arrays import Bools, Floats, Ints
 from monitor.sources.files.numbers import DOUBTED, EMPTY
 from monitor.sources.files.remarks import Occurrences
 from monitor.sources.files.series import Channels

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from monitor.arrays import Bools, Ints
-from monitor.errors import InputError
+from monitor.core.arrays import Bools, Ints
+from monitor.core.errors import InputError
 from monitor.sources.batch import Rejection
 
 MOST_COLUMNS = 20_000

@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 from pyarrow import csv
 
-from monitor.errors import InputError
+from monitor.core.errors import InputError
 from monitor.sources.batch import Rejection
 from monitor.sources.files.encoding import Block
 from monitor.sources.files.header import HEAD_ROWS, find_header

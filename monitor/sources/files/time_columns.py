@@ -7,8 +7,9 @@ from typing import cast
 
 import numpy as np
 
-from monitor.arrays import Floats
-from monitor.errors import InputError
+from monitor.core.arrays import Floats
+from monitor.core.errors import InputError
+from monitor.core.times import DAY_US, HOUR_US, MINUTE_US, SECOND_US
 from monitor.sources.files import words
 from monitor.sources.files.cells import Looks
 from monitor.sources.files.date_order import ORDERS
@@ -17,7 +18,6 @@ from monitor.sources.files.preview import ColumnPreview
 from monitor.sources.files.table import Chunk, Table
 from monitor.sources.files.time_text import NO_TIME, parse_times, parts_of
 from monitor.sources.files.timing import Addend, Timing
-from monitor.times import DAY_US, HOUR_US, MINUTE_US, SECOND_US
 
 # Where each format's numbers lie for the years from about 1985 to 2070.
 _MAGNITUDES: tuple[tuple[TimeFormat, float, float], ...] = (

@@ -9,7 +9,8 @@ from datetime import UTC, datetime, tzinfo
 import numpy as np
 import pyarrow as pa
 
-from monitor.errors import InputError
+from monitor.core.errors import InputError
+from monitor.core.times import DAY_US, SECOND_US, from_us, iso, parse_duration_s, to_us
 from monitor.sources.files import words
 from monitor.sources.files.date_order import IN_WORDS, ORDERS, OrderVote, order_named_in
 from monitor.sources.files.local_time import to_utc
@@ -18,7 +19,6 @@ from monitor.sources.files.preview import ColumnPreview
 from monitor.sources.files.table import Chunk, Row, Table
 from monitor.sources.files.time_text import NO_TIME, Times, parse_times, parts_of
 from monitor.sources.files.timing import SCALES, Timing
-from monitor.times import DAY_US, SECOND_US, from_us, iso, parse_duration_s, to_us
 
 _ZONE_IN_HEADING = re.compile(r"(?<![a-z])(?:utc|gmt)(?![a-z]) ?(?:([-+])(\d\d?)(?::?(\d\d))?)?", re.IGNORECASE)
 _START_LABELS = frozenset(["start", "started", "begin", "beginn", "startzeit", "trigger", "t"])

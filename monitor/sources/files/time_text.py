@@ -14,10 +14,10 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from monitor.arrays import Bools, Ints
+from monitor.core.arrays import Bools, Ints
+from monitor.core.times import DAY_US, SECOND_US
 from monitor.sources.files.options import DateOrder
 from monitor.sources.files.table import Column, as_text
-from monitor.times import DAY_US, SECOND_US
 
 NO_TIME = np.iinfo(np.int64).min
 LONGEST_TIME = 80

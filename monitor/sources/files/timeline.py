@@ -4,14 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from monitor.arrays import Ints
+from monitor.core.arrays import Ints
+from monitor.core.times import DAY_US
 from monitor.sources.batch import TIME_RANGE_US
 from monitor.sources.files.local_time import second_time_round, to_utc
 from monitor.sources.files.remarks import Occurrences
 from monitor.sources.files.spool import Rows, joined
 from monitor.sources.files.time_text import NO_TIME, Times
 from monitor.sources.files.timing import Timing
-from monitor.times import DAY_US
 
 
 class Timeline:

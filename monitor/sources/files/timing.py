@@ -9,13 +9,13 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from monitor.arrays import Floats, Ints
+from monitor.core.arrays import Floats, Ints
+from monitor.core.times import DAY_US, HOUR_US, MINUTE_US, SECOND_US
 from monitor.sources.files.number_text import NumberStyle
 from monitor.sources.files.numbers import NUMBER, parse_numbers
 from monitor.sources.files.options import DateOrder, TimeFormat
 from monitor.sources.files.table import Chunk, Column, as_text
 from monitor.sources.files.time_text import NO_TIME, Times, parse_times
-from monitor.times import DAY_US, HOUR_US, MINUTE_US, SECOND_US
 
 _SERIAL_ORIGIN_US = -25569 * DAY_US
 # For each format of numbers: microseconds in a unit, the time at zero, and how the notes describe it.

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from monitor.arrays import Bools, Ints
+from monitor.core.arrays import Bools, Ints
 from monitor.sources.batch import Batch, Rejection
 from monitor.sources.files.number_text import readings
 from monitor.sources.files.numbers import DOUBTED, FLAG, NUMBER, TEXT

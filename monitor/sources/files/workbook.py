@@ -10,7 +10,7 @@ from pathlib import Path
 
 from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
-from monitor.errors import InputError
+from monitor.core.errors import InputError
 from monitor.sources.files.header import HEAD_ROWS, Header, find_header
 from monitor.sources.files.number_text import unmistakable
 from monitor.sources.files.options import FileOptions

@@ -11,7 +11,7 @@ from monitor.alarms.alarm import Alarm
 from monitor.alarms.finding import finding
 from monitor.alarms.kinds import KINDS, kinds_with
 from monitor.alarms.load import Flood
-from monitor.times import SECOND_US, duration_in_words
+from monitor.core.times import SECOND_US, duration_in_words
 from monitor.ui.chart_style import AMBER, BLUE, SERIES, SLATE, TEAL, VIOLET, TimeAxis, figure, titled
 from monitor.ui.markup import in_chart
 from monitor.watch.selection import Span

@@ -7,10 +7,10 @@ import streamlit as st
 
 from monitor.alarms.finding import amount, moment
 from monitor.alarms.load import AlarmLoad, Flood
+from monitor.core.plurals import counted
+from monitor.core.times import DAY_US, SECOND_US, duration_in_words
 from monitor.engine.running import running_engine
-from monitor.plurals import counted
 from monitor.store.alarms import AlarmFilter
-from monitor.times import DAY_US, SECOND_US, duration_in_words
 from monitor.ui import address
 from monitor.ui.alarms.figures import MOST_LANES, count_figure, counting_step_us, timeline_figure
 from monitor.ui.alarms.tables import action_table, history_table

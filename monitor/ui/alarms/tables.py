@@ -6,7 +6,7 @@ from datetime import tzinfo
 from monitor.alarms.alarm import Alarm, bundle
 from monitor.alarms.finding import finding, moment
 from monitor.alarms.life_cycle import State
-from monitor.plurals import counted
+from monitor.core.plurals import counted
 from monitor.store.alarms import Action
 from monitor.store.outbox import Notification
 from monitor.ui.markup import Content, Html, joined, link, muted, section, table, tag

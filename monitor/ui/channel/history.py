@@ -6,12 +6,12 @@ from dataclasses import dataclass
 import pandas as pd
 
 from monitor.alarms.alarm import Alarm
-from monitor.arrays import Floats
+from monitor.core.arrays import Floats
+from monitor.core.times import MINUTE_US, SECOND_US
 from monitor.engine.engine import Engine
 from monitor.store.alarms import AlarmFilter
 from monitor.store.fleet import WatchStatus
 from monitor.store.models import ModelVersion
-from monitor.times import MINUTE_US, SECOND_US
 from monitor.ui.words import watched_unit
 from monitor.watch.config import WatchConfig
 from monitor.watch.selection import Span

@@ -4,7 +4,7 @@ import numpy as np
 import plotly.graph_objects as go
 
 from monitor.alarms.alarm import Alarm
-from monitor.arrays import Floats
+from monitor.core.arrays import Floats
 from monitor.density.mixture import Mixture
 from monitor.ui.chart_style import BLUE, GREY, RED, Spec, faint, figure, titled
 from monitor.ui.density_curves import bin_edges

@@ -4,9 +4,9 @@ from datetime import tzinfo
 
 from monitor.alarms.alarm import Alarm
 from monitor.alarms.finding import amount, finding, moment
+from monitor.core.times import SECOND_US, duration_in_words
 from monitor.store.fleet import WatchStatus
 from monitor.store.models import ModelVersion
-from monitor.times import SECOND_US, duration_in_words
 from monitor.ui.markup import Content, Html, facts, joined, link, message, muted, section, tag
 from monitor.ui.words import ALARM_LOOKS, VERDICTS, WATCH_LOOKS, Look, ago, chance, priority_mark, reading
 

@@ -8,7 +8,7 @@ import plotly.graph_objects as go
 
 from monitor.alarms.alarm import Alarm
 from monitor.alarms.finding import amount
-from monitor.detectors.thresholds import Threshold
+from monitor.checks.thresholds import Threshold
 from monitor.ui.channel.history import Signal, WatchHistory
 from monitor.ui.channel.strip import Strip
 from monitor.ui.chart_style import AMBER, BLUE, GREY, RED, SLATE, TEAL, Spec, TimeAxis, faint, figure, titled

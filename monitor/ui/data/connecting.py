@@ -5,9 +5,9 @@ from urllib.parse import urlsplit
 
 import streamlit as st
 
+from monitor.core.home import SETTINGS_FILE
+from monitor.core.times import SECOND_US, iso
 from monitor.engine.running import running_engine
-from monitor.home import SETTINGS_FILE
-from monitor.times import SECOND_US, iso
 from monitor.ui.markup import tag
 from monitor.ui.widgets import show
 

@@ -4,10 +4,10 @@ import streamlit as st
 
 from monitor.alarms.alarm import Alarm
 from monitor.alarms.finding import finding
-from monitor.engine.importing import ImportReport
-from monitor.engine.jobs import Job
+from monitor.core.plurals import counted
 from monitor.engine.running import running_engine
-from monitor.plurals import counted
+from monitor.engine.services.importing import ImportReport
+from monitor.engine.services.jobs import Job
 from monitor.sources.batch import Rejection
 from monitor.store.alarms import AlarmFilter
 from monitor.ui.data.file_options_form import with_labels

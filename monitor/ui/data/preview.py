@@ -9,9 +9,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from monitor.engine.charts import GAP_STEPS, break_at_gaps
 from monitor.engine.context import OnProgress
-from monitor.engine.importing import SHOWN_REJECTIONS, nominal_spans
+from monitor.engine.services.charts import GAP_STEPS, break_at_gaps
+from monitor.engine.services.importing import SHOWN_REJECTIONS, nominal_spans
 from monitor.sources.batch import Rejection
 from monitor.sources.files import FileOptions, read_file
 from monitor.ui.signal_stack import Signal

@@ -5,13 +5,13 @@ from collections.abc import Sequence
 from datetime import tzinfo
 
 from monitor.alarms.finding import amount, moment
-from monitor.engine.inflow import Flow, Holdings
+from monitor.core.plurals import counted
+from monitor.core.times import SECOND_US, duration_in_words
+from monitor.engine.services.inflow import Flow, Holdings
 from monitor.engine.settings import Retention
-from monitor.plurals import counted
 from monitor.sources.source import SourceState
 from monitor.sources.table import SOURCE_TYPES
 from monitor.store.samples import RejectedSample
-from monitor.times import SECOND_US, duration_in_words
 from monitor.ui.markup import Content, Html, Tone, badge, table, tag, tile, tiles
 from monitor.ui.words import ago
 

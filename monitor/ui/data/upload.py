@@ -7,15 +7,15 @@ import streamlit as st
 from streamlit.runtime.uploaded_file_manager import UploadedFile
 
 from monitor.alarms.finding import amount, moment
+from monitor.core.errors import InputError
+from monitor.core.plurals import counted
 from monitor.engine.actor import Actor
 from monitor.engine.context import OnProgress
 from monitor.engine.engine import Engine
-from monitor.engine.importing import ImportReport
-from monitor.engine.jobs import Job
 from monitor.engine.running import running_engine
+from monitor.engine.services.importing import ImportReport
+from monitor.engine.services.jobs import Job
 from monitor.engine.settings import FEWEST_NOMINAL_SAMPLES
-from monitor.errors import InputError
-from monitor.plurals import counted
 from monitor.sources.files import FileOptions
 from monitor.ui.browser import chart
 from monitor.ui.chart_style import TimeAxis

@@ -5,10 +5,10 @@ from functools import partial
 
 import streamlit as st
 
-from monitor.engine.modelling import Candidate
+from monitor.core.errors import BiaswatchError
+from monitor.core.plurals import counted
 from monitor.engine.running import running_engine
-from monitor.errors import BiaswatchError
-from monitor.plurals import counted
+from monitor.engine.services.modelling import Candidate
 from monitor.store.alarms import AlarmFilter
 from monitor.store.fleet import FleetFilter
 from monitor.ui.address import place_of

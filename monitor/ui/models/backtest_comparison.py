@@ -7,13 +7,13 @@ import streamlit as st
 
 from monitor.alarms.alarm import Verdict
 from monitor.alarms.finding import finding, moment
+from monitor.core.plurals import counted
 from monitor.engine.actor import Actor
-from monitor.engine.backtest import Backtest
 from monitor.engine.context import OnProgress
 from monitor.engine.engine import Engine
-from monitor.engine.modelling import Candidate
 from monitor.engine.running import running_engine
-from monitor.plurals import counted
+from monitor.engine.services.backtest import Backtest
+from monitor.engine.services.modelling import Candidate
 from monitor.store.models import ModelVersion
 from monitor.ui.browser import chart
 from monitor.ui.chart_style import TimeAxis

@@ -4,12 +4,12 @@ from dataclasses import dataclass, field
 from itertools import count
 from typing import Literal
 
-from monitor.arrays import Floats
+from monitor.core.arrays import Floats
+from monitor.core.errors import InputError
 from monitor.density.fit import DensityKind
-from monitor.engine.backtest import Backtest
-from monitor.engine.jobs import Job
-from monitor.engine.modelling import Candidate
-from monitor.errors import InputError
+from monitor.engine.services.backtest import Backtest
+from monitor.engine.services.jobs import Job
+from monitor.engine.services.modelling import Candidate
 from monitor.store.models import ModelVersion
 from monitor.watch.config import WatchConfig
 from monitor.watch.selection import Selection, Span

@@ -5,12 +5,12 @@ from functools import partial
 
 import streamlit as st
 
+from monitor.core.errors import InputError
 from monitor.density.fit import DensityKind
 from monitor.engine.actor import Actor
 from monitor.engine.context import OnProgress
-from monitor.engine.modelling import Candidate, Modelling
 from monitor.engine.running import running_engine
-from monitor.errors import InputError
+from monitor.engine.services.modelling import Candidate, Modelling
 from monitor.ui.job_progress import outcome_of
 from monitor.ui.markup import Html, badge, facts, muted, section, tag, tile, tiles
 from monitor.ui.models.draft import Draft, Fit, Fitting
@@ -27,8 +27,8 @@ from monitor.ui.models.wording import (
 from monitor.ui.state_space_view import show_state_space_fit
 from monitor.ui.widgets import actor, lacks, notice, show
 from monitor.watch.config import WatchConfig
+from monitor.watch.fit.fitting import innovations
 from monitor.watch.fitted import FittedWatch
-from monitor.watch.fitting import innovations
 from monitor.watch.selection import Selection
 
 # In log-likelihood a sample. Closer than this, the simpler density is as good.

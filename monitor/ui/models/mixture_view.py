@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import streamlit as st
 
-from monitor.arrays import Floats
+from monitor.core.arrays import Floats
 from monitor.engine.running import running_engine
 from monitor.ui.browser import chart
 from monitor.ui.chart_style import titled

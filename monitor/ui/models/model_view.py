@@ -18,7 +18,7 @@ from monitor.ui.models.wording import components_in_words, key_figures, report_t
 from monitor.ui.state_space_view import show_state_space_fit
 from monitor.ui.time_range import shown_span
 from monitor.ui.widgets import actor, done, errors_shown, lacks, notice, open_dialog, show, switch_on_button
-from monitor.watch.fitting import innovations
+from monitor.watch.fit.fitting import innovations
 
 
 def show_model(status: WatchStatus, model: ModelVersion) -> None:

@@ -7,13 +7,13 @@ from functools import partial
 import streamlit as st
 
 from monitor.alarms.kinds import kinds_with
+from monitor.core.errors import InputError
+from monitor.core.plurals import counted
+from monitor.core.times import from_us
 from monitor.engine.running import running_engine
-from monitor.errors import InputError
-from monitor.plurals import counted
 from monitor.sources.json_values import read_time_us
 from monitor.store.alarms import AlarmFilter
 from monitor.store.samples import EARLIEST_US, LATEST_US, Channel
-from monitor.times import from_us
 from monitor.ui.browser import chart
 from monitor.ui.chart_style import RED, TimeAxis
 from monitor.ui.markup import message, muted

@@ -2,9 +2,9 @@
 
 import streamlit as st
 
-from monitor.engine.modelling import Candidate
+from monitor.core.errors import InputError
 from monitor.engine.running import running_engine
-from monitor.errors import InputError
+from monitor.engine.services.modelling import Candidate
 from monitor.sources.batch import check_name
 from monitor.store.alarms import AlarmFilter
 from monitor.store.fleet import FleetFilter, WatchStatus

@@ -7,12 +7,12 @@ from typing import Any, get_args
 
 import streamlit as st
 
-from monitor.detectors.glr import LONGEST_WINDOW
-from monitor.detectors.table import DETECTORS
+from monitor.checks.shift.glr import LONGEST_WINDOW
+from monitor.checks.shift.table import DETECTORS
+from monitor.core.errors import InputError
+from monitor.core.times import parse_duration_s
 from monitor.engine.running import running_engine
-from monitor.errors import InputError
 from monitor.sources.batch import asset_of
-from monitor.times import parse_duration_s
 from monitor.ui.markup import muted
 from monitor.ui.models.draft import Draft
 from monitor.ui.models.wording import changes_in_words, tolerance_in_words

@@ -3,16 +3,16 @@
 from datetime import tzinfo
 
 from monitor.alarms.finding import amount, moment
+from monitor.core.times import duration_in_words
 from monitor.density.fit import DensityKind
-from monitor.engine.modelling import Candidate
+from monitor.engine.services.modelling import Candidate
 from monitor.nominal.report import FitReport, Level
-from monitor.times import duration_in_words
 from monitor.ui.markup import Html, Tone, badge, section, table, tag
 from monitor.ui.words import watched_unit
 from monitor.watch.config import WatchConfig
+from monitor.watch.expect.state_space_model import options_of
 from monitor.watch.fitted import FittedWatch
 from monitor.watch.selection import Selection, Span
-from monitor.watch.state_space_model import options_of
 
 DENSITIES: dict[DensityKind, tuple[str, str]] = {
     "gaussian": ("Gaussian", "One bell curve"),

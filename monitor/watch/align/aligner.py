@@ -12,12 +12,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from monitor.arrays import Ints, Row
-from monitor.by_key import RecordsByKey, restore_fields, save_fields
-from monitor.nominal.pace import Pace
-from monitor.nominal.readings import Readings, ReadingsByChannel
-from monitor.state_parts import damaged
-from monitor.times import SECOND_US, duration_us
+from monitor.core.arrays import Ints, Row
+from monitor.core.by_key import RecordsByKey, restore_fields, save_fields
+from monitor.core.readings import Readings, ReadingsByChannel
+from monitor.core.state_parts import damaged
+from monitor.core.times import SECOND_US, duration_us
+from monitor.nominal.sensor.pace import Pace
 from monitor.watch.align.alignment import Alignment
 from monitor.watch.align.intake import buffer_size, take
 from monitor.watch.align.layout import HELD, NEVER_US, SERIES, SERIES_STATE, WATCH, WATCH_STATE

@@ -3,13 +3,13 @@
 import numpy as np
 from pydantic import Field
 
-from monitor.nominal.angles import circular_mean, turn_of
-from monitor.nominal.error_codes import find_error_codes
-from monitor.nominal.pace import Pace, learn_pace
-from monitor.nominal.rates import learn_reset_step
-from monitor.nominal.readings import Readings, ReadingsByChannel
-from monitor.records import Record
-from monitor.times import duration_us
+from monitor.core.readings import Readings, ReadingsByChannel
+from monitor.core.records import Record
+from monitor.core.times import duration_us
+from monitor.nominal.sensor.angles import circular_mean, turn_of
+from monitor.nominal.sensor.error_codes import find_error_codes
+from monitor.nominal.sensor.pace import Pace, learn_pace
+from monitor.nominal.sensor.rates import learn_reset_step
 from monitor.watch.config import WatchConfig
 
 _FOREVER_US = 2**60

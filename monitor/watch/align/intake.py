@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from monitor.arrays import Bools, Floats, Ints, Row, Rows, inlined, kernel
-from monitor.nominal.pace import FASTER, SLOWER, is_due, note_time
-from monitor.nominal.rates import is_dropout, rate_of
+from monitor.core.arrays import Bools, Floats, Ints, Row, Rows, inlined, kernel
+from monitor.nominal.sensor.pace import FASTER, SLOWER, is_due, note_time
+from monitor.nominal.sensor.rates import is_dropout, rate_of
 from monitor.watch.align.layout import NEVER_US, NOT_HOLDING_US
 
 ABSENT_AGES = 5  # times its `max_age`, after which a group's channel is absent. Shorter holes are only skipped

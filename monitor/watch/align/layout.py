@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from monitor.nominal.error_codes import MOST_CODES
-from monitor.nominal.pace import PACE_FIELDS, PACE_STATE_FIELDS
+from monitor.nominal.sensor.error_codes import MOST_CODES
+from monitor.nominal.sensor.pace import PACE_FIELDS, PACE_STATE_FIELDS
 
 NEVER_US = -(2**61)
 # A time that no settling can follow. Times in microseconds are exact as doubles until the year 2255.

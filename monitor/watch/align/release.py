@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from monitor.arrays import Bools, Floats, Ints, Row, Rows, inlined, kernel
+from monitor.core.arrays import Bools, Floats, Ints, Row, Rows, inlined, kernel
 from monitor.watch.align.intake import ABSENT_AGES, newest_report_us
 from monitor.watch.align.layout import FIRST_SERIES_PAUSE, NEVER_US, NOT_HOLDING_US, NOT_PAUSED, SETTLING
 

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from monitor.arrays import Bools, Floats, Ints
-from monitor.by_key import runs_of
+from monitor.core.arrays import Bools, Floats, Ints
+from monitor.core.by_key import runs_of
 
 
 @dataclass(frozen=True)

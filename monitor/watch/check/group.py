@@ -5,16 +5,16 @@ from functools import partial
 import numpy as np
 
 from monitor.alarms.episode import Episode
-from monitor.alarms.group_episodes import GroupEpisodes
-from monitor.arrays import Bools, Floats, Ints
+from monitor.checks.group.detectors import GROUP_DETECTORS, GroupDetector, GroupSearch
+from monitor.checks.group.episodes import GroupEpisodes
+from monitor.checks.group.kernels import GroupOutputs
+from monitor.core.arrays import Bools, Floats, Ints
+from monitor.core.state_parts import pack, part_of, unpack
 from monitor.density.glr_test import miss_probability
-from monitor.detectors.group import GROUP_DETECTORS, GroupDetector, GroupSearch
-from monitor.detectors.group_kernels import GroupOutputs
-from monitor.nominal.group import GroupFilter
-from monitor.nominal.imputation import impute
-from monitor.nominal.pace import Pacer
-from monitor.nominal.scatter import whitener_of
-from monitor.state_parts import pack, part_of, unpack
+from monitor.nominal.group.imputation import impute
+from monitor.nominal.group.model import GroupFilter
+from monitor.nominal.group.scatter import whitener_of
+from monitor.nominal.sensor.pace import Pacer
 from monitor.watch.expect.residuals import GroupResiduals
 from monitor.watch.fitted import FittedWatch, GroupSeriesModel
 from monitor.watch.results import Scores, StepResult

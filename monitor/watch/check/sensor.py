@@ -7,11 +7,11 @@ values from the models; and for its alarms on the rows in which the machine ran,
 import numpy as np
 
 from monitor.alarms.episode import Episode
-from monitor.alarms.sensor_faults import LIMITS, SENSOR_STATE, compile_limits, judge_sensors
-from monitor.arrays import Bools, Ints
-from monitor.by_key import RecordsByKey, restore_fields, runs_of
-from monitor.nominal.readings import Readings
-from monitor.state_parts import pack, part_of, unpack
+from monitor.checks.sensor import LIMITS, SENSOR_STATE, compile_limits, judge_sensors
+from monitor.core.arrays import Bools, Ints
+from monitor.core.by_key import RecordsByKey, restore_fields, runs_of
+from monitor.core.readings import Readings
+from monitor.core.state_parts import pack, part_of, unpack
 from monitor.watch.align.aligner import Aligner
 from monitor.watch.align.alignment import alone
 from monitor.watch.fitted import FittedWatch

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from monitor.arrays import Floats
-from monitor.by_key import RecordsByKey
-from monitor.detectors.paper import paper_detectors
-from monitor.detectors.table import DETECTORS
-from monitor.nominal.readings import Readings
+from monitor.checks.shift.paper import paper_detectors
+from monitor.checks.shift.table import DETECTORS
+from monitor.core.arrays import Floats
+from monitor.core.by_key import RecordsByKey
+from monitor.core.readings import Readings
 from monitor.watch.check.shift_detection import ShiftDetection
 from monitor.watch.expect.residuals import Residuals
 from monitor.watch.fitted import FittedWatch, SingleModel

@@ -6,16 +6,16 @@ from typing import Literal
 import numpy as np
 
 from monitor.alarms.episode import Episode
-from monitor.alarms.follower import as_episode
-from monitor.alarms.rules import CLEARED, EPISODE, HISTORY, RULES, follow
-from monitor.arrays import Floats, Ints, Row, Rows
-from monitor.detectors.detector import DETECTOR_OUTPUT, SEARCH, Detector
-from monitor.nominal.compiled import FILTER_STATE, MODEL, SAMPLE, compile_model, replace_levels, whiten
-from monitor.nominal.readings import Readings
-from monitor.state_parts import damaged, pack, part_of, unpack
+from monitor.checks.shift.detector import DETECTOR_OUTPUT, SEARCH, Detector
+from monitor.checks.shift.follower import as_episode
+from monitor.checks.shift.rules import CLEARED, EPISODE, HISTORY, RULES, follow
+from monitor.core.arrays import Floats, Ints, Row, Rows
+from monitor.core.readings import Readings
+from monitor.core.state_parts import damaged, pack, part_of, unpack
+from monitor.nominal.level.compiled import FILTER_STATE, MODEL, SAMPLE, compile_model, replace_levels, whiten
+from monitor.watch.check.shift_scores import as_scores, miss_probability
 from monitor.watch.fitted import FittedWatch, SingleModel
 from monitor.watch.results import StepResult
-from monitor.watch.scoring import as_scores, miss_probability
 
 _LABEL = np.dtype([("key", "i8"), ("chi2", "f8"), ("relative_accuracy", "f8"), ("exact", "i8")])
 # Detectors run ahead of the episode rules, and what they scored past a clearing is thrown away. So they go in

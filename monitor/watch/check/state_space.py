@@ -6,19 +6,19 @@ import numpy as np
 
 from monitor.alarms.episode import Diagnosis, Episode, Share
 from monitor.alarms.kinds import BIAS
-from monitor.arrays import Bools, Floats
+from monitor.checks.state_space.episodes import WindowAlarms
+from monitor.checks.state_space.likelihood_ratio import LikelihoodRatios, Ratios, SavedRatios
+from monitor.checks.state_space.memory import FaultAlarm, SavedAlarms
+from monitor.core.arrays import Bools, Floats
+from monitor.core.records import Record
 from monitor.density.glr_test import miss_probability
-from monitor.detectors.likelihood_ratio import LikelihoodRatios, Ratios, SavedRatios
-from monitor.records import Record
 from monitor.statespace.options import LIKELIHOOD_RATIO, WINDOW_GLR
+from monitor.watch.expect.even_rows import EvenRows
 from monitor.watch.expect.residuals import Predictions
+from monitor.watch.expect.state_space_model import StateSpaceModel, faulty_plants, options_of
 from monitor.watch.fitted import FittedWatch
 from monitor.watch.results import Scores, StepResult
 from monitor.watch.stage import Check, ObjectPerWatch
-from monitor.watch.state_space_alarms import WindowAlarms
-from monitor.watch.state_space_memory import FaultAlarm, SavedAlarms
-from monitor.watch.state_space_model import StateSpaceModel, faulty_plants, options_of
-from monitor.watch.state_space_rows import EvenRows
 
 
 class _State(Record):

@@ -4,8 +4,8 @@ from typing import TypeVar
 
 import numpy as np
 
-from monitor.by_key import RecordsByKey
-from monitor.nominal.readings import Readings
+from monitor.core.by_key import RecordsByKey
+from monitor.core.readings import Readings
 from monitor.watch.align.rows import AlignedRows
 from monitor.watch.expect.curves import Curves, Explained
 from monitor.watch.expect.derivation import out_of_range

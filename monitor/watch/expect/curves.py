@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from monitor.arrays import Bools, Floats, Ints, Row, Rows, inlined, kernel
-from monitor.by_key import RecordsByKey, restore_fields, save_fields
-from monitor.nominal.covariates import MOST_SPANS, Coverage, Curve
-from monitor.nominal.splines import basis_size, sparse_basis
+from monitor.core.arrays import Bools, Floats, Ints, Row, Rows, inlined, kernel
+from monitor.core.by_key import RecordsByKey, restore_fields, save_fields
+from monitor.nominal.covariates.curve import MOST_SPANS, Coverage, Curve
+from monitor.nominal.covariates.splines import basis_size, sparse_basis
 from monitor.watch.align.rows import AlignedRows
 from monitor.watch.config import MOST_COVARIATES
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from monitor.arrays import Bools, Floats
-from monitor.nominal.covariates import Coverage, Curve, fit_curve, learn_coverage
-from monitor.nominal.rest import find_rest_value
-from monitor.records import Record
+from monitor.core.arrays import Bools, Floats
+from monitor.core.records import Record
+from monitor.nominal.covariates.curve import Coverage, Curve, fit_curve, learn_coverage
+from monitor.nominal.sensor.rest import find_rest_value
 from monitor.watch.align.alignment import Alignment
 from monitor.watch.align.rows import AlignedRows, WatchRows
 from monitor.watch.config import WatchConfig

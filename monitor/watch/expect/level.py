@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from monitor.by_key import RecordsByKey
+from monitor.core.by_key import RecordsByKey
 from monitor.watch.align.rows import AlignedRows
 from monitor.watch.expect.residuals import Residuals
 from monitor.watch.fitted import FittedWatch

@@ -2,10 +2,10 @@
 
 from dataclasses import dataclass
 
-from monitor.arrays import Floats, Ints
-from monitor.nominal.readings import Readings
+from monitor.core.arrays import Floats, Ints
+from monitor.core.readings import Readings
 from monitor.watch.expect.curves import Series
-from monitor.watch.state_space_rows import EvenRows
+from monitor.watch.expect.even_rows import EvenRows
 
 
 @dataclass(frozen=True)

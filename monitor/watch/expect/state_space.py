@@ -2,18 +2,18 @@
 
 import numpy as np
 
-from monitor.arrays import Floats
-from monitor.detectors.recent_rows import SavedFilter
-from monitor.records import Record
+from monitor.checks.state_space.recent_rows import SavedFilter
+from monitor.core.arrays import Floats
+from monitor.core.records import Record
 from monitor.statespace.operating_point import LEAD_IN, rows_since_break
 from monitor.watch.align.rows import AlignedRows, WatchRows
+from monitor.watch.expect.even_rows import EvenRows, LastRow, on_grid
 from monitor.watch.expect.residuals import Predictions
+from monitor.watch.expect.state_space_model import StateSpaceModel
 from monitor.watch.fitted import FittedWatch
 from monitor.watch.results import Expectations, StepResult
 from monitor.watch.routing import Samples
 from monitor.watch.stage import Expecter, ObjectPerWatch
-from monitor.watch.state_space_model import StateSpaceModel
-from monitor.watch.state_space_rows import EvenRows, LastRow, on_grid
 
 
 class _State(Record):

@@ -10,8 +10,8 @@ import pyarrow as pa
 import pytest
 from pyarrow import parquet
 
-from monitor.errors import InputError
-from monitor.installation import APP_FOLDER
+from monitor.core.errors import InputError
+from monitor.core.installation import APP_FOLDER
 from monitor.sources.files import formats, read_file, workbook
 from tests.sources.samples import Loaded
 

@@ -2,7 +2,7 @@
 
 import pytest
 
-from monitor.errors import InputError
+from monitor.core.errors import InputError
 
 T0, T1, T2 = (f"2025-03-14 10:0{minute}:00" for minute in range(3))
 TIMES = [f"{time.replace(' ', 'T')}Z" for time in (T0, T1, T2)]

@@ -6,7 +6,7 @@ from datetime import UTC, datetime, timedelta
 
 import pytest
 
-from monitor.errors import InputError
+from monitor.core.errors import InputError
 from monitor.sources.files import encoding
 from tests.sources.files.test_layouts import LAYOUTS
 

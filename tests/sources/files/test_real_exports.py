@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from monitor.core.times import iso
 from monitor.sources.files import FileOptions, read_file
-from monitor.times import iso
 from tests.sources.samples import Loaded
 
 

@@ -4,7 +4,7 @@ from zoneinfo import ZoneInfo
 
 import pytest
 
-from monitor.errors import InputError
+from monitor.core.errors import InputError
 
 BERLIN = "Europe/Berlin"
 

@@ -1,6 +1,6 @@
 import pytest
 
-from monitor.errors import InputError
+from monitor.core.errors import InputError
 
 
 def table(cells, separator=";", heading="x"):

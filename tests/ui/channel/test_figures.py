@@ -4,9 +4,9 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pytest
 
+from monitor.core.times import to_us
 from monitor.density.mixture import Mixture
 from monitor.engine.actor import LOCAL_USER
-from monitor.times import to_us
 from monitor.ui.channel.history import fetch_history, opening_spans, telling_channels
 from monitor.ui.channel.shift_figure import innovations_in_words, shift_figure
 from monitor.ui.channel.summary import reasons, watch_headline

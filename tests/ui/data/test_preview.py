@@ -3,7 +3,7 @@ import tomllib
 
 import numpy as np
 
-from monitor.engine.inflow import Holdings
+from monitor.engine.services.inflow import Holdings
 from monitor.engine.settings import Settings
 from monitor.sources.files import FileOptions
 from monitor.ui.data.connecting import FOLDER_EXAMPLE, MQTT_EXAMPLE

@@ -2,7 +2,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from monitor.errors import InputError
+from monitor.core.errors import InputError
 from monitor.ui.models.draft import Ranges
 from monitor.ui.models.watch_form import count_or_duration, tolerance_fields
 from monitor.ui.models.wording import settings_in_words

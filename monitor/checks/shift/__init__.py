@@ -1,0 +1,1 @@
+"""Shifts of one series: a file for each detector, and the episode rules."""

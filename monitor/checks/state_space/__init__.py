@@ -1,0 +1,1 @@
+"""Faults of a state-space model: window tests, likelihood ratios, isolation and episodes."""

@@ -1,0 +1,1 @@
+"""What every package uses: times, errors, records, arrays, blocks of samples, saved state and the home."""

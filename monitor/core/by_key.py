@@ -1,0 +1,88 @@
+"""Records of many watches in one array, so that one kernel call can serve them all."""
+
+from collections import defaultdict
+
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
+
+from monitor.core.arrays import Ints, Rows
+from monitor.core.state_parts import damaged
+
+
+class RecordsByKey:
+    """Each key, a small whole number, owns a run of `records`. A `put` may move them all to a larger array.
+
+    >>> table = RecordsByKey(np.int64)
+    >>> table.put(7, 2)[:] = 10, 20
+    >>> table.firsts(np.array([7, 8])), table[7]
+    (array([ 0, -1]), array([10, 20]))
+    """
+
+    def __init__(self, dtype: DTypeLike) -> None:
+        self.records: Rows = np.zeros(1, dtype)
+        self._first, self._count = np.full(1, -1), np.zeros(1, np.int64)  # their last entry belongs to no key
+        self._end = 0
+        self._free: defaultdict[int, list[int]] = defaultdict(list)  # by length
+
+    def __contains__(self, key: int) -> bool:
+        return key < len(self._first) and self._first[key] >= 0
+
+    def __getitem__(self, key: int) -> Rows:
+        first = self._first[key]
+        return self.records[first : first + self._count[key]]
+
+    def first(self, key: int) -> int:
+        return int(self._first[key])
+
+    def keys(self) -> Ints:
+        return np.flatnonzero(self._first >= 0)
+
+    def firsts(self, keys: Ints) -> Ints:
+        """Where each key's run starts; −1 for a key that has none."""
+        return self._first.take(keys, mode="clip")
+
+    def counts(self, keys: Ints) -> Ints:
+        return self._count.take(keys, mode="clip")
+
+    def put(self, key: int, count: int = 1) -> Rows:
+        """Gives the key so many zeroed records, in place of any that it had."""
+        self.remove(key)
+        if key + 1 >= len(self._first):
+            more = (0, 2 * (key + 1) - len(self._first))
+            self._first, self._count = np.pad(self._first, more, constant_values=-1), np.pad(self._count, more)
+        self._first[key], self._count[key] = self._free[count].pop() if self._free[count] else self._take(count), count
+        return self[key]
+
+    def remove(self, key: int) -> None:
+        if key in self:
+            self[key].view(np.uint8)[:] = 0
+            self._free[int(self._count[key])].append(self.first(key))
+            self._first[key], self._count[key] = -1, 0
+
+    def _take(self, count: int) -> int:
+        first, self._end = self._end, self._end + count
+        if self._end > len(self.records):
+            old, self.records = self.records, np.zeros(2 * self._end, self.records.dtype)
+            self.records.view(np.uint8)[: old.nbytes] = old.view(np.uint8)
+        return first
+
+
+def save_fields(records: Rows, state: np.dtype[np.void]) -> bytes:
+    """The bytes of each record's first fields, which are those of `state`."""
+    return _leading(records, state).tobytes()
+
+
+def restore_fields(records: Rows, state: np.dtype[np.void], saved: bytes) -> None:
+    if len(saved) != len(records) * state.itemsize:
+        raise damaged()
+    _leading(records, state)[:] = np.frombuffer(saved, np.uint8).reshape(len(records), state.itemsize)
+
+
+def _leading(records: Rows, state: np.dtype[np.void]) -> NDArray[np.uint8]:
+    return records.view(np.uint8).reshape(len(records), records.itemsize)[:, : state.itemsize]
+
+
+def runs_of(firsts: Ints, counts: Ints) -> Ints:
+    """`counts[i]` numbers from `firsts[i]` on, for each i."""
+    ends = np.cumsum(counts)
+    return np.asarray(np.repeat(firsts - ends + counts, counts) + np.arange(ends[-1] if len(ends) else 0))

@@ -1,1 +1,0 @@
-"""The online detectors, their thresholds, and what they can detect."""

@@ -1,0 +1,1 @@
+"""The writer thread, and what it holds in memory of channels, watches and alarms."""

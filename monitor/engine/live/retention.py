@@ -1,0 +1,83 @@
+"""Deleting old samples and scores, a little at a time, once the user has said how long to keep them.
+
+Age is counted from each channel's own latest sample, not from the clock. So a wrong clock deletes nothing, and a
+channel that has died keeps its last days.
+"""
+
+import numpy as np
+
+from monitor.alarms.alarm import EVIDENCE_SAMPLES
+from monitor.core.arrays import Ints
+from monitor.core.times import duration_us
+from monitor.engine.live.channels import LiveChannels
+from monitor.engine.live.watches import LiveWatches
+from monitor.engine.settings import Retention
+from monitor.store import alarms, tiers
+from monitor.store.database import Columns, Db
+
+SAMPLES_AT_ONCE = 300_000
+# Learning reads stored samples. A channel that cannot finish in this many loses its oldest like any other.
+SPARED_FOR_LEARNING = 100_000
+
+
+def expire_some(db: Db, live_channels: LiveChannels, live_watches: LiveWatches, retention: Retention) -> None:
+    bucket_us = duration_us(retention.rollup_period)
+    scores_us = _next_horizons(
+        live_channels, live_channels.scores_from_us, retention.scores or retention.samples, bucket_us
+    )
+    samples_us = _next_horizons(
+        live_channels,
+        live_channels.samples_from_us,
+        retention.samples,
+        bucket_us,
+        _learning(live_channels, live_watches),
+    )
+    if led := [watch for watch in live_watches.by_id.values() if watch.lead in scores_us]:
+        evidence = _evidence(db, [(watch.id, watch.id, live_channels.scores_from_us[watch.lead]) for watch in led])
+        for series in ("scores", "expectations"):
+            tiers.expire(db, series, {watch.id: scores_us[watch.lead] for watch in led}, evidence, bucket_us)
+    if samples_us:
+        readers = [(w.id, channel) for w in live_watches.by_id.values() for channel in live_watches.members(w).values()]
+        evidence = _evidence(db, [(key, n, live_channels.samples_from_us[n]) for key, n in readers if n in samples_us])
+        for channel, count in tiers.expire(db, "samples", samples_us, evidence, bucket_us).items():
+            live_channels.expired[channel] += count
+        # A restart could no longer replay what is gone.
+        live_watches.save(key for channel in samples_us for key in live_watches.readers[channel])
+    live_channels.scores_from_us[list(scores_us)] = list(scores_us.values())
+    live_channels.samples_from_us[list(samples_us)] = list(samples_us.values())
+    live_channels.touch([*scores_us, *samples_us])
+    if (scores_us or samples_us) and retention.rollups:
+        tiers.expire_summaries(db, duration_us(retention.rollups))
+
+
+def _evidence(db: Db, rows: list[tuple[int, int, int]]) -> Columns:
+    columns = dict(zip(("watch", "owner", "since_us"), np.array(rows, np.int64).T.copy(), strict=True))
+    return alarms.evidence_stretches(db, columns, EVIDENCE_SAMPLES)
+
+
+def _learning(live_channels: LiveChannels, live_watches: LiveWatches) -> list[int]:
+    spared: list[int] = []
+    for watch in (live_watches.by_id[key] for key in live_watches.learning):
+        waits_for_import = watch.learn_until_us is not None
+        if waits_for_import or live_channels.samples[watch.lead] - watch.unusable < SPARED_FOR_LEARNING:
+            spared += live_watches.members(watch).values()
+    return spared
+
+
+def _next_horizons(
+    live_channels: LiveChannels, from_us: Ints, keep: str | None, bucket_us: int, spared: list[int] | None = None
+) -> dict[int, int]:
+    """For the channels that are furthest behind, the time before which to delete now."""
+    if keep is None:
+        return {}
+    channels = np.setdiff1d(np.flatnonzero(live_channels.samples > 1), spared or [])
+    first_us, last_us = live_channels.first_us[channels], live_channels.last_us[channels]
+    start_us = np.maximum(from_us[channels], first_us // bucket_us * bucket_us)
+    period_us = (last_us - first_us) / live_channels.samples[channels]
+    step_us = np.clip(SAMPLES_AT_ONCE * period_us, bucket_us, last_us - first_us + bucket_us).astype(np.int64)
+    horizon_us = np.minimum(last_us - duration_us(keep), start_us + step_us) // bucket_us * bucket_us
+    due = np.flatnonzero(horizon_us > start_us)
+    due = due[np.argsort(start_us[due] - last_us[due], kind="stable")]
+    rows = (horizon_us[due] - start_us[due]) / period_us[due]
+    due = due[np.cumsum(rows) - rows < SAMPLES_AT_ONCE]
+    return dict(zip(channels[due].tolist(), horizon_us[due].tolist(), strict=True))

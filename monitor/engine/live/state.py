@@ -1,0 +1,120 @@
+"""Everything the writer holds in memory, and the way of a batch through it."""
+
+from collections.abc import Callable, Sequence
+
+from monitor.alarms.episode import Episode
+from monitor.alarms.kinds import STALE
+from monitor.core.block import Block, run_starts
+from monitor.core.readings import Readings
+from monitor.core.times import SECOND_US, duration_us
+from monitor.engine.actor import SYSTEM
+from monitor.engine.live.alarms import LiveAlarms
+from monitor.engine.live.channels import LiveChannels
+from monitor.engine.live.deduplication import SampleColumns, deduplicate
+from monitor.engine.live.learning import Learner
+from monitor.engine.live.learning_quality import LearningQuality
+from monitor.engine.live.retention import expire_some
+from monitor.engine.live.silence import note_arrivals, silent_channels
+from monitor.engine.live.watches import LiveWatches
+from monitor.engine.settings import Settings
+from monitor.sources.batch import Batch, Receipt
+from monitor.sources.source import Feed
+from monitor.store import samples, tiers
+from monitor.store.database import Db
+from monitor.watch.config import WatchConfig
+
+HISTORY_AHEAD_US = 86400 * SECOND_US  # room for a mistaken time zone
+
+
+class LiveState:
+    def __init__(self, db: Db, settings: Settings, listening_since_us: int, on_progress: Callable[[], None]) -> None:
+        self.settings = settings
+        self.listening_since_us = listening_since_us
+        self.channels = LiveChannels(db)
+        self.alarms = LiveAlarms(db, self.channels, settings)
+        self.watches = LiveWatches(db, self.channels, self.alarms, settings, on_progress)
+        self._quality = LearningQuality(self.channels, self.watches, self.alarms)
+        self._learner = Learner(self.channels, self.watches, settings)
+
+    def ingest(self, db: Db, batches: Sequence[Batch], source: str, feed: Feed, now_us: int) -> list[Receipt]:
+        ahead_us = max(duration_us(self.settings.max_ahead), HISTORY_AHEAD_US if feed == "history" else 0)
+        known = len(self.channels.names)
+        intake = deduplicate(db, self.channels, batches, now_us, ahead_us, self.settings.most_channels)
+        self.watch_channels(self.channels.names[known:])
+        refusals = [one for receipt in intake.receipts for one in receipt.rejected[: samples.KEPT_REJECTIONS]]
+        samples.log_rejections(
+            db, [samples.RejectedSample(now_us, source, r.channel, r.index, r.reason) for r in refusals]
+        )
+        new = intake.accepted
+        if len(new.channel):
+            columns = {name: getattr(new, name) for name in ("channel", "time_us", "value", "good")}
+            samples.append_samples(db, {**columns, "late": intake.late})
+            self.channels.count(new.channel, new.time_us, new.value, new.good)
+            self._judge(db, new[~intake.late], feed, now_us)
+            self.learn(db, now_us, inline=True)
+        return intake.receipts
+
+    def watch_channels(self, names: Sequence[str]) -> None:
+        """Give each new channel its own watch."""
+        for name in names:
+            config = WatchConfig(channels=(name,), **dict(self.settings.detection))
+            while name in self.watches.ids:
+                name += " (channel)"
+            self.watches.add(name, config, retry_at=self.settings.learn_samples)
+
+    def _judge(self, db: Db, fresh: SampleColumns, feed: Feed, now_us: int) -> None:
+        if not len(fresh.channel):
+            return
+        starts = run_starts(fresh.channel)
+        channels = fresh.channel[starts[:-1]]
+        names = tuple(self.channels.names[channel] for channel in channels.tolist())
+        if feed != "history":
+            covered_us = fresh.time_us[starts[1:] - 1] - fresh.time_us[starts[:-1]] if feed == "drops" else None
+            note_arrivals(self.channels, channels, now_us, self.listening_since_us, covered_us)
+            for name in sorted(self.alarms.stale.keys() & names):
+                self.alarms.put(self.alarms.stale[name].clear(now_us))
+        block = Block(names, starts, Readings(fresh.time_us, fresh.value, fresh.good))
+        self._quality.note(block, channels, live=feed != "history")
+        self.watches.advance(db, block, channels, None if feed == "history" else now_us)
+
+    def learn(self, db: Db, now_us: int, inline: bool = False) -> None:
+        self._learner.learn(db, now_us, inline)
+
+    @property
+    def behind(self) -> bool:
+        return self._learner.behind
+
+    def tick(self, db: Db, now_us: int) -> None:
+        """All that the clock alone brings about."""
+        self.alarms.lift_expired(db, now_us)
+        self._quality.tick(db, now_us)
+        for name, alarm in list(self.alarms.stale.items()):
+            if self.watches.ids[alarm.watch] not in self.watches.readers[self.channels.ids[name]]:
+                self.alarms.put(alarm.clear(now_us))
+                self.alarms.log(now_us, SYSTEM, "clear", alarm.watch, "the watch no longer reads the channel", alarm.id)
+        least_us = duration_us(self.settings.stale_after)
+        for channel in silent_channels(
+            self.channels, self.watches.stale_after_us, now_us, self.listening_since_us, least_us
+        ):
+            name, readers = self.channels.names[channel], self.watches.readers[channel]
+            if readers and name not in self.alarms.stale:
+                # Its own watch is the oldest; if that is off, the alarm goes to one that depends on the channel.
+                watch = self.watches.by_id[min(readers)]
+                since_us = min(int(self.channels.last_us[channel]), now_us)
+                self.alarms.record(Episode(watch.id, STALE.name, name, now_us, since_us), watch, now_us)
+
+    def tidy(self, db: Db, now_us: int) -> None:
+        """Sort and expire stored rows, a little at a time."""
+        tiers.sort_new_rows(db)
+        if self.settings.retention.samples or self.settings.retention.scores:
+            expire_some(db, self.channels, self.watches, self.settings.retention)
+
+    @property
+    def changed(self) -> bool:
+        """Whether it holds anything that the store does not."""
+        return self.channels.changed or self.watches.changed or self.alarms.changed
+
+    def flush(self, db: Db, now_us: int) -> None:
+        self.channels.flush(db)
+        self.watches.flush(db)
+        self.alarms.flush(db, now_us)

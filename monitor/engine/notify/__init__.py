@@ -1,0 +1,1 @@
+"""Sending notifications and signs of life."""

@@ -1,0 +1,1 @@
+"""What users ask for, through the API, the command line or the pages."""

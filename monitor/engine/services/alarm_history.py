@@ -1,0 +1,102 @@
+"""Looking back: alarm history, each alarm's evidence, alarm load, and who did what."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import pandas as pd
+
+from monitor.alarms.alarm import EVIDENCE_SAMPLES, Alarm
+from monitor.alarms.load import AlarmLoad, alarm_load
+from monitor.core.times import DAY_US, SECOND_US
+from monitor.engine.context import Context, channels_named, watch_named
+from monitor.engine.live.alarms import ACTIVE
+from monitor.engine.services.alarm_actions import alarms_numbered
+from monitor.store import alarms, models, outbox
+from monitor.store.alarms import Action, AlarmFilter, Order
+from monitor.store.database import Db
+from monitor.store.models import ModelVersion
+from monitor.watch.selection import Span
+
+EVERY_ALARM = AlarmFilter()
+
+
+@dataclass(frozen=True)
+class Evidence:
+    alarm: Alarm
+    span: Span  # the stretch worth charting
+    model: ModelVersion | None  # as it was when the alarm was raised, settings included
+    actions: list[Action]
+    notifications: list[outbox.Notification]
+
+
+def notes_on(db: Db, ids: list[int]) -> dict[int, list[Action]]:
+    """What people wrote on each of these alarms."""
+    written: dict[int, list[Action]] = {}
+    for action in alarms.actions_on_alarms(db, ids):
+        if action.note and action.alarm is not None:
+            written.setdefault(action.alarm, []).append(action)
+    return written
+
+
+class AlarmHistory:
+    def __init__(self, context: Context) -> None:
+        self._context = context
+
+    def alarms(
+        self, wanted: AlarmFilter = EVERY_ALARM, order: Order = "oldest", limit: int | None = None, offset: int = 0
+    ) -> list[Alarm]:
+        with self._context.read() as db:
+            return alarms.list_alarms(db, wanted, order, limit, offset)
+
+    def count(self, wanted: AlarmFilter = EVERY_ALARM) -> int:
+        with self._context.read() as db:
+            return alarms.count_alarms(db, wanted)
+
+    def find(self, ids: Iterable[int]) -> dict[int, Alarm]:
+        with self._context.read() as db:
+            return alarms.find_alarms(db, ids)
+
+    def extent(self) -> Span | None:
+        """The stretch of time that holds every alarm."""
+        with self._context.read() as db:
+            found = alarms.alarm_extent(db)
+        return Span(start_us=min(found), end_us=max(found)) if found else None
+
+    def count_by_time(self, wanted: AlarmFilter, start_us: int, step_us: int) -> pd.DataFrame:
+        """How many `alarms` of each `kind` were raised in the step that starts at `time_us`."""
+        with self._context.read() as db:
+            return alarms.count_by_time(db, wanted, start_us, step_us)
+
+    def evidence(self, alarm_id: int) -> Evidence:
+        with self._context.read() as db:
+            (alarm,) = alarms_numbered(db, [alarm_id])
+            watch = watch_named(db, alarm.watch)
+            model = None if alarm.model is None else models.find_model(db, watch.id, alarm.model)
+            channel = channels_named(db, (alarm.channel,))[alarm.channel]
+            period_s = model.fitted.period_s if model else 1.0
+            last_us = max(channel.last_us or alarm.raised_us, alarm.raised_us)
+            end_us = last_us if alarm.cleared_us is None else alarm.cleared_us
+            margin_us = max(int(EVIDENCE_SAMPLES * period_s * SECOND_US), (end_us - alarm.changed_us) // 2)
+            first_us = alarm.changed_us if channel.first_us is None else min(channel.first_us, alarm.changed_us)
+            start_us = max(alarm.changed_us - margin_us, first_us)
+            span = Span(start_us=start_us, end_us=max(min(end_us + margin_us, last_us), end_us))
+            return Evidence(alarm, span, model, alarms.actions_on_alarms(db, [alarm.id]), outbox.of_alarm(db, alarm.id))
+
+    def notes(self, ids: list[int]) -> dict[int, list[Action]]:
+        with self._context.read() as db:
+            return notes_on(db, ids)
+
+    def load(self, span: Span, asset: str | None = None) -> AlarmLoad:
+        day_old = ACTIVE.changed(asset=asset, suppressed=False, end_us=self._context.clock() - DAY_US)
+        with self._context.read() as db:
+            return alarm_load(
+                alarms.raised_between(db, span.start_us, span.end_us, asset),
+                span.end_us - span.start_us,
+                alarms.count_alarms(db, day_old),
+                alarms.promised_false_alarms(db, span.start_us, span.end_us, asset),
+            )
+
+    def actions(self, subject: str | None = None, limit: int = 200, offset: int = 0) -> list[Action]:
+        """Newest first."""
+        with self._context.read() as db:
+            return alarms.latest_actions(db, subject, limit, offset)

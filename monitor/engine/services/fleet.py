@@ -1,0 +1,149 @@
+"""The watches and channels of a site: how they stand, and setting them up."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from monitor.alarms.alarm import PRIORITIES, Priority
+from monitor.core.arrays import Floats
+from monitor.core.errors import ConflictError, InputError, NotFoundError
+from monitor.core.times import SECOND_US
+from monitor.engine.actor import Actor, needs
+from monitor.engine.context import Context, channels_named
+from monitor.engine.live.alarms import OPEN
+from monitor.engine.live.state import LiveState
+from monitor.engine.services.alarm_actions import checked_note
+from monitor.engine.services.modelling import check_nominal_size
+from monitor.sources.batch import check_name
+from monitor.sources.json_samples import LONGEST_UNIT
+from monitor.store import alarms, fleet, models, samples, series
+from monitor.store.database import Db
+from monitor.store.fleet import FleetFilter, WatchState, WatchStatus
+from monitor.store.samples import Channel
+from monitor.watch.config import WatchConfig
+from monitor.watch.selection import Span
+
+EVERY_WATCH = FleetFilter()
+
+
+class Fleet:
+    def __init__(self, context: Context) -> None:
+        self._context = context
+
+    def watches(
+        self, wanted: FleetFilter = EVERY_WATCH, limit: int | None = None, offset: int = 0
+    ) -> list[WatchStatus]:
+        """Worst first."""
+        with self._context.read() as db:
+            return fleet.list_statuses(db, wanted, limit, offset)
+
+    def watch(self, name: str) -> WatchStatus:
+        for status in self.watches(FleetFilter(name=name)):
+            return status
+        raise NotFoundError(f'there is no watch named "{name}"')
+
+    def states(self) -> dict[str, WatchState]:
+        """Of every watch, by name."""
+        with self._context.read() as db:
+            return fleet.states_by_name(db)
+
+    def counts(self, wanted: FleetFilter = EVERY_WATCH) -> dict[WatchState, int]:
+        with self._context.read() as db:
+            return fleet.count_states(db, wanted)
+
+    def assets(self) -> list[str]:
+        with self._context.read() as db:
+            return fleet.list_assets(db)
+
+    def channels(self, limit: int | None = None, offset: int = 0) -> list[Channel]:
+        with self._context.read() as db:
+            return samples.list_channels(db, limit, offset)
+
+    def channel(self, name: str) -> Channel:
+        with self._context.read() as db:
+            return channels_named(db, (name,))[name]
+
+    def sparklines(self, statuses: Sequence[WatchStatus], points: int = 120) -> dict[str, Floats]:
+        """The latest values of each watch's first channel, by watch."""
+        since_us = {}
+        for status in statuses:
+            if status.last_us is not None and status.first_us is not None:
+                mean_period_us = (status.last_us - status.first_us) // max(status.samples - 1, 1)
+                period_us = int(status.period_s * SECOND_US) if status.period_s else mean_period_us
+                since_us[status.lead] = max(status.last_us - 2 * points * period_us, status.first_us)
+        with self._context.read() as db:
+            lines = series.sparklines(db, since_us, points)
+        return {status.name: lines[status.lead] for status in statuses if status.lead in lines}
+
+    @needs("configure", "create a watch")
+    def create(self, name: str, config: WatchConfig, by: Actor, nominal: Span | None = None) -> None:
+        """Add a watch. It learns from `nominal`, or else from the first usable samples, and judges all that follow."""
+        check_name(name)
+        if nominal:
+            with self._context.read() as db:
+                members = samples.find_channels(db, config.members).values()
+                check_nominal_size(db, members, [nominal], self._context.settings.largest_nominal)
+
+        def command(live: LiveState, db: Db, now_us: int) -> None:
+            if name in live.watches.ids:
+                raise ConflictError(f'there is already a watch named "{name}"')
+            chosen = {"learn_from_us": nominal.start_us, "learn_until_us": nominal.end_us} if nominal else {}
+            live.watches.add(name, config, **chosen)
+            live.alarms.log(now_us, by, "create watch", name)
+            live.learn(db, now_us, inline=True)
+
+        self._context.write(command)
+
+    @needs("configure", "switch a watch on or off")
+    def switch(self, name: str, on: bool, by: Actor, reason: str = "") -> None:
+        """A watch that is off judges nothing, but its samples are stored. Switching on restarts a failed one."""
+        reason = checked_note(reason)
+
+        def command(live: LiveState, db: Db, now_us: int) -> None:
+            watch = live.watches.named(name)
+            if watch.phase in (("learning", "watching") if on else ("off",)):
+                return
+            live.alarms.log(now_us, by, "switch on" if on else "switch off", name, reason)
+            last_us = int(live.channels.last_us[watch.lead])
+            if not on:
+                live.watches.halt(watch, phase="off", note=reason)
+                for alarm in live.alarms.active(name):
+                    live.alarms.put(alarm.acknowledge(by.name, now_us).clear(last_us))
+                    live.alarms.log(now_us, by, "clear", name, "the watch was switched off", alarm.id)
+            elif model := watch.model and models.find_model(db, watch.id, watch.model):
+                # What happened while it was off is not judged afterwards; what it missed by failing is.
+                live.watches.update(watch, judged_us=last_us if watch.phase == "off" else watch.judged_us)
+                live.watches.start(db, [model], now_us)
+            else:
+                live.watches.update(watch, phase="learning", note="", retry_at=0)
+                live.learn(db, now_us, inline=True)
+
+        self._context.write(command)
+
+    @needs("configure", "set a priority")
+    def set_priority(self, name: str, priority: Priority, by: Actor, replacing: Priority | None = None) -> None:
+        """Of the watch and its open alarms. Give the priority you saw as `replacing` so as to overwrite no other."""
+        if priority not in PRIORITIES:
+            raise InputError(f'"{priority}" is not a priority; choose one of {", ".join(PRIORITIES)}')
+
+        def command(live: LiveState, db: Db, now_us: int) -> None:
+            watch = live.watches.named(name)
+            if replacing is not None and watch.priority not in (replacing, priority):
+                raise ConflictError(f'the priority of "{name}" has been set to {watch.priority} meanwhile')
+            live.watches.update(watch, priority=priority)
+            for alarm in alarms.list_alarms(db, OPEN.changed(watch=name), "oldest"):
+                live.alarms.put(replace(alarm, priority=priority))
+            live.alarms.log(now_us, by, f"priority: {priority}", name)
+
+        self._context.write(command)
+
+    @needs("configure", "set a unit")
+    def set_unit(self, channel: str, unit: str, by: Actor) -> None:
+        """Only the label changes; no value is converted."""
+        if len(unit) > LONGEST_UNIT or not unit.isprintable():
+            raise InputError(f"a unit is printable text of at most {LONGEST_UNIT} characters")
+
+        def command(live: LiveState, db: Db, now_us: int) -> None:
+            live.channels.set_unit(live.channels.id_of(channel), unit.strip())
+            live.alarms.log(now_us, by, "set unit", channel, unit)
+
+        self._context.write(command)

@@ -1,0 +1,128 @@
+"""Bringing a file's history into the store, by the same path as live samples."""
+
+from dataclasses import dataclass
+
+from monitor.core.errors import InputError
+from monitor.engine.actor import Actor
+from monitor.engine.context import Context, OnProgress
+from monitor.engine.live.learning import NEVER
+from monitor.engine.live.state import LiveState
+from monitor.engine.services.inflow import Inflow
+from monitor.engine.settings import FEWEST_NOMINAL_SAMPLES
+from monitor.sources.batch import Rejection
+from monitor.sources.files import FileReading
+from monitor.store import alarms, fleet
+from monitor.store.database import Db
+from monitor.store.fleet import FleetFilter
+from monitor.watch.selection import Span
+
+SHOWN_REJECTIONS = 100
+NAMED = 3
+
+
+@dataclass(frozen=True)
+class ImportReport:
+    channels: list[str]
+    stored: int
+    duplicates: int
+    rejected: int
+    first_rejections: list[Rejection]  # `index` is the line
+    alarms: int  # raised on these channels by this import
+    notes: list[str]
+
+
+def nominal_spans(reading: FileReading, rows: int) -> dict[str, Span]:
+    """The stretch of each channel that lies within the file's first `rows` rows."""
+    if rows < FEWEST_NOMINAL_SAMPLES:
+        raise InputError(f"{rows} nominal rows are too few; a model needs at least {FEWEST_NOMINAL_SAMPLES}")
+    if rows > reading.rows:
+        raise InputError(f"the file has {reading.rows:,} rows, fewer than the {rows:,} chosen as nominal")
+    ends_us = reading.nominal_end_us(rows)
+    return {
+        channel.name: Span(start_us=channel.start_us, end_us=ends_us[channel.name])
+        for channel in reading.channels
+        if ends_us.get(channel.name, channel.start_us) > channel.start_us
+    }
+
+
+def import_file(
+    context: Context,
+    inflow: Inflow,
+    reading: FileReading,
+    by: Actor,
+    nominal_rows: int | None = None,
+    label: str = "",
+    progress: OnProgress | None = None,
+) -> ImportReport:
+    names = [channel.name for channel in reading.channels]
+    if nominal_rows and nominal_rows > (limit := context.settings.largest_nominal):
+        raise InputError(f"{nominal_rows:,} nominal rows are too many; the limit (largest_nominal) is {limit:,}")
+    spans = {} if nominal_rows is None else nominal_spans(reading, nominal_rows)
+
+    def prepare(live: LiveState, db: Db, now_us: int) -> tuple[int, list[str]]:
+        held = _hold(live, spans)
+        live.alarms.log(now_us, by, "import", label)
+        return alarms.last_alarm_id(db), held
+
+    last_alarm, held = context.write(prepare)
+    stored = duplicates = rejected = 0
+    rejections: list[Rejection] = []
+    for batch in reading.batches():
+        receipt = inflow.ingest(batch, "import", "history")
+        stored, duplicates = stored + receipt.stored, duplicates + receipt.duplicates
+        rejected += len(receipt.rejected)
+        rejections += receipt.rejected[: SHOWN_REJECTIONS - len(rejections)]
+        if progress:
+            progress(min((stored + duplicates) / max(reading.samples, 1), 1.0))
+    context.write(lambda live, db, now_us: _release(live, held))
+    while context.write(_learn_some):
+        pass
+
+    with context.read() as db:
+        raised = alarms.count_newer(db, last_alarm, names)
+        wanted = set(names)
+        learning = [s for s in fleet.list_statuses(db, FleetFilter(states=("learning",)), None, 0) if s.name in wanted]
+    notes = list(reading.notes)
+    if kept := [name for name in spans if name not in held]:
+        notes.append(
+            f"The nominal rows were not used for {_some(kept)}, which already had a model. Refit to change it."
+        )
+    if learning:
+        notes.append(
+            f"The file is too short to finish learning {_some([status.name for status in learning])}: that takes "
+            f"{context.settings.learn_samples:,} usable samples, and the first of these has "
+            f"{learning[0].learned_samples:,}. Send more, or import again and choose the nominal rows."
+        )
+        notes += [f'"{status.name}": {status.note}' for status in learning[:NAMED] if status.note]
+    return ImportReport(names, stored, duplicates, rejected, rejections, raised, notes)
+
+
+def _hold(live: LiveState, spans: dict[str, Span]) -> list[str]:
+    """Keep these channels from learning until all of their nominal rows are in."""
+    new = [name for name in spans if name not in live.channels.ids]
+    if len(live.channels.names) + len(new) > (limit := live.settings.most_channels):
+        raise InputError(f"the file would add {len(new):,} channels; the limit (most_channels) is {limit:,} in all")
+    live.channels.register(new)
+    live.watch_channels(new)
+    note = "It waits for an import to finish. If that broke off, import the file again."
+    held = [name for name in spans if live.watches.ids.get(name) in live.watches.learning]
+    for name in held:
+        chosen = {"learn_from_us": spans[name].start_us, "learn_until_us": spans[name].end_us}
+        live.watches.update(live.watches.named(name), retry_at=NEVER, note=note, **chosen)
+    return held
+
+
+def _release(live: LiveState, held: list[str]) -> None:
+    for watch in map(live.watches.named, held):
+        if watch.phase == "learning":
+            live.watches.update(watch, retry_at=0, note="")
+
+
+def _learn_some(live: LiveState, db: Db, now_us: int) -> bool:
+    live.learn(db, now_us)
+    return live.behind
+
+
+def _some(names: list[str]) -> str:
+    more = f" and {len(names) - NAMED:,} more" if len(names) > NAMED else ""
+    return ", ".join(f'"{name}"' for name in names[:NAMED]) + more

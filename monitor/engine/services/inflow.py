@@ -1,0 +1,118 @@
+"""Takes samples in, runs the sources, and counts what has come from each source since the start."""
+
+import shutil
+import threading
+from collections import deque
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+
+from monitor.core.times import SECOND_US
+from monitor.engine.actor import Actor, needs
+from monitor.engine.context import Context
+from monitor.sources.batch import Batch, Receipt
+from monitor.sources.source import Feed, Source, SourceStatus
+from monitor.store import samples, sizes
+
+RATE_WINDOW_S = 60
+
+
+@dataclass(frozen=True)
+class Flow:
+    source: str
+    stored: int = 0
+    duplicates: int = 0
+    rejected: int = 0
+    last_us: int | None = None  # by the clock
+    per_second: float = 0.0  # over the last minute
+    status: SourceStatus | None = None  # of a source that runs by itself
+
+
+@dataclass(frozen=True)
+class Holdings:
+    channels: int
+    samples: int
+    size_bytes: int
+    free_bytes: int  # on the store's disk
+    growth_bytes_per_day: float | None  # over the last day; None until it can be told
+
+
+@dataclass(frozen=True)
+class Backlog:
+    samples: int
+    lag_s: float
+
+
+class Inflow:
+    def __init__(self, context: Context, state_folder: Path) -> None:
+        self._context = context
+        self._started_us = context.clock()
+        self._lock = threading.Lock()
+        self._recent: dict[str, deque[list[int]]] = {}  # [second, stored in it]
+        shared = (context.settings.zone, context.clock, state_folder)
+        self._sources: dict[str, tuple[Source, Feed]] = {
+            own.name: (source_type.build(own, *shared), source_type.feed)
+            for source_type, own in context.settings.sources
+        }
+        self._flows = {name: Flow(name) for name in self._sources}
+
+    def start(self) -> None:
+        for name, (source, feed) in self._sources.items():
+            source.start(partial(self.ingest, source=name, feed=feed))
+
+    def stop(self) -> None:
+        for source, _ in self._sources.values():
+            source.stop()
+
+    @needs("send", "send samples")
+    def receive(self, batch: Batch, source: str, by: Actor) -> Receipt:
+        """From a sender outside. `ingest` is for the engine's own sources, which the settings vouch for."""
+        return self.ingest(batch, source)
+
+    def ingest(self, batch: Batch, source: str, feed: Feed = "stream") -> Receipt:
+        """Returns after the commit. Raises UnavailableError if nothing was stored."""
+        receipt = self._context.writer.ingest(batch, source, feed)
+        now_us = self._context.clock()
+        with self._lock:
+            flow = self._flows.get(source, Flow(source))
+            self._flows[source] = replace(
+                flow,
+                stored=flow.stored + receipt.stored,
+                duplicates=flow.duplicates + receipt.duplicates,
+                rejected=flow.rejected + len(receipt.rejected),
+                last_us=now_us,
+            )
+            recent = self._recent.setdefault(source, deque(maxlen=RATE_WINDOW_S + 1))
+            if not recent or recent[-1][0] != now_us // SECOND_US:
+                recent.append([now_us // SECOND_US, 0])
+            recent[-1][1] += receipt.stored
+        return receipt
+
+    def flows(self) -> list[Flow]:
+        now_us = self._context.clock()
+        window_s = min(max((now_us - self._started_us) / SECOND_US, 1), RATE_WINDOW_S)
+        since_s = now_us // SECOND_US - RATE_WINDOW_S
+        with self._lock:
+            return [
+                replace(
+                    flow,
+                    per_second=sum(n for second, n in self._recent.get(name, ()) if second > since_s) / window_s,
+                    status=self._sources[name][0].status() if name in self._sources else None,
+                )
+                for name, flow in self._flows.items()
+            ]
+
+    def backlog(self) -> Backlog:
+        return Backlog(self._context.writer.queued_samples, self._context.writer.lag_s)
+
+    def holdings(self) -> Holdings:
+        store = self._context.store
+        with self._context.read() as db:
+            channels, count = samples.totals(db)
+            growth = sizes.growth_per_day(db)
+        return Holdings(channels, count, store.size_bytes(), shutil.disk_usage(store.path.parent).free, growth)
+
+    def rejections(self, limit: int = 200) -> list[samples.RejectedSample]:
+        """Newest first."""
+        with self._context.read() as db:
+            return samples.latest_rejections(db, limit)

@@ -1,0 +1,1 @@
+"""Smooth curves of a channel's level and noise over its covariates."""

@@ -1,0 +1,1 @@
+"""Several channels together: their filter, their scatter, and values for those that are absent."""

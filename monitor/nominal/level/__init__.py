@@ -1,0 +1,1 @@
+"""A steady level: its whitening filter, its guarded density and its tolerance."""

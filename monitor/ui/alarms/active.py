@@ -1,0 +1,152 @@
+"""The views of the Alarms page for the shift: open alarms, what is shelved, and notifications."""
+
+import streamlit as st
+
+from monitor.alarms.finding import moment
+from monitor.alarms.routes import Route
+from monitor.core.plurals import counted
+from monitor.engine.live.alarms import OPEN
+from monitor.engine.running import running_engine
+from monitor.store.alarms import AlarmFilter
+from monitor.ui import address, dialogs
+from monitor.ui.alarms.tables import WAITING, active_table
+from monitor.ui.browser import panel, ticked, untick
+from monitor.ui.markup import Content, badge, joined, link, muted, table, tag
+from monitor.ui.widgets import action, actor, empty_page, lacks, live, note_box, open_dialog, show, wipe_note
+from monitor.ui.words import WATCH_LOOKS
+
+CALLING = OPEN.changed(suppressed=False)  # neither shelved nor out of service
+
+
+@live
+def show_active(wanted: AlarmFilter) -> None:
+    engine = running_engine()
+    if not (count := engine.alarm_history.count(wanted)):
+        history = link("See the history", "alarms", view="history")
+        filtered = wanted != CALLING
+        title = "No open alarm matches" if filtered else "No alarm needs you"
+        empty_page(
+            title,
+            ["Clear the filters to see them all. " if filtered else "New ones appear here by themselves. ", history],
+        )
+        return
+    alarms = engine.alarm_history.alarms(wanted, "urgent", address.ROWS_A_PAGE, address.first_row(count))
+    chosen = [int(value) for value in ticked("active-alarms")]
+    with st.container(horizontal=True, vertical_alignment="center"):
+        note = note_box("active", "Note to go with the acknowledgement (optional)")
+        label = f"Acknowledge {len(chosen):,} ticked" if chosen else "Acknowledge ticked"
+        if not st.button(label, type="primary", key="acknowledge-ticked", disabled=not chosen or lacks("operate")):
+            chosen = []
+        if count > address.ROWS_A_PAGE and st.button("Acknowledge all…", disabled=lacks("operate")):
+            waiting = engine.alarm_history.alarms(wanted.changed(states=WAITING))
+            open_dialog(dialogs.acknowledge, [alarm.id for alarm in waiting])
+    notes = engine.alarm_history.notes([alarm.id for alarm in alarms])
+    if pressed := panel(
+        active_table(alarms, notes, engine.settings.zone, engine.clock(), lacks("operate")), key="active-alarms"
+    ):
+        chosen = [int(pressed)]
+    address.turn_pages(count)
+    if chosen:
+        with action(f"Acknowledged {counted(len(chosen), 'alarm')}"):
+            engine.alarm_actions.acknowledge(chosen, actor(), note)
+            untick("active-alarms")
+            wipe_note("active")
+
+
+@live
+def show_suppressions() -> None:
+    engine = running_engine()
+    if not (suppressions := engine.alarm_actions.suppressions()):
+        advice = [
+            "Shelve a watch on its Channel page, or take an asset out of service on the ",
+            link("Fleet page", "fleet"),
+            ".",
+        ]
+        empty_page("Nothing is shelved or out of service", advice)
+        return
+    zone, now_us = engine.settings.zone, engine.clock()
+    rows: list[tuple[Content, ...]] = []
+    for one in suppressions:
+        shelved = one.kind == "shelved"
+        rows.append(
+            (
+                WATCH_LOOKS[one.kind].badge,
+                link(one.name, "channel", channel=one.name) if shelved else link(one.name, "fleet", asset=one.name),
+                one.reason,
+                one.set_by,
+                moment(one.since_us, zone, now_us),
+                moment(one.until_us, zone, now_us) if one.until_us else "it is returned",
+                tag(
+                    "button",
+                    "Unshelve" if shelved else "Return to service",
+                    value=f"{one.kind}:{one.name}",
+                    disabled=lacks("operate") or None,
+                ),
+            )
+        )
+    if pressed := panel(
+        table(("State", "Watch or asset", "Reason", "By", "Since", "Until", ""), rows), key="suppressions"
+    ):
+        kind, _, name = pressed.partition(":")
+        with action("Its alarms call for attention again"):
+            (engine.alarm_actions.unshelve if kind == "shelved" else engine.alarm_actions.return_to_service)(
+                name, actor()
+            )
+
+
+@live
+def show_routes() -> None:
+    engine = running_engine()
+    if not (statuses := engine.notifier.statuses()):
+        where = [
+            "Add a route to ",
+            tag("code", "biaswatch.toml"),
+            " in the home folder, and restart. It takes any apprise URL.",
+        ]
+        empty_page("Nobody is notified of alarms yet", where)
+        st.code('[[notify]]\nname = "shift"\nurl = "mailto://user:password@example.com"\npriority = "medium"', "toml")
+        return
+    routes = {route.name: route for route in engine.settings.notify}
+    tests: dict[str, str | None] = st.session_state.setdefault("route-tests", {})
+    zone, now_us = engine.settings.zone, engine.clock()
+    rows: list[tuple[Content, ...]] = []
+    for status in statuses:
+        route = routes.get(status.route)
+        state = badge("Working" if status.sent else "Nothing sent yet", "calm", "○")
+        if status.error:
+            tries = muted(f" ({counted(status.failed_attempts, 'failed try', 'failed tries')}; it keeps trying)")
+            state = joined(badge("Failing", "warning", "✕"), " ", status.error, tries if route else None)
+        outcome = None
+        if status.route in tests:
+            failure = tests[status.route]
+            outcome = (
+                joined(badge("Test failed", "warning", "✕"), " ", failure)
+                if failure
+                else badge("Test sent", "good", "✓")
+            )
+        rows.append(
+            (
+                tag("b", status.route),
+                route and _reach(route),
+                state,
+                f"{status.waiting:,}",
+                f"{status.sent:,}",
+                moment(status.last_sent_us, zone, now_us) if status.last_sent_us else None,
+                [
+                    route and tag("button", "Send test", value=status.route, disabled=lacks("operate") or None),
+                    " ",
+                    outcome,
+                ],
+            )
+        )
+    pressed = panel(table(("Route", "Takes", "State", "Waiting", "Sent", "Last sent", ""), rows), key="routes")
+    show(muted("Routes are set in biaswatch.toml. Their URLs hold secrets, so they are never shown."))
+    if pressed:
+        with st.spinner("Sending"):
+            tests[pressed] = engine.notifier.send_test(pressed, actor())
+        st.rerun()
+
+
+def _reach(route: Route) -> str:
+    assets = "All assets" if "*" in route.assets else ", ".join(route.assets)
+    return f"{assets}; {route.priority} priority and up"
