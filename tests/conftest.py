@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
-from tests.server import browser, page, server  # noqa: F401 - fixtures
+from testbed.server import Server
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
@@ -35,3 +35,29 @@ def system_program():
         return stop(f"{names[0]} is not installed")
 
     return find
+
+
+@pytest.fixture
+def server(tmp_path):
+    with Server(tmp_path / "home") as started:
+        yield started
+
+
+@pytest.fixture(scope="module")
+def browser(system_program):
+    """For a module only: Playwright keeps an event loop running, which would trip other tests."""
+    from playwright.sync_api import sync_playwright
+
+    program = system_program("chromium", "chromium-browser", "google-chrome")
+    with sync_playwright() as playwright:
+        launched = playwright.chromium.launch(executable_path=program)
+        yield launched
+        launched.close()
+
+
+@pytest.fixture
+def page(browser):
+    context = browser.new_context(viewport={"width": 1366, "height": 900})
+    context.set_default_timeout(60_000)
+    yield context.new_page()
+    context.close()

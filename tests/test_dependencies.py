@@ -1,8 +1,10 @@
 """What pyproject.toml claims, against the versions that the tests run on."""
 
+import re
 import tomllib
 from importlib.metadata import PackageNotFoundError, requires
 
+import pytest
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 
@@ -38,3 +40,11 @@ def test_all_that_the_tests_and_linters_install_is_pinned():
         extras = {"", *requirement.extras}
         pending += [one for one in own if not one.marker or any(one.marker.evaluate({"extra": e}) for e in extras)]
     assert needed - PINS.keys() - {"biaswatch", "pip", "setuptools"} == set()
+
+
+@pytest.mark.parametrize(
+    ("folder", "others"), [("tests", "benchmarks"), ("benchmarks", "tests"), ("testbed", "tests|benchmarks")]
+)
+def test_tests_and_benchmarks_share_code_only_through_the_testbed(folder, others):
+    importing = re.compile(rf"^ *(from|import) ({others})\b", re.M)
+    assert [path.name for path in (ROOT / folder).rglob("*.py") if importing.search(path.read_text("utf-8"))] == []

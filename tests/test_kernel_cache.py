@@ -7,7 +7,7 @@ import sys
 import pytest
 
 from monitor.core.installation import PACKAGE_FOLDER
-from tests.server import environment
+from testbed.server import environment
 
 SOURCES = {
     "constant.py": "STEP = 1\n",

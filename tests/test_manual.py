@@ -13,8 +13,8 @@ import monitor
 from monitor.alarms.routes import Route
 from monitor.engine.settings import Settings
 from monitor.sources.table import SOURCE_TYPES
+from testbed.server import Server, biaswatch
 from tests.conftest import ROOT
-from tests.server import Server, biaswatch
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 

@@ -9,8 +9,8 @@ import sys
 import numpy as np
 import pytest
 
+from testbed.server import Server, environment, wait_until
 from tests.conftest import ROOT
-from tests.server import Server, environment, wait_until
 
 
 def install(source, site):

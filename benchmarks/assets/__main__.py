@@ -4,9 +4,9 @@ import sys
 
 from benchmarks.assets import sets, simulated, speed
 from benchmarks.assets.peers import METHODS
-from benchmarks.detection.noises import NINE
 from benchmarks.markdown import ruled
 from benchmarks.reference import REFERENCE
+from testbed.noises import NINE
 
 
 def machines() -> None:

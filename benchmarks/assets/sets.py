@@ -15,8 +15,7 @@ import numpy as np
 import pandas as pd
 
 import monitor
-from benchmarks import wind_turbine
-from benchmarks.detection import real_sets
+from testbed import real_sets, wind_turbine
 
 Judge = Callable[[pd.DataFrame], tuple[pd.DataFrame, pd.DataFrame]]
 Method = Callable[[pd.DataFrame], Judge]

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 import monitor
-from benchmarks.detection.noises import Noise
+from testbed.noises import Noise
 
 CHANNELS, NOMINAL, EVERY = 10, 2000, 10_000
 FITS, ROWS = 10, 100_000

@@ -8,12 +8,12 @@ import numpy as np
 from scipy.stats import poisson
 
 from benchmarks import wind_turbine
-from benchmarks.detection import delays, real_sets, simulated
-from benchmarks.detection.noises import AWKWARD, NINE
 from benchmarks.detection.peers import PEERS, biaswatch, with_tolerance_times
-from benchmarks.detection.real_sets import Method
 from benchmarks.markdown import ruled
 from benchmarks.reference import REFERENCE
+from testbed import delays, real_sets, simulated
+from testbed.noises import AWKWARD, NINE
+from testbed.real_sets import Method
 
 DETECTORS = ("change-time", "glr", "sequential-em")
 EVERY = 10_000

@@ -9,8 +9,8 @@ import pandas as pd
 from river.drift import ADWIN, PageHinkley
 
 import monitor
-from benchmarks.detection.real_sets import Method
 from monitor.core.arrays import Bools, Floats
+from testbed.real_sets import Method
 
 # Takes the standardised nominal and later values, and marks each later row at which an alarm is active.
 Marker = Callable[[Floats, Floats], Bools]

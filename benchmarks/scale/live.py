@@ -14,7 +14,7 @@ import httpx
 import numpy as np
 from playwright.sync_api import sync_playwright
 
-from tests.server import Server
+from testbed.server import Server
 
 CHANNELS = 10_000
 LEARN = 1000

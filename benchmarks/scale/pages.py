@@ -19,7 +19,7 @@ from monitor.core.times import SECOND_US
 from monitor.engine.engine import Engine
 from monitor.sources.batch import BatchBuilder
 from monitor.store.tiers import SORT_AT_ROWS
-from tests.server import START_US, Server
+from testbed.server import START_US, Server
 
 CHANNELS, SAMPLES, COPIES, PAST_ALARMS, ROUNDS = 10, 5000, 1000, 100, 5
 CHART = ".st-key-watch-chart .scatterlayer .trace"

@@ -12,8 +12,8 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from pathlib import Path
 
-from benchmarks.unattended.plant import Plant, alarms_of
-from tests.server import Server, biaswatch, wait_until
+from testbed.plant import Plant, alarms_of
+from testbed.server import Server, biaswatch, wait_until
 
 LARGEST_DISK = 512 << 20
 PLANT = Plant(20, 100, fault_every=4000)

@@ -12,8 +12,8 @@ from pathlib import Path
 from playwright.sync_api import sync_playwright
 from prometheus_client.parser import text_string_to_metric_families
 
-from benchmarks.unattended.plant import Plant
-from tests.server import Server
+from testbed.plant import Plant
+from testbed.server import Server
 
 DAYS = 365
 SETTINGS = """

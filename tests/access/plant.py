@@ -5,7 +5,7 @@ from typing import get_args
 import httpx
 
 from monitor.engine.actor import TokenRole, UserRole
-from tests.server import Server
+from testbed.server import Server
 
 PASSWORD = "correct horse battery"
 

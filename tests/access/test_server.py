@@ -12,9 +12,9 @@ from streamlit.proto.BackMsg_pb2 import BackMsg
 from websockets.exceptions import ConnectionClosed, InvalidStatus
 
 from monitor.engine.actor import login_name
+from testbed.server import biaswatch
 from tests.access import table
 from tests.access.plant import PASSWORD
-from tests.server import biaswatch
 
 OWNER = f"{login_name()} (command line)"
 

@@ -4,8 +4,8 @@ import subprocess
 import httpx
 import pytest
 
+from testbed.server import Server, biaswatch
 from tests.access.plant import PASSWORD
-from tests.server import Server, biaswatch
 
 
 @pytest.mark.parametrize(

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from tests.server import Server
+from testbed.server import Server
 
 
 @pytest.fixture(scope="session")

@@ -4,7 +4,7 @@ import io
 import numpy as np
 import pytest
 
-from tests.server import START_US
+from testbed.server import START_US
 
 
 def test_an_alarm_goes_through_its_life(site, alarmed):

@@ -8,7 +8,6 @@ from hypothesis import given, settings
 from hypothesis import strategies as some
 from starlette.requests import Request
 
-from benchmarks.limits import QUICK, ask
 from monitor.api import asgi, bodies, routes, sign_in, wire
 from monitor.api.handlers import series
 from monitor.cli import server
@@ -21,6 +20,7 @@ from monitor.sources import batch, json_samples, json_values, line_protocol, mqt
 from monitor.sources.files import FileOptions, encoding, formats, read_file, record_table, table, workbook
 from monitor.sources.files import series as file_series
 from monitor.watch.config import WatchConfig
+from testbed.limits import QUICK, ask
 from tests.conftest import ROOT
 from tests.engine.site import Site, noise, span
 

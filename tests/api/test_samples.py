@@ -9,7 +9,7 @@ from influxdb_client import InfluxDBClient, Point
 from influxdb_client.client.write_api import SYNCHRONOUS
 
 from monitor.api.routes import LARGEST_BODY
-from tests.server import START_US
+from testbed.server import START_US
 
 
 def exported(site, **query):

@@ -10,10 +10,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.stats import norm
 
-from benchmarks.detection.noises import NINE
 from monitor.checks.shift.detector import DETECTOR_OUTPUT, SEARCH
 from monitor.checks.shift.table import DETECTORS
 from monitor.nominal.level.compiled import MODEL, SAMPLE, compile_model
+from testbed.noises import NINE
 from tests.watch.streams import fit
 
 NOISES = ("Gaussian", "outliers", "bimodal", "skewed")

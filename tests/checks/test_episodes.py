@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from benchmarks.detection.noises import NINE
 from monitor.checks.shift.follower import EpisodeFollower
 from monitor.checks.shift.rules import EpisodeRules
 from monitor.checks.shift.table import DETECTORS
+from testbed.noises import NINE
 from tests.watch.streams import alarms_on, detect, noise, plateaus
 
 SEEDS = range(5)

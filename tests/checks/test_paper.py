@@ -6,8 +6,8 @@ from scipy.special import softmax
 from scipy.stats import ncx2, norm
 
 import monitor
-from benchmarks.detection.noises import NINE
 from monitor.watch.check.shift_scores import miss_probability
+from testbed.noises import NINE
 from tests.watch.streams import detect
 
 WINDOW = 12

@@ -6,10 +6,10 @@ import numba
 import numpy as np
 import pytest
 
-from benchmarks.detection import delays, simulated
-from benchmarks.detection.noises import AWKWARD, NINE
 from monitor.checks.shift.table import DETECTORS
 from monitor.checks.thresholds import Tail
+from testbed import delays, simulated
+from testbed.noises import AWKWARD, NINE
 from tests.watch.streams import alarms_on, detect, fit, noise
 
 

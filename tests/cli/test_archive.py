@@ -13,7 +13,7 @@ from distributed import LocalCluster, SchedulerPlugin
 
 import monitor
 from monitor.engine.archive import survey, workers
-from tests.server import environment, wait_until
+from testbed.server import environment, wait_until
 
 ASSETS, ROWS = [f"pump {n}" for n in range(6)], 1800
 TIMES = pd.date_range("2025-03-01", periods=ROWS, freq="s", tz="UTC", name="time")

@@ -7,7 +7,7 @@ import pytest
 
 import monitor
 from monitor.sources.files import FileOptions
-from tests.server import biaswatch
+from testbed.server import biaswatch
 
 
 def alarms(done):

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from tests.server import START_US, Server, biaswatch, wait_until
-from tests.webhook import webhook
+from testbed.server import START_US, Server, biaswatch, wait_until
+from testbed.webhook import webhook
 
 
 def stepped():

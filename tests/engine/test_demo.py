@@ -5,7 +5,7 @@ from monitor.core.times import SECOND_US
 from monitor.engine.demo import Demo, DemoPlant
 from monitor.engine.engine import Engine
 from monitor.store.alarms import AlarmFilter
-from tests.server import START_US
+from testbed.server import START_US
 
 
 class Running:

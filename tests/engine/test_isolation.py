@@ -16,8 +16,8 @@ from monitor.watch.config import WatchConfig
 from monitor.watch.results import StepResult
 from monitor.watch.selection import Selection, Span
 from monitor.watch.watch_set import WatchSet
+from testbed.server import wait_until
 from tests.engine.site import START_US, at, batch_of, noise, span
-from tests.server import wait_until
 
 
 def send_bad(site, channel, first, count):

@@ -2,8 +2,8 @@ import pytest
 
 from monitor.engine.actor import LOCAL_USER
 from monitor.store.database import Store
+from testbed.webhook import webhook
 from tests.engine.site import noise
-from tests.webhook import webhook
 
 FAULTY = noise(1700, steps=[(1500, None, 4)])
 

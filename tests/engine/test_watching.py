@@ -11,8 +11,8 @@ from monitor.engine.live import learning, state
 from monitor.store import samples
 from monitor.watch.config import WatchConfig
 from monitor.watch.fit import request
+from testbed.server import wait_until
 from tests.engine.site import at, noise, span
-from tests.server import wait_until
 
 STEPS = [(1400, 1700, 3), (2100, None, -3)]
 
@@ -81,7 +81,7 @@ def test_results_do_not_depend_on_when_the_fit_was_made(make_site, monkeypatch):
     prompt, delayed = make_site(), make_site()
     prompt.feed("a", values)
     with monkeypatch.context() as patch:
-        patch.setattr(state.Plant, "learn", lambda *_, **__: None)
+        patch.setattr(state.LiveState, "learn", lambda *_, **__: None)
         delayed.feed("a", values[:2300])
     monkeypatch.setattr(learning, "READ_WHOLE", 300)
     monkeypatch.setattr(samples, "CHUNK_SAMPLES", 400)

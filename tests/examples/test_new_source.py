@@ -1,8 +1,8 @@
 import subprocess
 import sys
 
+from testbed.server import COMPILING_S, environment
 from tests.conftest import ROOT
-from tests.server import COMPILING_S, environment
 
 # In a process of its own, since the settings are built from the table when they are first imported.
 PROGRAM = """
@@ -17,7 +17,7 @@ SOURCE_TYPES["number_file"] = SourceType("Number in a file", NumberFileSettings,
 
 from monitor.engine.engine import Engine
 from monitor.ui.data.sources import source_table
-from tests.server import wait_until
+from testbed.server import wait_until
 
 with Engine(Path(sys.argv[1]), serving=True) as engine:
     wait_until(lambda: engine.inflow.flows()[0].stored >= 2)

@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
-from benchmarks.detection.noises import NINE
 from monitor.core.errors import InputError
 from monitor.core.readings import Readings
 from monitor.nominal.level.whitening import fit_filter, samples_since_gap
 from monitor.nominal.sensor.profile import learn_sensor_profile
 from monitor.watch.fit.fitting import innovations
 from monitor.watch.fitted import FittedWatch
+from testbed.noises import NINE
 from tests.watch.streams import detect, fit, noise, plateaus, readings
 
 

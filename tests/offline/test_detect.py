@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 
 import monitor
-from benchmarks.detection import real_sets
-from benchmarks.detection.noises import NINE
+from testbed import real_sets
+from testbed.noises import NINE
 from tests.watch.streams import detect, noise, plateaus
 
 FIELDS = ["channel", "kind", "raised_at", "cleared_at", "changed_at", "bias", "statistic", "threshold", "beta"]

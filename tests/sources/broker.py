@@ -6,7 +6,7 @@ import subprocess
 
 from paho.mqtt import publish
 
-from tests.server import wait_until
+from testbed.server import wait_until
 
 
 def free_port():

@@ -16,7 +16,7 @@ from influxdb_client.rest import ApiException
 from monitor.api.replies import refusal
 from monitor.core.errors import UnavailableError
 from monitor.core.installation import APP_FOLDER
-from tests.server import Server, wait_until
+from testbed.server import Server, wait_until
 
 START_S = 1741946400
 

@@ -8,7 +8,7 @@ import pytest
 from monitor.core.errors import InputError, UnavailableError
 from monitor.sources.files import encoding
 from monitor.sources.folder import FolderSettings, FolderSource
-from tests.server import wait_until
+from testbed.server import wait_until
 from tests.sources.samples import Recorder
 
 HEADER = "time,flow\n"

@@ -7,7 +7,7 @@ import pytest
 
 from monitor.core.errors import UnavailableError
 from monitor.sources.mqtt import MqttSettings, MqttSource
-from tests.server import wait_until
+from testbed.server import wait_until
 from tests.sources.samples import Recorder
 
 

@@ -6,8 +6,8 @@ from contextlib import ExitStack
 
 import numpy as np
 
+from testbed.server import Server, wait_until
 from tests.conftest import ROOT
-from tests.server import Server, wait_until
 
 START_S, LEARN, ROWS = 1741946400, 200, 300
 

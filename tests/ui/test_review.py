@@ -8,8 +8,8 @@ import pandas as pd
 import pytest
 from playwright.sync_api import expect
 
+from testbed.server import Server, wait_until
 from tests.engine.site import noise
-from tests.server import Server, wait_until
 from tests.ui.operating import (
     AWKWARD,
     CHART,

@@ -8,10 +8,10 @@ import pytest
 from playwright.sync_api import expect
 
 from monitor.core.times import SECOND_US, iso
+from testbed.server import Server, wait_until
+from testbed.webhook import webhook
 from tests.engine.site import noise
-from tests.server import Server, wait_until
 from tests.ui.operating import CHART, answer_dialog, choose, drag_across, drawn, open_tab, press, query, row, settle
-from tests.webhook import webhook
 
 SAMPLES = 6000
 SHIFTED = [(SAMPLES - 200, None, 4)]

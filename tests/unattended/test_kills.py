@@ -1,5 +1,5 @@
-from benchmarks.unattended.kills import run
-from benchmarks.unattended.plant import Plant
+from testbed.kills import run
+from testbed.plant import Plant
 
 
 def test_kills_under_load_cost_no_sample_alarm_or_notification(tmp_path):

@@ -6,8 +6,8 @@ import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
 from monitor.core.times import SECOND_US, iso
+from testbed.server import START_US, biaswatch, wait_until
 from tests.engine.site import noise
-from tests.server import START_US, biaswatch, wait_until
 
 
 def scrape(server):

@@ -4,7 +4,6 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import monitor
-from benchmarks import wind_turbine
 from monitor import InputError
 from monitor.core.block import block_of
 from monitor.core.times import SECOND_US
@@ -12,6 +11,7 @@ from monitor.watch.config import WatchConfig
 from monitor.watch.fit.fitting import fit_watch, innovations
 from monitor.watch.fitted import FittedWatch
 from monitor.watch.watch_set import WatchSet
+from testbed import wind_turbine
 from tests.watch.streams import batches, readings
 
 ROW = np.arange(5000)

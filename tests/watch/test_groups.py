@@ -4,8 +4,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 import monitor
-from benchmarks.groups import DETECTORS, NOISES, false_alarms_over_budget
 from monitor import InputError
+from testbed.groups import DETECTORS, NOISES, false_alarms_over_budget
 
 NOMINAL = 2000
 

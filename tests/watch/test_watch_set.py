@@ -9,12 +9,12 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from benchmarks.detection.noises import NINE
 from monitor.core.block import block_of
 from monitor.core.errors import InputError
 from monitor.core.readings import Readings
 from monitor.watch.results import Scores
 from monitor.watch.watch_set import WatchSet
+from testbed.noises import NINE
 from tests.watch.streams import fit, plateaus
 
 SHAPE = plateaus((0, 60), (5, 100), (12, 80), (-5, 60), (0, 200))

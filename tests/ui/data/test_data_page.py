@@ -6,7 +6,7 @@ import pytest
 from playwright.sync_api import expect
 
 from monitor.ui.data.connecting import FOLDER_EXAMPLE
-from tests.server import Server
+from testbed.server import Server
 from tests.ui.operating import AWKWARD, assert_no_markup_from_names, choose, settle
 
 

@@ -9,8 +9,8 @@ import pytest
 from playwright.sync_api import expect
 
 from monitor.core.times import SECOND_US, to_us
+from testbed.server import COMPILING_S, START_US, Server, wait_until
 from tests.engine.site import noise
-from tests.server import COMPILING_S, START_US, Server, wait_until
 from tests.ui.operating import AWKWARD, assert_no_markup_from_names, choose, drag_across, settle
 
 

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 import monitor
-from benchmarks.detection.noises import Noise
 from monitor.core.arrays import Floats
+from testbed.noises import Noise
 
 # The row of the first alarm in a series, if there is one.
 FirstAlarm = Callable[[Floats], int | None]

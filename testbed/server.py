@@ -1,4 +1,4 @@
-"""A real server in a process of its own, and a real browser to look at it. conftest.py makes the fixtures global."""
+"""A real server, and real commands, each in a process of its own."""
 
 import os
 import re
@@ -11,7 +11,6 @@ import time
 from pathlib import Path
 
 import httpx
-import pytest
 
 from monitor.core.home import OWNER_HEADER, read_note
 from monitor.core.times import SECOND_US, iso
@@ -137,29 +136,3 @@ class Server:
 def _content(response):
     assert response.is_success, f"{response.status_code} {response.text}"
     return response.json() if response.content else None
-
-
-@pytest.fixture
-def server(tmp_path):
-    with Server(tmp_path / "home") as started:
-        yield started
-
-
-@pytest.fixture(scope="module")
-def browser(system_program):
-    """For a module only: Playwright keeps an event loop running, which would trip other tests."""
-    from playwright.sync_api import sync_playwright
-
-    program = system_program("chromium", "chromium-browser", "google-chrome")
-    with sync_playwright() as playwright:
-        launched = playwright.chromium.launch(executable_path=program)
-        yield launched
-        launched.close()
-
-
-@pytest.fixture
-def page(browser):
-    context = browser.new_context(viewport={"width": 1366, "height": 900})
-    context.set_default_timeout(60_000)
-    yield context.new_page()
-    context.close()

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from benchmarks.detection.noises import Noise, gaussian
-from benchmarks.detection.real_sets import Method
+from testbed.noises import Noise, gaussian
+from testbed.real_sets import Method
 
 NOMINAL = 2000
 

@@ -5,7 +5,7 @@ import io
 import numpy as np
 import pandas as pd
 
-from tests.server import START_US
+from testbed.server import START_US
 
 FAULT_ROWS = 150
 

@@ -1,0 +1,1 @@
+"""What the tests and the benchmarks share: servers, noises, data sets and measurements. It imports neither."""
