@@ -1,6 +1,7 @@
 """Array types, and the decorator that compiles a kernel."""
 
 from collections.abc import Callable
+from functools import wraps
 from typing import Any, TypeVar, cast
 
 import numpy as np
@@ -21,9 +22,10 @@ def kernel(function: _Function) -> _Function:
 
     from monitor.core.kernel_cache import enable_caching
 
+    if numba.config.DISABLE_JIT:
+        return _interpreted(function)
     compiled = numba.njit(nogil=True, error_model="numpy")(function)
-    if compiled is not function:  # as it is under NUMBA_DISABLE_JIT
-        enable_caching(compiled)
+    enable_caching(compiled)
     return cast(_Function, compiled)
 
 
@@ -31,4 +33,25 @@ def inlined(function: _Function) -> _Function:
     """A part of a kernel that is compiled into its callers."""
     import numba
 
+    if numba.config.DISABLE_JIT:
+        return _interpreted(function)
     return cast(_Function, numba.njit(forceinline=True, error_model="numpy")(function))
+
+
+def _interpreted(function: _Function) -> _Function:
+    """A kernel as plain Python, for a debugger. As when compiled, fields are attributes and overflow is silent."""
+
+    @wraps(function)
+    def run(*arguments: Any) -> Any:
+        with np.errstate(all="ignore"):
+            return function(*map(_with_attributes, arguments))
+
+    return cast(_Function, run)
+
+
+def _with_attributes(argument: Any) -> Any:
+    """A view, so that what the kernel writes reaches the caller."""
+    if not isinstance(argument, np.ndarray | np.void) or argument.dtype.type is not np.void:
+        return argument
+    records = np.asarray(argument).view(np.dtype((np.record, argument.dtype)))
+    return records if isinstance(argument, np.ndarray) else records[()]

@@ -1,11 +1,15 @@
 """Every kind of watch gives the recorded episodes and scores."""
 
 import json
+import subprocess
+import sys
 
 import pytest
 
 from monitor.watch.replay import replay
 from monitor.watch.watch_set import WatchSet
+from testbed.server import environment
+from tests.conftest import ROOT
 from tests.golden.cases import CONFIGS, fit, recorded_blocks, summary
 from tests.golden.record import RESULTS, figures_of, run, stored
 
@@ -41,3 +45,11 @@ def test_a_watch_goes_on_from_a_state_that_was_stored_earlier(name):
     assert summary(results, 0)["episodes"][-1]["cleared_us"] is None
     watches.put(0, fitted, state)
     assert summary([*results, *replay(watches, after)], 0) == nearly(RECORDED[name]["run"])
+
+
+@pytest.mark.slow
+def test_the_kernels_give_the_same_when_they_are_not_compiled():
+    chosen = f"{__file__}::{test_a_watch_gives_the_recorded_episodes_and_scores.__name__}"
+    command = [sys.executable, "-m", "pytest", "-q", "-p", "no:cacheprovider", chosen]
+    done = subprocess.run(command, cwd=ROOT, env=environment(NUMBA_DISABLE_JIT="1"), capture_output=True, text=True)
+    assert f"{len(CONFIGS)} passed" in done.stdout, done.stdout

@@ -46,7 +46,7 @@ def _run(models: Rows, searches: Rows, states: Rows, spans: Ints, samples: Rows,
             age = min(state.seen, window)
             total = 0.0  # summed afresh, since a running sum never recovers the digits that a huge value cost it
             for k in range(age):
-                total += levels[k]
+                total += float(levels[k])
             onset_us = state.times_us[(state.seen - age) % window]
             write_output(outputs[row], highest, cells[best] / CELLS_PER_SD, total, age, onset_us)
 
