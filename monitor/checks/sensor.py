@@ -1,4 +1,4 @@
-"""`stuck` and `bad-quality`: faults of the sensor, judged against its own habits."""
+"""`stuck` and `bad-quality`: faults of the sensor, judged against its own profile."""
 
 from collections.abc import Callable
 

@@ -23,7 +23,7 @@ _IMPORT = re.compile(r"^ *(?:from (monitor\.[\w.]+) import (\([^)]*\)|.*)|import
 
 
 def enable_caching(dispatcher: Any) -> None:
-    """In NUMBA_CACHE_DIR, else beside the source, else, if that is read-only, in the user's cache folder."""
+    """Caches in NUMBA_CACHE_DIR, else beside the source, else, if that is read-only, in the user's cache folder."""
     try:
         dispatcher._cache = _Cache(dispatcher.py_func)
     except RuntimeError:

@@ -24,7 +24,7 @@ class Readings:
         return Readings(self.time_us[rows], self.value[rows], self.good[rows])
 
     def packed(self) -> "Readings":
-        """With contiguous, writable arrays. A kernel is compiled anew for each other layout that it meets."""
+        """The same in contiguous, writable arrays, since a kernel is compiled anew for each other layout."""
         layout: tuple[Literal["C"], Literal["W"]] = ("C", "W")
         return Readings(
             np.require(self.time_us, np.int64, layout),

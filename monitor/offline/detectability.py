@@ -103,7 +103,7 @@ class Outlook(ABC):
 
 
 class LevelOutlook(Outlook):
-    """For a lasting shift in one channel of a plain, derived or group watch."""
+    """What can be detected of a lasting shift in one channel of a plain, derived or group watch."""
 
     def __init__(self, fitted: FittedWatch, index: int, series: SingleModel | GroupSeriesModel) -> None:
         name = fitted.config.channels[index]
@@ -185,7 +185,7 @@ class Comparison:
 
 
 class DirectionOutlook(Outlook):
-    """For a sudden fault in one direction of a state-space watch, under its window tests."""
+    """What can be detected of a sudden fault in one direction of a state-space watch, under its window tests."""
 
     def __init__(self, fitted: FittedWatch, index: int, tests: CalibratedLadder) -> None:
         channel = None if options_of(fitted.config).directions else fitted.config.members[index]

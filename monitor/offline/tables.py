@@ -40,7 +40,7 @@ class Table:
         return pd.Series(found.to_flat_index(), index=known)
 
     def end_column(self, times_us: Sequence[int | None]) -> pd.Series:
-        """The same, in a type that can be missing without turning whole numbers into floats."""
+        """As `label_column`, in a type that can be missing without turning whole numbers into floats."""
         column = self.label_column(times_us)
         return column.convert_dtypes() if column.dtype.kind in "iu" else column
 

@@ -135,7 +135,8 @@ class GroupEpisodes:
             recent = projected[::-1][:age].copy()
             age = max(likeliest_onset(recent, 0.0, float(recent[:count].mean()), rules.level_sd)[0], count)
             onset_us = int(self._time_us[-age])
-        # The follower hears the past as a quiet one, and has the last word on whether a spike made the mean.
+        # The rules of one series get the projected history, with a statistic of 0 in all but its last row. They raise
+        # the alarm only if the mean is still beyond the tolerance once spikes are pulled in.
         size, follower = len(projected), EpisodeFollower(self._watch, "", rules)
         statistics = np.r_[np.zeros(size - 1), max(statistic, rules.threshold)]
         outputs = (statistics, np.ones(size), np.full(size, age), np.full(size, onset_us))
@@ -189,7 +190,7 @@ class GroupEpisodes:
         return np.asarray((levels * direction).sum(axis=1))
 
     def _described(self, episode: Episode, leaving_out: int = 0) -> Episode:
-        """With the shares and the bias of the rows since its onset. Its channel is chosen once, when it is raised."""
+        """Adds the shares and the bias of the rows since its onset. Its channel is chosen once, when it is raised."""
         stop = max(len(self._levels) - leaving_out, 1)
         start = min(int(np.searchsorted(self._time_us, episode.changed_us)), stop - 1)
         known = self._channels.index(episode.channel) if episode.channel else None

@@ -3,7 +3,7 @@
 In several dimensions no grid of shifts is affordable. Instead, |Σu|² / 2n stands in for the log-likelihood ratio of
 n samples, maximised over the shift. With u the whitened innovation that is exact for a Gaussian. With u the whitened
 gradient of the log density it is Rao's score test, which equals the ratio for small shifts of any density but can
-miss large ones. So a density that is not Gaussian gets both views, and the higher speaks.
+miss large ones. So a density that is not Gaussian gets both views, and the higher is used.
 """
 
 import math

@@ -21,7 +21,7 @@ _EM_EVALUATIONS = 20_000  # rows times components
 
 @dataclass(frozen=True)
 class Attribution:
-    """In levels."""
+    """Which channels have shifted and by how much, in the unit of the levels."""
 
     bias: Floats  # 0 for the channels that need not have moved
     precision: Floats  # of the estimate that it came from
@@ -29,7 +29,7 @@ class Attribution:
 
     @property
     def shares(self) -> Floats:
-        """In proportion to the χ² that each channel's bias would give by itself."""
+        """Each channel's share of the alarm, in proportion to the χ² that its bias would give by itself."""
         parts = self.bias**2 * np.diag(self.precision) + 1e-300
         return np.asarray(parts / parts.sum())
 
@@ -64,7 +64,7 @@ class Attributor:
         self._em_from_rows = len(model.lags) + slowness if accuracy > 1.2 else math.inf
 
     def mean(self, levels: Floats) -> Floats:
-        """With spikes pulled in."""
+        """The mean of the rows, with spikes pulled in."""
         white = self._whitener @ levels.T
         return np.asarray(np.linalg.solve(self._whitener, [robust_mean(row, 1.0) for row in white]))
 

@@ -50,7 +50,7 @@ class GroupTail:
 
 
 def measure_tail(name: str, search: GroupSearch, variances: Floats, runs: Iterable[tuple[Floats, Floats]]) -> GroupTail:
-    """Each run is the innovations and the evidence of a long healthy stretch. The worst of them decides."""
+    """Measures a detector's tail on the worst of `runs`, each the innovations and evidence of a healthy stretch."""
     dimension, predictive = search.mixture.dimension, name == "sequential-em"
     tails = [_PREDICTIVE_TAIL] if predictive else []
     # A sliding window's high peaks are narrower than its low ones, so there are more of them than a line predicts.

@@ -1,7 +1,7 @@
 """`change-time`: the likelihood ratio, maximised over the bias and its onset.
 
 For a fixed bias the maximum over all onsets is Page's CUSUM, S ← max(S, 0) + log-ratio. So the two maxima are
-swapped: one CUSUM runs for each shift of a geometric grid, and the highest speaks. A sample costs the same whatever
+swapped: one CUSUM runs for each shift of a geometric grid, and the highest is used. A sample costs the same whatever
 the history and however many components the mixture has.
 """
 

@@ -100,7 +100,7 @@ def _survey(search: Row, model: Row) -> None:
 def floor_for(shift: float, information: float) -> float:
     """The peak of the broad density that is laid under the one shifted by `shift`.
 
-    A shift is only ever known roughly. Were a density with narrow modes taken at its word, a true shift between two
+    A shift is only ever known roughly. Without the floor, for a density with narrow modes, a true shift between two
     of the grid would miss every mode, and score nothing. Shifts small beside the modes need no such floor.
     """
     return _BLUR_PEAK if shift * shift * information >= 4 else -np.inf

@@ -29,7 +29,7 @@ def time_at(history: Row, back: int) -> int:
 
 @inlined
 def standard_error(rules: Row, count: int) -> float:
-    """Of the mean of `count` healthy levels."""
+    """The standard error of the mean of `count` healthy levels."""
     return float(min(rules.level_sd, rules.long_run_sd / math.sqrt(count)))
 
 

@@ -25,7 +25,7 @@ RAISED, CLEARED, REFINED = 1, 2, 4
 
 
 class EpisodeRules(Record):
-    """All but the threshold are in the unit of the levels, whose healthy mean is 0."""
+    """When to raise and clear. All but the threshold are in the unit of the levels, whose healthy mean is 0."""
 
     threshold: float
     tolerance: float
@@ -178,7 +178,7 @@ def _needed(rules: Row, count: int) -> float:
         strayed = rules.tolerance * (rules.window / count) ** rules.steepness
         strayed = min(strayed, rules.ceiling or UNHEARD_OF_SD * rules.level_sd)
         return float(max(rules.tolerance, strayed))
-    # Short means get many tries at passing by chance. The longest is taken at its word.
+    # Short means get many tries at passing by chance. The longest needs no margin.
     return float(rules.tolerance + _BEYOND_ERRORS * (1 - count / LEVELS_KEPT) * standard_error(rules, count))
 
 

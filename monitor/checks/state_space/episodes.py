@@ -28,7 +28,7 @@ _NOISY = 2.0  # a median square this large means about twice the healthy noise
 
 @dataclass(frozen=True)
 class WindowOutputs:
-    """A row for each that was given."""
+    """The window tests' output, with an entry for each row that they were given."""
 
     statistic: Floats
     bias: Floats
@@ -102,7 +102,7 @@ class WindowAlarms:
         return np.where(np.isin(np.arange(len(self._directions)), [alarm.direction for alarm in alarms]), weight, 0.0)
 
     def _likeliest(self, innovations: Floats) -> Fault | None:
-        """A change during an alarm is most likely that fault growing, or else ending."""
+        """The fault that best explains the innovations. During an alarm, its own direction is favoured."""
         alarms = self._memory.alarms
         fault = self._isolator.fault(innovations, self._favour(0, []))
         if fault is None or not alarms or fault.age < _PATIENCE or self._undoes(fault):
@@ -110,13 +110,13 @@ class WindowAlarms:
         return self._isolator.fault(innovations, self._favour(self._threshold, alarms))
 
     def _undoes(self, fault: Fault) -> bool:
-        """A drift that was put down to the wrong cause may end with a step in the right one."""
+        """Whether this step cancels most of the latest alarm, whose drift may have been put down to another cause."""
         alarm = self._memory.alarms[-1]
         left = self._effect(alarm)[0] + self._effects[:, fault.direction] * fault.size
         return fault.shape == "step" and bool(np.abs(left).max() < alarm.peak / 3)
 
     def _explain(self, statistic: float) -> None:
-        """A test has passed: by a glitch, by a wrong view of the latest change, or by a new change."""
+        """Finds why a test passed its threshold: a glitch, a wrong estimate of the latest change, or a new change."""
         memory = self._memory
         memory.passing = memory.passing + 1 if memory.row - memory.passed_row <= _PATIENCE else 1
         memory.passed_row = memory.row

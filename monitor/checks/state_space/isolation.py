@@ -78,7 +78,7 @@ def _match(innovations: Floats, signatures: Floats, level: Floats, shrink: Float
 
 
 class Isolator:
-    """For stretches of `rows` standardised innovations."""
+    """Finds the likeliest fault or glitch in stretches of `rows` standardised innovations."""
 
     def __init__(self, directions: Directions, calibration: Calibration, rows: int, unknown_scale: bool) -> None:
         self._calibration, self._unknown_scale, self._rows = calibration, unknown_scale, rows

@@ -1,4 +1,4 @@
-"""The writer's book of alarms. What it notes is stored, with its notifications, in the same transaction."""
+"""The active alarms, in the writer's memory. Each change is stored, with its notifications, in the same transaction."""
 
 import math
 from collections import defaultdict

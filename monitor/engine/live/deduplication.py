@@ -40,7 +40,7 @@ class Intake:
 def deduplicate(
     db: Db, live_channels: LiveChannels, batches: Sequence[Batch], now_us: int, ahead_us: int, most_channels: int
 ) -> Intake:
-    """Registers new channels, and stores nothing."""
+    """Sorts the batches' samples, and drops repeated and refused ones. Registers new channels; stores nothing."""
     rejected = [list(batch.rejected) for batch in batches]
     firsts = np.cumsum([0, *map(len, batches)])
     parts = [

@@ -37,7 +37,7 @@ _ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
 class _PendingFit:
     watch: Watch  # as it stood when its samples were read
     request: FitRequest
-    seen: int  # how many samples its lead had by the end of the lesson's
+    seen: int  # how many samples its lead had at the last of those that were read
 
 
 class Learner:
@@ -104,7 +104,7 @@ class Learner:
         self._watches.start(db, [model for model, _ in learned], now_us)
 
     def _pending_fits(self, db: Db, due: Sequence[Watch]) -> list[_PendingFit]:
-        """Each with its samples since it began to learn."""
+        """Reads each watch's samples since it began to learn."""
         counts = self._channels.samples
         members = {watch.id: self._watches.members(watch) for watch in due}
         short = {key for key, own in members.items() if max(counts[list(own.values())]) <= READ_WHOLE}

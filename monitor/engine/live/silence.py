@@ -22,7 +22,7 @@ MEMORY = 20
 def note_arrivals(
     live_channels: LiveChannels, channels: Ints, now_us: int, started_us: int, covered_us: Ints | None
 ) -> None:
-    """A silence becomes a habit the second time. So does, at once, the time that a dropped file covers."""
+    """Updates each channel's usual silence: one that has occurred twice, or the time that a dropped file covers."""
     before_us = live_channels.arrived_us[channels]
     silence_us = np.where(before_us >= started_us, now_us - before_us, 0).clip(0)
     usual_us, last_us = live_channels.usual_silence_us[channels], live_channels.last_silence_us[channels]

@@ -85,7 +85,7 @@ class LiveState:
         return self._learner.behind
 
     def tick(self, db: Db, now_us: int) -> None:
-        """All that the clock alone brings about."""
+        """Raises the alarms and ends the shelvings that depend on the clock, and not on a sample."""
         self.alarms.lift_expired(db, now_us)
         self._quality.tick(db, now_us)
         for name, alarm in list(self.alarms.stale.items()):

@@ -20,7 +20,7 @@ from monitor.store.database import Db, Store
 log = logging.getLogger(__name__)
 
 Result = TypeVar("Result")
-# Takes the plant, the transaction and the time. Refusing after it has changed something costs a reload.
+# Takes the live state, the transaction and the time. If it raises after a change, the state is loaded again.
 Command = Callable[[LiveState, Db, int], Result]
 
 QUEUED_SAMPLES = 2_000_000
@@ -175,7 +175,7 @@ class Writer:
             ticked = not self._ticking or self._attempt(self._tick)
             if self._attempt(self._tidy) and ticked:
                 self._failure = None
-        # Fits give way to samples, but not for ever.
+        # Samples go before fits, but fits get a turn at least once a tick.
         if self._live and self._live.behind and (not self._queue or time.monotonic() - self._learned_s > TICK_S):
             self._attempt(LiveState.learn)
             self._learned_s = time.monotonic()

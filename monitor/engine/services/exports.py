@@ -43,7 +43,7 @@ _FORMULA = re.compile(r"(^|[;\t\r\n])(?=[\s\"]*[=+\-@＝＋－＠])")
 
 
 def as_plain_text(cell: str) -> str:
-    """With an apostrophe before whatever a spreadsheet would run as a formula."""
+    """Puts an apostrophe before whatever a spreadsheet would run as a formula."""
     return _FORMULA.sub(r"\1'", cell)
 
 
@@ -54,7 +54,7 @@ class Exports:
         self._context = context
 
     def samples(self, span: Span, names: Sequence[str], asset: str | None, form: Format) -> Iterator[bytes]:
-        """In time order: of the named channels and those of the asset, or else of all."""
+        """The samples, in time order, of the named channels and those of the asset, or else of all."""
         with self._context.read() as db:
             chosen = list(channels_named(db, tuple(names)).values())
             if asset is not None or not names:

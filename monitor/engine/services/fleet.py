@@ -42,7 +42,7 @@ class Fleet:
         raise NotFoundError(f'there is no watch named "{name}"')
 
     def states(self) -> dict[str, WatchState]:
-        """Of every watch, by name."""
+        """The state of every watch, by name."""
         with self._context.read() as db:
             return fleet.states_by_name(db)
 
@@ -121,7 +121,7 @@ class Fleet:
 
     @needs("configure", "set a priority")
     def set_priority(self, name: str, priority: Priority, by: Actor, replacing: Priority | None = None) -> None:
-        """Of the watch and its open alarms. Give the priority you saw as `replacing` so as to overwrite no other."""
+        """Sets it on the watch and its open alarms. With `replacing`, refuses if it has changed from that."""
         if priority not in PRIORITIES:
             raise InputError(f'"{priority}" is not a priority; choose one of {", ".join(PRIORITIES)}')
 

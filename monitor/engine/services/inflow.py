@@ -66,7 +66,7 @@ class Inflow:
 
     @needs("send", "send samples")
     def receive(self, batch: Batch, source: str, by: Actor) -> Receipt:
-        """From a sender outside. `ingest` is for the engine's own sources, which the settings vouch for."""
+        """Takes an outside sender's batch, if its role allows. The engine's own sources call `ingest`."""
         return self.ingest(batch, source)
 
     def ingest(self, batch: Batch, source: str, feed: Feed = "stream") -> Receipt:

@@ -6,7 +6,7 @@ from monitor.core.arrays import Bools, Floats
 
 
 def impute(rows: Floats, absent: Bools, covariance: Floats) -> Floats:
-    """With each absent entry set to its mean given the rest of its row, if rows have this covariance about 0.
+    """Sets each absent entry to its mean given the rest of its row, if rows have this covariance about 0.
 
     A row's Mahalanobis distance is then that of its present entries alone.
     """

@@ -35,7 +35,7 @@ class Pace(Record):
 
 
 def learn_pace(time_us: Ints) -> Pace:
-    """`time_us` has at least two entries."""
+    """Learns the period, and how far it strays, from at least two times."""
     steps_us = np.diff(time_us)
     period_us = float(np.median(steps_us))
     means = lags = (steps_us - period_us) / (steps_us + period_us)
@@ -73,7 +73,7 @@ def is_due(pace: Row, state: Row, time_us: int) -> bool:
 
 
 class Pacer:
-    """The same for one series outside a kernel."""
+    """Follows the logging period of one series, outside a kernel."""
 
     def __init__(self, pace: Pace, state: bytes | None = None) -> None:
         self._pace = np.array([pace.compile()], PACE_FIELDS)

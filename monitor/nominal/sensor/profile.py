@@ -1,4 +1,4 @@
-"""A sensor's habits: how often it reports, repeats itself and marks its readings as bad, and its special values."""
+"""A sensor's profile: how often it reports, repeats itself and marks its readings as bad, and its special values."""
 
 import math
 from dataclasses import replace
@@ -47,7 +47,7 @@ class SensorProfile(Record):
 
 
 def learn_sensor_profile(nominal: Readings, angle: Declared = False) -> SensorProfile:
-    """Of a sensor's own readings. `nominal` has at least two samples, and a good one among them."""
+    """Learns a profile from a sensor's own readings: at least two, with a good one among them."""
     codes = find_error_codes(nominal.value[nominal.good])
     nominal = without_codes(nominal, codes)
     values = nominal.value[nominal.good].clip(-LARGEST_VALUE, LARGEST_VALUE)
@@ -61,7 +61,7 @@ def learn_sensor_profile(nominal: Readings, angle: Declared = False) -> SensorPr
 
 
 def learn_series_profile(nominal: Readings, rest_value: float | None = None) -> SensorProfile:
-    """Of a series in which no value is looked for as special, such as a residual."""
+    """Learns the timing and repeats of a series, such as a residual, without looking for special values."""
     steps_s = np.diff(nominal.time_us) / SECOND_US
     # One long silence is an outage or a range that was left out. It takes three to make a habit.
     longest_gap_s = np.sort(steps_s)[-min(3, len(steps_s))]
@@ -85,7 +85,7 @@ def learn_series_profile(nominal: Readings, rest_value: float | None = None) -> 
 
 
 def without_codes(readings: Readings, codes: tuple[float, ...]) -> Readings:
-    """With the samples that hold an error code marked as bad."""
+    """Marks as bad the samples that hold an error code."""
     return replace(readings, good=readings.good & ~np.isin(readings.value, codes)) if codes else readings
 
 

@@ -43,7 +43,7 @@ def out_of_range(name: str, coverage: Coverage) -> str:
 
 
 def learn_derivation(config: WatchConfig, alignment: Alignment, rows: WatchRows, fewest: int) -> Derivation:
-    """`rows` have no absent channel. Stops are left out only if `fewest` rows remain."""
+    """Fits the curves and finds the rest values. No channel is absent. Stops go only if `fewest` rows remain."""
     derivation, channels = _with_curves(config, alignment, rows), len(config.channels)
     if config.rate or config.method == "paper":
         return derivation
@@ -57,7 +57,7 @@ def learn_derivation(config: WatchConfig, alignment: Alignment, rows: WatchRows,
 
 
 def _rest_values(values: Floats) -> tuple[float, ...]:
-    """Of all channels, if one has a rest value and the others then nearly always hold one value each too."""
+    """What each channel reads in a stop: found if one has a rest value, and the others then hold one value each."""
     for column in values.T:
         if (rest := find_rest_value(column)) is not None:
             stopped = values[column == rest]

@@ -48,7 +48,7 @@ class EvenRows:
 
 
 def on_grid(config: WatchConfig, grid: Grid, rows: WatchRows, last: LastRow | None = None) -> EvenRows:
-    """There is at least one row. Those that are put into a gap take the time of the row after it."""
+    """Puts at least one row on the grid, and fills short gaps. An added row takes the time of the row after it."""
     m, k = len(config.channels), len(config.inputs)
     values = rows.values.clip(-_LARGEST_VALUE, _LARGEST_VALUE)
     y, u = values[:, :m], values[:, m : m + k] if k else np.zeros((len(rows), 1))

@@ -54,7 +54,7 @@ def given_tolerance(config: WatchConfig) -> float | tuple[float, ...] | None:
 
 
 def with_idle_input(plant: Plant) -> Plant:
-    """See `EvenRows`."""
+    """Gives a plant without inputs one that has no effect, since `EvenRows` marks a break in the inputs."""
     if plant.system.inputs:
         return plant
     system = plant.system.with_inputs(np.zeros((plant.system.states, 1)), np.zeros((plant.system.outputs, 1)))

@@ -75,7 +75,7 @@ def as_readings(series: Series) -> Readings:
 
 
 def _whole_rows(config: WatchConfig, alignment: Alignment, readings: ReadingsByChannel) -> WatchRows:
-    """In which a group does without none of its channels."""
+    """Aligned rows with no channel marked as absent, so that a row that lacks one is not usable."""
     rows = align(config, alignment, readings)
     return replace(rows, absent=np.zeros_like(rows.absent))
 
@@ -100,7 +100,7 @@ def _check(config: WatchConfig, rows: WatchRows) -> None:
 
 
 def _bands(config: WatchConfig, bands: tuple[Band, ...], series: Series) -> tuple[Band, ...]:
-    """About what is expected, for a watch that has expectations."""
+    """The healthy bands, made relative to the expected value for a watch that gives Expectations."""
     if not config.covariates and not config.rate:
         return bands
     offsets = series.observed - series.expected - (0 if config.covariates else np.array([b.level for b in bands]))

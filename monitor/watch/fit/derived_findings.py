@@ -47,7 +47,7 @@ def special_value_findings(
 
 
 def alignment_findings(config: WatchConfig, alignment: Alignment, nominal: ReadingsByChannel) -> list[Finding]:
-    """On error codes and angles."""
+    """The findings on error codes and angles."""
     codes = ((name, code) for name, own in alignment.error_codes.items() for code in own)
     return [
         *(about(config, name, code_finding(code, nominal[name])) for name, code in codes),
@@ -56,7 +56,7 @@ def alignment_findings(config: WatchConfig, alignment: Alignment, nominal: Readi
 
 
 def about(config: WatchConfig, name: str, finding: Finding) -> Finding:
-    """With the channel's name in front, where the watch reads several."""
+    """The finding with the channel's name in front, where the watch reads several."""
     return finding.changed(text=f"{name}: {finding.text}") if len(config.members) > 1 else finding
 
 
@@ -82,7 +82,7 @@ def unjudged_in_words(config: WatchConfig, derivation: Derivation, readings: Rea
 
 
 def _alignment(config: WatchConfig, derivation: Derivation, rows: WatchRows, member: int) -> Finding | None:
-    """None for a channel that is sampled together with the first."""
+    """Says how a member's samples are matched to the rows; None if it is sampled together with the first."""
     name, first = config.members[member], config.channels[0]
     known = np.isfinite(rows.values[:, member])
     sampled_us = rows.sampled_us[known, member]

@@ -44,7 +44,7 @@ def tolerance_finding(fitted: FittedWatch, fit: ChannelFit) -> Finding:
 
 
 def threshold_finding(config: WatchConfig, threshold: Threshold, period_s: float) -> Finding:
-    """Warns if a threshold that the user chose brings false alarms much more often than `false_alarm_every`."""
+    """Says how often to expect a false alarm. Warns if a threshold that the user chose brings many more."""
     every = threshold.false_alarm_every
     span = "ages" if every * period_s > _AGES_S else duration_in_words(every * period_s)
     count = f"{float(f'{every:.2g}'):,.0f}" if every < 1e12 else f"{every:.0e}"

@@ -98,7 +98,7 @@ def _tolerances_alone(model: GroupModel) -> Floats:
 def _thresholds(
     config: WatchConfig, fit: GroupFit, evidence: Evidence, nominal_evidence: Floats, period_s: float
 ) -> tuple[Threshold, ...]:
-    """From two healthy runs: one drawn from the density, and one resampled from the nominal data in blocks."""
+    """Calibrates each detector on two healthy runs: one drawn from the density, one resampled in blocks."""
     model, rng = fit.model, np.random.default_rng(0)
     size = int(np.clip(_SIMULATED_WORK / len(fit.mixture.weights) / model.dimension**2, *_SIMULATED_ROWS))
     drawn = fit.mixture.sample(size, rng)

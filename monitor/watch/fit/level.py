@@ -61,7 +61,7 @@ def _habits(config: WatchConfig, nominal: Readings) -> SensorProfile:
 
 
 def _range_seen(running: Floats, rest: float) -> tuple[float, float]:
-    """Widened by half the way to the rest value, since so few samples show little of it."""
+    """The range of the running values, widened by half the way to the rest value: so few show little of it."""
     margin = float(np.abs(running - rest).min()) / 2
     return float(running.min()) - margin, float(running.max()) + margin
 

@@ -1,4 +1,4 @@
-"""One try at learning a watch. It takes and gives plain values, so that another process can make it."""
+"""One try at fitting a learning watch. It takes and gives plain values, so that another process can make it."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
