@@ -115,6 +115,12 @@ MIGRATIONS: tuple[str, ...] = (
     INSERT INTO watch_states FROM old_states;
     DROP TABLE old_states;
     """,
+    # A watch over several channels is no longer saved with each block, but replays those after the one it has seen.
+    # From here on a state is written in named parts, which an earlier release could not read.
+    """
+    CREATE TABLE arrivals (block BIGINT, channel INTEGER, first_us BIGINT, last_us BIGINT);
+    ALTER TABLE watch_states ADD COLUMN block BIGINT DEFAULT 0;
+    """,
 )
 
 FORMAT_VERSION = len(MIGRATIONS)

@@ -46,6 +46,7 @@ class SavedState:
     watch: int
     through_us: int  # the last sample that `state` has seen
     state: bytes
+    block: int  # the last of `arrivals` that it has seen
 
 
 def load_watches(db: Db) -> list[Watch]:

@@ -1,7 +1,8 @@
 """The writer's view of all watches: which are learning, and the set that runs the rest.
 
-A watch over one channel saves its state only now and then. After a restart it is fed the stored samples that came
-since, which brings it to exactly where it was; their scores and alarms were committed the first time.
+A watch saves its state only now and then. After a restart it is fed the stored samples that came since, in the blocks
+that they came in if it reads several channels. That brings it to exactly where it was; their scores and alarms were
+committed the first time.
 """
 
 import logging
@@ -19,6 +20,7 @@ from monitor.core.errors import NotFoundError
 from monitor.core.readings import Readings
 from monitor.core.times import SECOND_US
 from monitor.engine.live.alarms import LiveAlarms
+from monitor.engine.live.arrival_order import ArrivalOrder
 from monitor.engine.live.channels import LiveChannels
 from monitor.engine.live.silence import stale_after_us
 from monitor.engine.settings import Settings
@@ -62,7 +64,7 @@ class LiveWatches:
         self.readers: defaultdict[int, set[int]] = defaultdict(set)  # of each channel, unless switched off
         self.stale_after_us: dict[int, int] = {}  # by channel
         self._alarming: dict[int, str] = {}  # the detector that raises each watch's alarms
-        self._with_several: set[int] = set()  # watches that read several channels
+        self._arrivals = ArrivalOrder(db)  # holds the running watches that read several channels
         self._changed: set[int] = set()
         self._unsaved: set[int] = set()
         for watch in watches.load_watches(db):
@@ -96,7 +98,6 @@ class LiveWatches:
         self.ids[watch.name] = watch.id
         members = self.members(watch)
         (self.learning.add if watch.phase == "learning" else self.learning.discard)(watch.id)
-        (self._with_several.add if len(members) > 1 else self._with_several.discard)(watch.id)
         if watch.phase != "off":
             for channel in members.values():
                 self.readers[channel].add(watch.id)
@@ -106,18 +107,24 @@ class LiveWatches:
         behind = {}
         for key, fitted_json in models.active_fits(db).items():
             try:
-                self._put(self.by_id[key], FittedWatch.model_validate_json(fitted_json), states[key].state)
+                self._put(self.by_id[key], FittedWatch.model_validate_json(fitted_json), states[key])
             except Exception as error:
                 self.fail(key, f"its saved model or state cannot be read: {error}")
                 continue
-            if states[key].through_us < self._channels.last_us[self.by_id[key].lead]:
+            if key not in self._arrivals and states[key].through_us < self._channels.last_us[self.by_id[key].lead]:
                 behind[key] = Start(states[key].through_us, fresh=False)
         for result in self._replay(db, behind, samples.LATEST_US, late=False):
             for key in result.failures:  # all that is replayed here has been judged
                 self.update(self.by_id[key], judged_us=int(self._channels.last_us[self.by_id[key].lead]))
+        for block, keys in self._arrivals.missed(db, self._channels.names):
+            for key, reason in self._running.advance(block, keys).failures.items():
+                self.fail(key, reason)
+            self._note_progress()
 
-    def _put(self, watch: Watch, fitted: FittedWatch, state: bytes | None = None) -> None:
-        self._running.put(watch.id, fitted, state)
+    def _put(self, watch: Watch, fitted: FittedWatch, saved: SavedState | None = None) -> None:
+        self._running.put(watch.id, fitted, saved.state if saved else None)
+        if len(members := self.members(watch)) > 1:
+            self._arrivals.add(watch.id, list(members.values()), saved.block if saved else self._arrivals.block)
         self._alarming[watch.id] = fitted.alarming.detector
         self.stale_after_us[watch.lead] = stale_after_us(fitted)
 
@@ -127,8 +134,8 @@ class LiveWatches:
 
     def halt(self, watch: Watch, **fields: Any) -> Watch:
         """Take a watch out of the running set. Its alarms stay as they are."""
-        if watch.id in self._running:
-            self._running.remove(watch.id)
+        self._running.remove(watch.id)
+        self._arrivals.remove(watch.id)
         if watch.phase == "watching":
             fields.setdefault("judged_us", int(self._channels.last_us[watch.lead]))
         return self.update(watch, **fields)
@@ -237,14 +244,11 @@ class LiveWatches:
         for episode in result.episodes:
             self._alarms.record(episode, self.by_id[episode.watch], recorded_us)
         # Offset by the id, so that channels that tick together do not all save together.
-        count = self._channels.samples[channels] + channels
-        due = count // SAVE_EVERY_SAMPLES != (count - np.diff(block.starts)) // SAVE_EVERY_SAMPLES
-        self._unsaved.update(key for channel in channels[due].tolist() for key in self.readers[channel])
-        # A watch over several channels depends on the order in which they arrived, which cannot be replayed.
-        if self._with_several:
-            self._unsaved.update(
-                key for channel in channels.tolist() for key in self.readers[channel] & self._with_several
-            )
+        count, new = self._channels.samples[channels] + channels, np.diff(block.starts)
+        due = count // SAVE_EVERY_SAMPLES != (count - new) // SAVE_EVERY_SAMPLES
+        for channel, many in zip(channels[due].tolist(), new[due] >= SAVE_EVERY_SAMPLES, strict=True):
+            self._unsaved.update(key for key in self.readers[channel] if many or key not in self._arrivals)
+        self._unsaved.update(self._arrivals.log(db, block, channels))
 
     def _record(self, db: Db, result: StepResult) -> None:
         scores.append_scores(db, result.scores)
@@ -266,8 +270,12 @@ class LiveWatches:
 
     def flush(self, db: Db) -> None:
         running = [self.by_id[key] for key in self._unsaved if key in self._running]
-        last_us = self._channels.last_us
-        watches.save_states(db, [SavedState(w.id, int(last_us[w.lead]), self._running.save(w.id)) for w in running])
+        last_us, block = self._channels.last_us, self._arrivals.block
+        watches.save_states(
+            db, [SavedState(w.id, int(last_us[w.lead]), self._running.save(w.id), block) for w in running]
+        )
+        for watch in running:
+            self._arrivals.note_saved(watch.id)
         watches.save_watches(db, [self.by_id[key] for key in sorted(self._changed)])
         self._unsaved.clear()
         self._changed.clear()
