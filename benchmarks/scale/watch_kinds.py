@@ -3,20 +3,25 @@
 A sample is one of the watched channel. The samples of its covariates come on top, and are not counted.
 """
 
+import tempfile
 import time
+from pathlib import Path
 
 import numpy as np
 
 from monitor.core.block import block_of
 from monitor.core.readings import Readings
 from monitor.core.times import SECOND_US
+from monitor.engine.engine import Engine
+from monitor.engine.settings import Settings
+from monitor.sources.batch import Batch
+from monitor.store.models import ModelVersion
 from monitor.watch.config import WatchConfig
 from monitor.watch.fit.fitting import fit_watch
+from monitor.watch.selection import Selection
 from monitor.watch.watch_set import WatchSet
 
 NOMINAL, ROUNDS = 2000, 15
-# Watches, and samples of each in a block.
-LOADS = {"live, 10,000 watches at one sample a block": (10_000, 1), "replay, 20 watches": (20, 5000)}
 KINDS = {
     "plain": {"channels": ["level"]},
     "rate": {"channels": ["count"], "rate": True},
@@ -64,10 +69,46 @@ def costs_s(settings, count, rows):
         yield spent_s / (count * rows)
 
 
+def engine_costs_s(settings, count, rows):
+    """The same through a home's writer, which also stores all samples, scores and states. No other watch learns."""
+    data = machine(NOMINAL + rows * ROUNDS)
+    fitted = fit_watch(WatchConfig.parse(settings), {name: own[:NOMINAL] for name, own in data.items()})
+    members, nominal = fitted.config.members, Selection.between(0, (NOMINAL - 1) * SECOND_US)
+    names = tuple(f"{key}/{name}" for key in range(count) for name in members)
+
+    def batch(start, rows):
+        own = Readings.joined([data[name][start : start + rows] for name in members] * count)
+        return Batch(names, np.arange(len(own)) // rows, own.time_us, own.value, own.good, np.arange(len(own)))
+
+    def start_watches(live, db, now_us):
+        fits = [copy_for(fitted, key) for key in range(count)]
+        ids = [live.watches.named(one.config.channels[0]).id for one in fits]
+        end_us = nominal.include[0].end_us
+        versions = [ModelVersion(n, 1, now_us, "", "", nominal, end_us, one) for n, one in zip(ids, fits, strict=True)]
+        live.watches.start(db, versions, now_us)
+
+    with tempfile.TemporaryDirectory() as home, Engine(Path(home), Settings(learn_samples=10**9)) as engine:
+        engine.inflow.ingest(batch(NOMINAL - 1, 1), "benchmark")
+        engine._context.write(start_watches)
+        for start in range(NOMINAL, NOMINAL + rows * ROUNDS, rows):
+            samples, began_s = batch(start, rows), time.process_time()
+            engine.inflow.ingest(samples, "benchmark")
+            yield (time.process_time() - began_s) / (count * rows)
+        assert engine.fleet.watch(names[0]).statistic is not None
+
+
+# How to measure, how many watches, and how many samples of each are in a block.
+LOADS = {
+    "pipeline, 10,000 watches, a sample at a time": (costs_s, 10_000, 1),
+    "pipeline, 20 watches, 5,000 samples at a time": (costs_s, 20, 5000),
+    "writer and store, 5,000 watches, a sample at a time": (engine_costs_s, 5000, 1),
+}
+
+
 def rows():
-    for load, shape in LOADS.items():
+    for load, (measure, *shape) in LOADS.items():
         # The kinds take turns, so that a slow spell of the machine falls on all of them.
-        rounds = list(zip(*(costs_s(settings, *shape) for settings in KINDS.values()), strict=True))
+        rounds = list(zip(*(measure(settings, *shape) for settings in KINDS.values()), strict=True))
         plain, *others = 1e6 * np.median(rounds[5:], axis=0)
         for kind, cost in zip(list(KINDS)[1:], others, strict=True):
             measured = f"{cost:.2f} µs: {cost / plain:.1f} times a plain watch"
