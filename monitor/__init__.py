@@ -4,12 +4,11 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from monitor.asset.diagnosis import Diagnosis
-    from monitor.asset.frames import AssetModel, fit_asset
     from monitor.core.errors import InputError
     from monitor.density.fit import fit_density
     from monitor.density.glr_test import glr_test
     from monitor.density.mixture import Mixture
+    from monitor.offline.asset_model import AssetModel, fit_asset
     from monitor.offline.detect import Detection, detect
     from monitor.offline.detection_limits import (
         bias_noncentrality,
@@ -21,6 +20,7 @@ if TYPE_CHECKING:
         wald_test,
     )
     from monitor.offline.detection_limits_state_space import state_space_noncentrality
+    from monitor.offline.diagnosis import Diagnosis
     from monitor.statespace.identification import identify
     from monitor.statespace.matrices import read_matrices
     from monitor.statespace.model import StateSpace
@@ -52,9 +52,9 @@ __all__ = [
 
 # Loaded on first use, so that the command line starts without the parts it does not need.
 _MODULES = {
-    "AssetModel": "monitor.asset.frames",
+    "AssetModel": "monitor.offline.asset_model",
     "Detection": "monitor.offline.detect",
-    "Diagnosis": "monitor.asset.diagnosis",
+    "Diagnosis": "monitor.offline.diagnosis",
     "InputError": "monitor.core.errors",
     "Mixture": "monitor.density.mixture",
     "StateSpace": "monitor.statespace.model",
@@ -62,7 +62,7 @@ _MODULES = {
     "bias_noncentrality": "monitor.offline.detection_limits",
     "detect": "monitor.offline.detect",
     "detection_probability": "monitor.offline.detection_limits",
-    "fit_asset": "monitor.asset.frames",
+    "fit_asset": "monitor.offline.asset_model",
     "fit_density": "monitor.density.fit",
     "glr_test": "monitor.density.glr_test",
     "identify": "monitor.statespace.identification",

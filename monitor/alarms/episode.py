@@ -1,4 +1,4 @@
-"""An alarm as the data shows it, before any person has touched it."""
+"""Alarms and incidents as the data shows them, before any person has touched them."""
 
 from dataclasses import dataclass, field
 
@@ -37,3 +37,23 @@ class Episode:
     threshold: float = float("nan")
     beta: float = float("nan")
     diagnosis: Diagnosis = field(default_factory=Diagnosis)
+    # Only an asset model gives these: the value, or for `noise` the spread; and the `raised_us` of its incident.
+    observed: float = float("nan")
+    expected: float = float("nan")
+    incident_us: int | None = None
+    per_second: bool = False  # its figures are about a counter's rate
+
+
+@dataclass(frozen=True)
+class IncidentEpisode:
+    """The episodes of an asset model that overlap or follow closely. Watch and `raised_us` identify it."""
+
+    watch: int  # the key of the asset, and not of a channel's watch
+    raised_us: int
+    changed_us: int
+    cleared_us: int | None
+    suspect: str
+    channels: tuple[str, ...]  # the suspect, and then those that alarmed, in that order
+    telling: Episode  # the one that describes it best: the suspect's, if it has one
+    together: tuple[str, ...] = ()  # the suspect's twins, if they have moved with it
+    rivals: tuple[str, ...] = ()  # a fault of any of these would explain it as well

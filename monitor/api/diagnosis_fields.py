@@ -4,8 +4,8 @@ import math
 from typing import Self
 
 from monitor.api.wire import Shown, Time
-from monitor.asset.notices import KINDS
 from monitor.engine.file_diagnosis import AssetDiagnosis, FileDiagnosis
+from monitor.watch.asset.notices import KINDS
 
 
 class IncidentFields(Shown):

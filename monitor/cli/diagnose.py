@@ -21,7 +21,7 @@ from monitor.core.errors import InputError
 from monitor.core.plurals import counted
 
 if TYPE_CHECKING:
-    from monitor.asset.model import Role
+    from monitor.watch.asset.model import Role
 
 
 def _option(metavar: str, text: str) -> Any:
@@ -73,7 +73,7 @@ def diagnose(
 
 
 def _role(text: str) -> tuple[str, "Role"]:
-    from monitor.asset.model import read_role
+    from monitor.watch.asset.model import read_role
 
     name, found, role = text.rpartition("=")
     if not found:

@@ -8,18 +8,18 @@ from functools import partial
 import numpy as np
 
 from monitor.alarms.finding import moment
-from monitor.asset.clock import zone_name
-from monitor.asset.fitting import fit_model
-from monitor.asset.model import FittedAsset, Role
-from monitor.asset.rows import rows_of, times_of
-from monitor.asset.runner import AssetRunner, Outcome
-from monitor.asset.wording import Wording
 from monitor.core.errors import InputError
 from monitor.core.readings import Readings
 from monitor.engine.chunks import Chunk, chunks_of
 from monitor.engine.services.importing import nominal_spans
 from monitor.sources.batch import asset_of
 from monitor.sources.files import FileReading
+from monitor.watch.asset.clock import zone_name
+from monitor.watch.asset.fit.fitting import fit_model
+from monitor.watch.asset.model import FittedAsset, Role
+from monitor.watch.asset.rows import rows_of, times_of
+from monitor.watch.asset.runner import AssetRunner, Outcome
+from monitor.watch.asset.wording import Wording
 from monitor.watch.config import DetectionSettings
 from monitor.watch.fit.series import FEWEST_SAMPLES
 from monitor.watch.selection import Selection

@@ -5,7 +5,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from monitor.alarms.episode import Episode
+from monitor.alarms.episode import Episode, IncidentEpisode
 from monitor.core.arrays import Floats, Ints
 
 
@@ -35,6 +35,18 @@ class Expectations:
     expected: Floats
 
 
+@dataclass(frozen=True)
+class Notice:
+    """Something that an asset model finds worth knowing, and that wakes nobody. All but its end identify it."""
+
+    watch: int  # the key of the asset
+    channel: str | None  # None for the whole machine
+    kind: str  # `unfamiliar`, `drift` or `not-judged`
+    cause: str
+    start_us: int
+    end_us: int | None
+
+
 @dataclass
 class StepResult:
     """What a block brought about."""
@@ -43,6 +55,11 @@ class StepResult:
     expectations: list[Expectations] = field(default_factory=list)
     # Each episode that was raised, refined or cleared, once, as it stands at the end of the block.
     episodes: list[Episode] = field(default_factory=list)
+    # Likewise, from asset models. An episode's incident is among them, or was in an earlier result.
+    incidents: list[IncidentEpisode] = field(default_factory=list)
+    notices: list[Notice] = field(default_factory=list)
+    # By a channel's watch: how many of its samples came after their asset had moved on, and were not judged.
+    late: dict[int, int] = field(default_factory=dict)
     # Why a watch is not judging at the moment ("stopped: speed is not above 100"); None once it judges again.
     pauses: dict[int, str | None] = field(default_factory=dict)
     # Watches that raised an exception, with its message. They are no longer in the set.

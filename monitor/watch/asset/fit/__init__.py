@@ -1,0 +1,1 @@
+"""Fitting an asset model: kinds of channel, stops, inputs, views and reports."""

@@ -1,0 +1,221 @@
+"""The noise check: a residual whose spread grows or dies, or in which an oscillation sets in.
+
+Spread is measured by turns: how far the residual goes one way in some samples and comes back in as many. A step or
+a ramp makes no turn, so neither counts as noise. Each lag keeps a running mean of its turns over their healthy size.
+The longer lags look at means over half a lag, in which a slow oscillation stands out from the noise.
+"""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.signal import lfilter
+
+from monitor.core.arrays import Bools, Floats, Ints, Row, Rows, inlined, kernel
+from monitor.nominal.level.tolerance import moving_mean
+from monitor.watch.asset.alarms import AssetAlarm
+from monitor.watch.asset.model import NoiseModel, View
+
+LAGS = (1, 2, 4, 8, 16, 32)
+
+_KEPT = 128
+_COUNT = len(LAGS)
+_FARTHEST = 1e5  # in turns; so that one absurd level does not cost the running sum its digits
+# A pulse makes as many wild turns as the lag has samples. Against memories of 6 lags that raises nothing.
+_MEMORIES = np.array([max(32.0, 6 * lag) for lag in LAGS])
+_GUST_MEMORIES = np.array([max(6.0, lag) for lag in LAGS])
+_WEIGHTS, _GUST_WEIGHTS = 1 / _MEMORIES, 1 / _GUST_MEMORIES
+_SAMPLES_PER_MEMORY = 6
+# Chosen on the tuning sets of the asset benchmark, and on simulated noise that triples or falls to a fifth.
+_LEAST_RATIO = 2.0
+_LARGEST_TURN = 2.0  # times the ratio that alarms, so that a few wild samples raise nothing
+_CLEARS = 0.35  # of the logarithm of the ratio that alarms
+_SHORTEST_CALM = 20
+_FORGOTTEN_AFTER = 24  # samples in a row whose noise cannot be measured
+_MARGIN = 1.3
+_SMALLEST_SIZE = 0.02  # of the residual's sd: a signal that a historian has interpolated makes no turns at all
+
+_MODEL = np.dtype([("lags", "i8"), ("low", "f8"), *[(name, "f8", _COUNT) for name in ("sizes", "highs", "gusts")]])
+# Ratios are kept less 1, so that zeros are a fresh start.
+_STATE = np.dtype(
+    [
+        ("seen", "<i8"),
+        ("totals", "<f8", _KEPT),  # the latest running sums of the levels
+        ("turns", "<f8", _COUNT),  # the latest
+        ("ratios", "<f8", _COUNT),
+        ("full_ratios", "<f8", _COUNT),  # of turns that are hardly clipped
+        ("gusts", "<f8", _COUNT),  # the same over a few samples
+        ("loudness", "<f8"),
+        ("calm_us", "<i8", _COUNT + 1),  # when each ratio was last near 1; the last entry is for a fall
+        *[(name, "<i8") for name in ("skipped", "side", "calm", "lag", "raised_us", "changed_us")],
+        ("first_ratio", "<f8"),
+        ("ratio", "<f8"),  # while the alarm lasts
+    ]
+)
+
+
+def learn_noise(level: Floats, every: float, floor: float) -> NoiseModel | None:
+    """Noise well within `floor` is never too much. None if the samples are too few, or never move."""
+    sizes, highs, gusts, low = [], [], [], 0.0
+    rarity = math.log(every * len(LAGS))
+    for lag, memory, gust_memory in zip(LAGS, _MEMORIES, _GUST_MEMORIES, strict=True):
+        if len(level) < _SAMPLES_PER_MEMORY * memory or not np.ptp(level):
+            break
+        turns = _turns(level, lag)
+        wild = float(np.quantile(turns, 0.995))
+        usual = float(np.minimum(turns, wild).mean())
+        size = max(usual, floor / 4, _SMALLEST_SIZE * float(level.std()))
+        turns = np.minimum(turns / size, max(_LARGEST_TURN * _LEAST_RATIO, wild / size))
+        # Cube roots of such means are nearly Gaussian (Wilson and Hilferty).
+        roots, independent = np.cbrt(_ratios(turns, memory)), len(level) / (2 * memory)
+        middle, spread = roots.mean(), math.sqrt(2 * rarity) * roots.std() * (1 + 1 / math.sqrt(independent))
+        stretch = _MARGIN * math.sqrt(max(rarity / math.log(8 * independent), 1.0))
+        sizes.append(size)
+        highs.append(max(_LEAST_RATIO, (middle + max(spread, stretch * (roots.max() - middle))) ** 3))
+        quantile, least = (0.99, 1.7) if lag == 1 else (0.999, 2.5)
+        gusts.append(max(least, float(np.quantile(_ratios(turns, gust_memory), quantile))))
+        if lag == 1 and size == usual:
+            low = min(1 / _LEAST_RATIO, max(middle - max(spread, stretch * (middle - roots.min())), 0) ** 3)
+    if not sizes:
+        return None
+    return NoiseModel(sizes=tuple(sizes), highs=tuple(highs), low=low, gusts=tuple(gusts), threshold=rarity)
+
+
+def _ratios(turns: Floats, memory: float) -> Floats:
+    return np.asarray(1 + lfilter([1 / memory], [1, 1 / memory - 1], turns - 1))
+
+
+def _turns(level: Floats, lag: int) -> Floats:
+    level = moving_mean(level, max(lag // 2, 1))
+    later, earlier = level[2 * lag :] - level[lag:-lag], level[lag:-lag] - level[: -2 * lag]
+    if lag == 1:
+        return np.asarray(np.abs(later - earlier) / 2)
+    return np.asarray(np.minimum(np.abs(later), np.abs(earlier)) * (np.sign(later) != np.sign(earlier)))
+
+
+class NoiseCheck:
+    """Checks the residuals of all an asset's views at once."""
+
+    def __init__(self, views: Sequence[View]) -> None:
+        self._views, self._models = views, np.zeros(len(views), _MODEL)
+        for row, view in zip(self._models, views, strict=True):
+            if model := view.noise:
+                row["lags"], row["low"] = len(model.sizes), model.low
+                for name in ("sizes", "highs", "gusts"):
+                    row[name][: len(model.sizes)] = getattr(model, name)
+        self.state: dict[str, Rows] = {"turns": np.zeros(len(views), _STATE)}
+
+    def advance(self, time_us: Ints, levels: Floats, precise: Bools) -> tuple[Floats, list[AssetAlarm]]:
+        """`levels` has a row for each view. Returns how loud each sample is, and the alarms that ended or go on."""
+        loudness, states = np.ones(levels.shape), self.state["turns"]
+        ended = _advance(self._models, states, time_us, levels, precise, loudness)
+        alarms = [self._alarm(*fields) for fields in ended]
+        for n in np.flatnonzero(states["side"]).tolist():
+            lag, raised_us, changed_us, first, ratio = states[n][
+                ["lag", "raised_us", "changed_us", "first_ratio", "ratio"]
+            ].item()
+            alarms.append(self._alarm(n, lag, raised_us, changed_us, first, ratio, None))
+        return loudness, alarms
+
+    def _alarm(
+        self, n: int, lag: int, raised_us: int, changed_us: int, first: float, ratio: float, cleared_us: int | None
+    ) -> AssetAlarm:
+        """The statistic is the squared distance from health, in cube roots, scaled to be the threshold at the limit."""
+        view = self._views[n]
+        assert view.noise
+        limit = view.noise.highs[lag] if first > 1 else view.noise.low
+        return AssetAlarm(
+            channel=view.channel,
+            kind="noise",
+            raised_us=raised_us,
+            changed_us=changed_us,
+            cleared_us=cleared_us,
+            statistic=view.noise.threshold * ((math.cbrt(first) - 1) / (math.cbrt(limit) - 1)) ** 2,
+            threshold=view.noise.threshold,
+            observed=ratio * view.noise.sizes[lag],
+            expected=view.noise.sizes[lag],
+            view=n,
+        )
+
+
+@kernel
+def _advance(
+    models: Rows, states: Rows, time_us: Ints, levels: Floats, precise: Bools, loudness: Floats
+) -> list[tuple[int, int, int, int, float, float, int]]:
+    ended = [(0, 0, 0, 0, 0.0, 0.0, 0) for _ in range(0)]
+    for view in range(len(models)):
+        model, state = models[view], states[view]
+        for row in range(len(time_us) if model.lags else 0):
+            if precise[view, row]:
+                state.skipped = 0
+                doubtful = _take(model, state, time_us[row], levels[view, row])
+                if (doubtful or state.side) and _review(model, state, time_us[row]):
+                    times = (state.raised_us, state.changed_us)
+                    ended.append((view, state.lag, *times, state.first_ratio, state.ratio, time_us[row]))
+            elif not np.isnan(levels[view, row]) and not state.side:
+                state.loudness *= 1 - _WEIGHTS[0]
+                state.skipped += 1
+                if state.skipped == _FORGOTTEN_AFTER:  # else the start of a fault would count once that is over
+                    state.seen, state.ratios[:], state.full_ratios[:], state.gusts[:] = 0, 0.0, 0.0, 0.0
+                    state.totals[0] = 0.0
+            loudness[view, row] = state.loudness + 1
+    return ended
+
+
+@inlined
+def _take(model: Row, state: Row, time_us: int, level: float) -> bool:
+    """Adds one level to each lag's means. Returns whether any is beyond its limit."""
+    bound, loudness, doubtful = _FARTHEST * model.sizes[0], 0.0, False
+    state.totals[(state.seen + 1) & (_KEPT - 1)] = state.totals[state.seen & (_KEPT - 1)] + min(
+        max(level, -bound), bound
+    )
+    state.seen += 1
+    for k in range(model.lags):
+        lag, width = 1 << k, max(1 << k >> 1, 1)
+        stride = max(width >> 1, 1)  # means over a long lag change little from one sample to the next
+        if state.seen >= 2 * lag + width and not state.seen & (stride - 1):
+            middle = _sum(state, lag, width)
+            later, earlier = _sum(state, 0, width) - middle, middle - _sum(state, 2 * lag, width)
+            turn = max(min(later, -earlier), min(-later, earlier), 0.0) if k else abs(later - earlier) / 2
+            turn /= model.sizes[k] * width
+            state.turns[k] = turn
+            ratio, full, gust = state.ratios[k] + 1, state.full_ratios[k] + 1, state.gusts[k] + 1
+            state.ratios[k] += (min(turn, _LARGEST_TURN * model.highs[k]) - ratio) * (stride * _WEIGHTS[k])
+            state.full_ratios[k] += (min(turn, 4 * max(full, 2.0)) - full) * (stride * _WEIGHTS[k])
+            state.gusts[k] += (min(turn, 2 * max(model.gusts[k], gust)) - gust) * (stride * _GUST_WEIGHTS[k])
+        state.calm_us[k] = time_us if state.ratios[k] < 0.1 else state.calm_us[k]
+        doubtful |= state.ratios[k] + 1 > model.highs[k]
+        if state.side > 0 or state.gusts[k] + 1 > model.gusts[k] or state.ratios[k] + 1 > _LEAST_RATIO:
+            loudness = max(loudness, state.gusts[k], state.full_ratios[k])
+    state.calm_us[_COUNT] = time_us if state.ratios[0] > -0.1 else state.calm_us[_COUNT]
+    state.loudness = loudness
+    return bool(doubtful or state.ratios[0] + 1 < model.low)
+
+
+@inlined
+def _sum(state: Row, back: int, count: int) -> float:
+    last = state.seen - back
+    return float(state.totals[last & (_KEPT - 1)] - state.totals[(last - count) & (_KEPT - 1)])
+
+
+@kernel
+def _review(model: Row, state: Row, time_us: int) -> bool:
+    """Raises or follows the alarm. Returns whether it cleared."""
+    lag, worst, first = 0, -np.inf, state.ratios[0] + 1
+    for k in range(model.lags):
+        share = math.log(max(state.ratios[k] + 1, 1e-9)) / math.log(model.highs[k])
+        lag, worst = (k, share) if share > worst else (lag, worst)
+    if state.side:
+        if worst > 1 or first < model.low:
+            state.ratio = state.full_ratios[state.lag] + 1
+        state.side *= worst > _CLEARS if state.side > 0 else first < (1 + model.low) / 2
+        # A long memory is slow to forget, so a calm spell at the lag that stands out is enough.
+        calm = state.side > 0 and state.turns[lag] < model.highs[lag]
+        state.calm = state.calm + 1 if calm else max(state.calm - 4, 0)
+        if state.calm > _SHORTEST_CALM + (2 << lag):
+            state.side, state.calm, state.ratios[:], state.full_ratios[:] = 0, 0, 0.0, 0.0
+        return not state.side
+    state.side, state.lag, state.calm = (1, lag, 0) if worst > 1 else (-1, 0, 0)
+    state.raised_us, state.changed_us = time_us, state.calm_us[lag if worst > 1 else _COUNT]
+    state.first_ratio = state.ratio = state.ratios[state.lag] + 1
+    return False
