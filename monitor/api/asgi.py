@@ -19,7 +19,8 @@ from monitor.api.bodies import read_body
 from monitor.api.call import Call
 from monitor.api.guard import ACTOR
 from monitor.api.replies import Reply, refusal
-from monitor.api.routes import LARGEST_BODY, MIB, Route, find_route
+from monitor.api.route import Route
+from monitor.api.routes import LARGEST_BODY, MIB, find_route
 from monitor.core.errors import UnavailableError
 from monitor.core.home import find_home
 from monitor.engine.running import is_running, running_engine

@@ -4,38 +4,17 @@ Names hold slashes and any other text, so they travel in the query or the body a
 """
 
 import re
-from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Literal
 
-from monitor.api.call import Call
-from monitor.api.handlers import access, alarms, files, models, samples, series, status, watches
+from monitor.api.alarm_routes import ALARM_ROUTES
+from monitor.api.handlers import access, files, models, samples, series, status, watches
 from monitor.api.metrics import metrics
-from monitor.api.replies import Reply, WrongMethodError, refusal, reply_with
+from monitor.api.replies import WrongMethodError
+from monitor.api.route import Body, Route
 from monitor.core.errors import NotFoundError
-from monitor.engine.actor import Right
-
-Body = Literal["json", "samples", "file"]
 
 MIB = 1 << 20
 # In bytes, both as sent and once decompressed.
 LARGEST_BODY: dict[Body, int] = {"json": 4 * MIB, "samples": 64 * MIB, "file": 4096 * MIB}
-
-
-@dataclass(frozen=True)
-class Route:
-    method: Literal["GET", "POST"]
-    path: str
-    handler: Callable[[Call], object]
-    needs: Right | None  # None: not even a login
-    body: Body = "json"
-
-    def answer(self, call: Call) -> Reply:
-        """Blocks until the engine is done."""
-        try:
-            return reply_with(self.handler(call))
-        except Exception as error:
-            return refusal(error)
 
 
 ROUTES = (
@@ -78,20 +57,7 @@ ROUTES = (
     Route("POST", "/api/v1/models/fit", models.fit, "configure"),
     Route("POST", "/api/v1/models/backtest", models.backtest, "configure"),
     Route("POST", "/api/v1/models/activate", models.activate, "configure"),
-    # Alarms
-    Route("GET", "/api/v1/alarms", alarms.listed, "read"),
-    Route("GET", "/api/v1/alarms/export", alarms.export, "read"),
-    Route("GET", "/api/v1/alarms/load", alarms.load, "read"),
-    Route("POST", "/api/v1/alarms/acknowledge", alarms.acknowledge_many, "operate"),
-    Route("GET", "/api/v1/alarms/{id}", alarms.one, "read"),
-    Route("GET", "/api/v1/alarms/{id}/evidence", alarms.evidence, "read"),
-    Route("POST", "/api/v1/alarms/{id}/acknowledge", alarms.acknowledge, "operate"),
-    Route("POST", "/api/v1/alarms/{id}/comment", alarms.comment, "operate"),
-    Route("POST", "/api/v1/alarms/{id}/verdict", alarms.judge, "operate"),
-    Route("POST", "/api/v1/alarms/{id}/new-normal", alarms.accept_as_normal, "configure"),
-    Route("GET", "/api/v1/actions", alarms.actions, "read"),
-    Route("GET", "/api/v1/notifications", status.notifications, "read"),
-    Route("POST", "/api/v1/notifications/test", status.send_test, "operate"),
+    *ALARM_ROUTES,
     # Accounts and tokens
     Route("GET", "/api/v1/access", access.listed, "administer"),
     Route("POST", "/api/v1/access/users", access.add_user, "administer"),

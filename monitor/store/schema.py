@@ -5,6 +5,8 @@ would multiply the size of a sample sevenfold; the one writer keeps rows unique.
 in _new, _sorted, _kept and _coarse.
 """
 
+from monitor.store.incident_tables import INCIDENT_TABLES
+
 MIGRATIONS: tuple[str, ...] = (
     """
     CREATE TABLE channels (
@@ -120,7 +122,8 @@ MIGRATIONS: tuple[str, ...] = (
     """
     CREATE TABLE arrivals (block BIGINT, channel INTEGER, first_us BIGINT, last_us BIGINT);
     ALTER TABLE watch_states ADD COLUMN block BIGINT DEFAULT 0;
-    """,
+    """
+    + INCIDENT_TABLES,
 )
 
 FORMAT_VERSION = len(MIGRATIONS)

@@ -1,0 +1,20 @@
+"""The rows of the table of routes that deal with alarms and notifications."""
+
+from monitor.api.handlers import alarms, status
+from monitor.api.route import Route
+
+ALARM_ROUTES = (
+    Route("GET", "/api/v1/alarms", alarms.listed, "read"),
+    Route("GET", "/api/v1/alarms/export", alarms.export, "read"),
+    Route("GET", "/api/v1/alarms/load", alarms.load, "read"),
+    Route("POST", "/api/v1/alarms/acknowledge", alarms.acknowledge_many, "operate"),
+    Route("GET", "/api/v1/alarms/{id}", alarms.one, "read"),
+    Route("GET", "/api/v1/alarms/{id}/evidence", alarms.evidence, "read"),
+    Route("POST", "/api/v1/alarms/{id}/acknowledge", alarms.acknowledge, "operate"),
+    Route("POST", "/api/v1/alarms/{id}/comment", alarms.comment, "operate"),
+    Route("POST", "/api/v1/alarms/{id}/verdict", alarms.judge, "operate"),
+    Route("POST", "/api/v1/alarms/{id}/new-normal", alarms.accept_as_normal, "configure"),
+    Route("GET", "/api/v1/actions", alarms.actions, "read"),
+    Route("GET", "/api/v1/notifications", status.notifications, "read"),
+    Route("POST", "/api/v1/notifications/test", status.send_test, "operate"),
+)

@@ -1,0 +1,3 @@
+"""The part of home format 3 that holds incidents."""
+
+INCIDENT_TABLES = ""
