@@ -9,7 +9,7 @@ from monitor.core.times import SECOND_US
 from monitor.engine.access import passwords, sign_ins
 from monitor.engine.actor import LOCAL_USER, Actor, owner
 from monitor.engine.settings import load_settings
-from tests.access import table
+from tests.access import attempts, expected
 from tests.access.plant import PASSWORD
 from tests.conftest import ROOT
 from tests.engine.site import Site
@@ -29,15 +29,16 @@ def cookie(site, key):
 
 
 def test_every_action_refuses_whom_the_manual_says(site):
-    verdicts = table.action_verdicts(site.engine)
-    assert table.markdown("Action", verdicts) + "\n" in table.MANUAL.read_text("utf-8"), "python -m tests.access.table"
-    assert [deed for deed, (nobody, _, viewer, *_) in verdicts.items() if nobody or viewer] == []
+    verdicts = attempts.action_verdicts(site.engine)
+    wanted = expected.verdicts(expected.ACTION_RULES, dict(verdicts))
+    assert verdicts == [(deed, wanted[deed]) for deed, _ in verdicts]
+    assert [deed for deed, (nobody, _, viewer, *_) in verdicts if nobody or viewer] == []
 
 
 def test_no_method_that_a_face_calls_can_change_anything_unchecked(site):
     unchecked = {
         method.__name__
-        for method in table.methods_of(site.engine)
+        for method in attempts.methods_of(site.engine)
         if not hasattr(method, "need")
         and (
             "by" in inspect.signature(method).parameters

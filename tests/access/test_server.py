@@ -13,7 +13,7 @@ from websockets.exceptions import ConnectionClosed, InvalidStatus
 
 from monitor.engine.actor import login_name
 from testbed.server import biaswatch
-from tests.access import table
+from tests.access import attempts, expected
 from tests.access.plant import PASSWORD
 
 OWNER = f"{login_name()} (command line)"
@@ -29,17 +29,18 @@ def raise_alarm(server, channel):
 
 
 def test_every_route_lets_through_whom_the_manual_says(guarded):
-    verdicts = table.route_verdicts(guarded, [{}, *(guarded.tokens[role] for role in table.ROLES)])
-    assert table.route_table(verdicts) + "\n" in table.MANUAL.read_text("utf-8") + "\n", "python -m tests.access.table"
+    verdicts = attempts.route_verdicts(guarded, [{}, *(guarded.tokens[role] for role in attempts.ROLES)])
+    by_name = {" ".join(route): row for route, row in verdicts.items()}
+    assert by_name == expected.verdicts(expected.ROUTE_RULES, by_name)
 
     def open_to(column):
         return {path for (_, path), row in verdicts.items() if row[column]}
 
     assert open_to(0) == {"/healthz", "/sign-in"}
     assert open_to(1) - open_to(0) == {"/api/v1/samples", "/api/v2/write"}
-    changing = {path for (method, path), row in verdicts.items() if row[2] and method not in ("GET", table.SOCKET)}
+    changing = {path for (method, path), row in verdicts.items() if row[2] and method not in ("GET", attempts.SOCKET)}
     assert changing == {"/sign-in", "/sign-out", "/account"}
-    by_cookie = table.route_verdicts(guarded, [guarded.cookie(role) for role in table.ROLES[1:]])
+    by_cookie = attempts.route_verdicts(guarded, [guarded.cookie(role) for role in attempts.ROLES[1:]])
     assert by_cookie == {route: row[2:] for route, row in verdicts.items()}
 
 
@@ -90,7 +91,7 @@ def test_an_open_websocket_is_cut(guarded, change):
     guarded.add_user(name, "engineer")
     headers = guarded.add_token(name, "viewer") if change == "revocation" else guarded.cookie(name)
     rerun = BackMsg(rerun_script={"page_name": "alarms"}).SerializeToString()
-    with table.open_socket(guarded, headers, max_size=None, max_queue=None) as line:
+    with attempts.open_socket(guarded, headers, max_size=None, max_queue=None) as line:
         line.send(rerun)
         assert line.recv(120)
         {
@@ -128,10 +129,10 @@ def test_a_login_does_not_excuse_a_foreign_host_or_origin(guarded, host, origin,
 
 
 def test_the_websocket_works_behind_a_proxy_that_replaces_the_host(guarded):
-    with table.open_socket(guarded, guarded.tokens["viewer"], origin="https://monitor.example"):
+    with attempts.open_socket(guarded, guarded.tokens["viewer"], origin="https://monitor.example"):
         assert "reached out" not in guarded.log
     with pytest.raises(InvalidStatus, match="403"):
-        table.open_socket(guarded, guarded.tokens["viewer"], origin="https://other.example").close()
+        attempts.open_socket(guarded, guarded.tokens["viewer"], origin="https://other.example").close()
 
 
 def test_the_cookie_is_secure_behind_a_tls_proxy(guarded):

@@ -1,9 +1,7 @@
-"""Who gets through where, found by trying. `python -m tests.access.table` writes it into docs/access.md."""
+"""Who gets through where, found by trying."""
 
 import inspect
 import re
-import tempfile
-from pathlib import Path
 from typing import get_args
 from unittest.mock import MagicMock
 
@@ -17,12 +15,8 @@ from monitor.api import asgi
 from monitor.api.routes import ROUTES
 from monitor.core.errors import ForbiddenError
 from monitor.engine.actor import NOBODY, Actor, UserRole
-from monitor.engine.engine import Engine
 from monitor.ui.markup import PageName
-from tests.access.plant import GuardedServer
-from tests.conftest import ROOT
 
-MANUAL = ROOT / "docs" / "access.md"
 ROLES = ("write-only", *get_args(UserRole))
 SOCKET = "WEBSOCKET"
 
@@ -84,34 +78,4 @@ def is_refused(action, by):
 def action_verdicts(engine):
     actors = [NOBODY, *(Actor("somebody", role) for role in ROLES)]
     actions = [method for method in methods_of(engine) if hasattr(method, "need")]
-    return {action.need.deed.capitalize(): [not is_refused(action, by) for by in actors] for action in actions}
-
-
-def markdown(heading, verdicts):
-    rows = [[heading, "No login", *(role.capitalize() for role in ROLES)], ["---"] * (len(ROLES) + 2)]
-    rows += [[name, *("yes" if allowed else "–" for allowed in row)] for name, row in verdicts.items()]
-    return "".join(f"| {' | '.join(row)} |\n" for row in rows)
-
-
-def route_table(verdicts):
-    alike = {}
-    for (method, path), row in verdicts.items():
-        alike.setdefault((path, tuple(row)), []).append(method)
-    table = markdown("Route", {f"`{', '.join(methods)} {path}`": row for (path, row), methods in alike.items()})
-    return re.sub(r"plotly-[\d.]+js", "plotly-{version}.js", table)
-
-
-def main():
-    with tempfile.TemporaryDirectory() as folder:
-        with GuardedServer(Path(folder) / "served") as server:
-            routes = route_table(route_verdicts(server, [{}, *(server.tokens[role] for role in ROLES)]))
-        with Engine(Path(folder) / "alone") as engine:
-            actions = markdown("Action", action_verdicts(engine))
-    text = MANUAL.read_text("utf-8")
-    for heading, table in (("Action", actions), ("Route", routes)):
-        text = re.sub(rf"^\| {heading} \| No login.*\n(\|.*\n)*", table, text, flags=re.MULTILINE)
-    MANUAL.write_text(text, "utf-8")
-
-
-if __name__ == "__main__":
-    main()
+    return [(action.need.deed, [not is_refused(action, by) for by in actors]) for action in actions]
