@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft
 
-from monitor.asset import features as f
 from monitor.core.arrays import Bools, Floats, Ints, kernel
 from monitor.core.times import DAY_US
+from monitor.watch.asset import features as f
 from monitor.watch.asset.fit.nominal_data import NominalData
 from monitor.watch.asset.model import MOST_INPUTS, Expectation, Term
 
