@@ -45,6 +45,11 @@ class Alarm:
     acknowledged_us: int | None = None
     acknowledged_by: str | None = None
     verdict: Verdict | None = None
+    # Only an asset model gives these: the value, or for `noise` the spread.
+    observed: float | None = None
+    expected: float | None = None
+    incident: int | None = None  # set before the transaction that raised it commits
+    model_incident: int | None = None  # where its asset model put it; a gateway's fault may take it from there
 
     @property
     def active(self) -> bool:

@@ -19,6 +19,12 @@ class AlarmKind:
     is_shift: bool = False  # it has an onset and a bias, and may be accepted as the new normal
     outlives_model: bool = False  # no model raises it, so a new model neither takes it over nor clears it
     spoils_nominal: bool = True  # a fit on samples from its time is warned of
+    is_limit: bool = False  # a value that a person set has been crossed
+
+    @property
+    def gravity(self) -> int:
+        """A change of the machine is graver than a fault of a sensor, and a crossed limit is graver still."""
+        return (self.family == "process") + self.is_limit
 
 
 BIAS = AlarmKind("bias", "process", "Shift", "Not behaving as nominal", is_shift=True)
@@ -36,6 +42,7 @@ HIGH = AlarmKind(
     "Above its high limit",
     "The readings stayed above the limit that was set for the channel.",
     outlives_model=True,
+    is_limit=True,
 )
 LOW = AlarmKind(
     "low",
@@ -44,6 +51,7 @@ LOW = AlarmKind(
     "Below its low limit",
     "The readings stayed below the limit that was set for the channel.",
     outlives_model=True,
+    is_limit=True,
 )
 STALE = AlarmKind(
     "stale",

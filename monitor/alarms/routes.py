@@ -3,12 +3,15 @@
 import logging
 import re
 from fnmatch import fnmatchcase
+from typing import Literal
 from urllib.parse import unquote
 
 from pydantic import Field, SecretStr
 
 from monitor.alarms.alarm import PRIORITIES, Alarm, Priority
 from monitor.core.records import Duration, Record
+
+Per = Literal["incident", "alarm"]
 
 
 class Route(Record):
@@ -17,6 +20,8 @@ class Route(Record):
     assets: tuple[str, ...] = ("*",)  # patterns; each also covers what lies below it
     priority: Priority = "low"  # the lowest that is sent
     heartbeat: Duration | None = None  # how often to send a sign of life
+    # What gets a message. Left out, it is "incident", but "alarm" for a route that its home had before incidents.
+    per: Per | None = None
 
     def takes(self, alarm: Alarm) -> bool:
         if PRIORITIES.index(alarm.priority) < PRIORITIES.index(self.priority):

@@ -15,7 +15,7 @@ from monitor.store.database import Columns, Db, columns_of
 
 Order = Literal["oldest", "newest", "urgent"]
 
-_ORDERS: dict[Order, str] = {
+ORDERS: dict[Order, str] = {
     "oldest": "id",
     "newest": "raised_us DESC, id DESC",
     "urgent": """list_position(['unacknowledged', 'acknowledged', 'returned', 'closed'], state),
@@ -26,6 +26,7 @@ _ORDERS: dict[Order, str] = {
 class AlarmFilter(Record):
     """A field that is left out lets everything through."""
 
+    incident: int | None = None
     watch: str | None = None
     asset: str | None = None  # and all below it
     kinds: tuple[Kind, ...] = ()
@@ -48,8 +49,10 @@ class Action:
     note: str = ""
 
 
-def _where(wanted: AlarmFilter) -> tuple[str, list[object]]:
+def where_of(wanted: AlarmFilter, first: int = 1) -> tuple[str, list[object]]:
+    """The filter as a condition, whose parameters are numbered from `first`, and their values."""
     conditions: dict[str, object] = {
+        "incident = $n": wanted.incident,
         "watch = $n": wanted.watch,
         "(asset = $n OR starts_with(asset, $n || '/'))": wanted.asset,
         "list_contains($n, kind)": list(wanted.kinds) or None,
@@ -63,23 +66,23 @@ def _where(wanted: AlarmFilter) -> tuple[str, list[object]]:
             OR id IN (SELECT alarm FROM actions WHERE contains(lower(note), lower($n))))""": wanted.text or None,
     }
     used = {sql: value for sql, value in conditions.items() if value is not None}
-    numbered = [sql.replace("$n", f"${n}") for n, sql in enumerate(used, 1)]
+    numbered = [sql.replace("$n", f"${n}") for n, sql in enumerate(used, first)]
     return " AND ".join(["true", *numbered]), list(used.values())
 
 
 def list_alarms(db: Db, wanted: AlarmFilter, order: Order, limit: int | None = None, offset: int = 0) -> list[Alarm]:
-    where, params = _where(wanted)
+    where, params = where_of(wanted)
     page = f"LIMIT ${len(params) + 1} OFFSET ${len(params) + 2}"
-    return db.rows(Alarm, f"FROM alarms WHERE {where} ORDER BY {_ORDERS[order]} {page}", *params, limit, offset)
+    return db.rows(Alarm, f"FROM alarms WHERE {where} ORDER BY {ORDERS[order]} {page}", *params, limit, offset)
 
 
 def count_alarms(db: Db, wanted: AlarmFilter) -> int:
-    where, params = _where(wanted)
+    where, params = where_of(wanted)
     return int(db.value(f"SELECT count(*) FROM alarms WHERE {where}", *params))
 
 
 def alarm_ids(db: Db, wanted: AlarmFilter) -> list[int]:
-    where, params = _where(wanted)
+    where, params = where_of(wanted)
     return list(db.columns(f"SELECT id FROM alarms WHERE {where} ORDER BY id", *params)["id"].tolist())
 
 
@@ -90,7 +93,7 @@ def alarm_extent(db: Db) -> tuple[int, int] | None:
 
 
 def count_by_time(db: Db, wanted: AlarmFilter, start_us: int, step_us: int) -> pd.DataFrame:
-    where, params = _where(wanted)
+    where, params = where_of(wanted)
     return db.frame(
         f"""SELECT raised_us - (raised_us - {int(start_us)}) % {int(step_us)} AS time_us, kind, count(*) AS alarms
         FROM alarms WHERE {where} AND raised_us >= {int(start_us)} GROUP BY ALL ORDER BY ALL""",
@@ -102,6 +105,11 @@ def find_alarms(db: Db, ids: Iterable[int]) -> dict[int, Alarm]:
     possible = [alarm_id for alarm_id in ids if 0 < alarm_id < 2**63]
     found = db.rows(Alarm, "FROM alarms WHERE id IN (SELECT unnest(?::BIGINT[]))", possible)
     return {alarm.id: alarm for alarm in found}
+
+
+def alarms_in(db: Db, incidents: Iterable[int]) -> list[Alarm]:
+    sql = "FROM alarms WHERE incident IN (SELECT unnest(?::BIGINT[])) ORDER BY id"
+    return db.rows(Alarm, sql, list(incidents))
 
 
 def last_alarm_id(db: Db) -> int:
@@ -119,7 +127,7 @@ def save_alarms(db: Db, alarms: Sequence[Alarm]) -> None:
 
 def raised_between(db: Db, start_us: int, end_us: int, asset: str | None) -> pd.DataFrame:
     """The table that `alarm_load` takes: the alarms that people were shown."""
-    where, params = _where(AlarmFilter(asset=asset, suppressed=False, end_us=end_us))
+    where, params = where_of(AlarmFilter(asset=asset, suppressed=False, end_us=end_us))
     return db.frame(
         f"""SELECT watch, kind, raised_us, verdict, (acknowledged_us - recorded_us) / 1e6 AS acknowledge_s
         FROM alarms WHERE {where} AND raised_us >= ${len(params) + 1} ORDER BY raised_us""",

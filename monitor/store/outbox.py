@@ -1,15 +1,19 @@
-"""Notifications: written with their alarm, and kept until they have been delivered."""
+"""Notifications: written with their alarm or incident, and kept until they have been delivered."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
+from monitor.alarms.news import Event, Told
 from monitor.store.database import Db, columns_of
 
 
 @dataclass(frozen=True)
 class Notification:
+    id: int
     route: str
-    alarm: int
+    alarm: int | None  # it is about an alarm or an incident
+    incident: int | None
+    event: Event | None  # of the incident
     title: str
     body: str
     queued_us: int
@@ -30,21 +34,42 @@ class RouteStatus:
 
 
 def save_notifications(db: Db, notifications: Sequence[Notification]) -> None:
-    db.upsert("notifications", "route, alarm", columns_of(notifications))
+    db.upsert("notifications", "id", columns_of(notifications))
 
 
 def waiting(db: Db) -> list[Notification]:
-    return db.rows(Notification, "FROM notifications WHERE sent_us IS NULL ORDER BY alarm")
+    return db.rows(Notification, "FROM notifications WHERE sent_us IS NULL ORDER BY id")
+
+
+def last_notification_id(db: Db) -> int:
+    return int(db.value("SELECT coalesce(max(id), 0) FROM notifications"))
+
+
+def untried_openings(db: Db) -> list[Notification]:
+    return db.rows(Notification, "FROM notifications WHERE attempts = 0 AND event = 'opened' ORDER BY id")
+
+
+def withdraw(db: Db, ids: Sequence[int]) -> None:
+    if ids:
+        db.run("DELETE FROM notifications WHERE id IN (SELECT unnest(?::BIGINT[]))", ids)
 
 
 def sent_since(db: Db, route: str, since_us: int) -> list[int]:
-    """The times at which each recent alarm went out."""
+    """The times at which each recent notification went out."""
     sql = "SELECT sent_us FROM notifications WHERE route = ? AND sent_us >= ? ORDER BY sent_us"
     return list(db.columns(sql, route, since_us)["sent_us"].tolist())
 
 
-def of_alarm(db: Db, alarm: int) -> list[Notification]:
-    return db.rows(Notification, "FROM notifications WHERE alarm = ? ORDER BY route", alarm)
+def about(db: Db, alarms: Sequence[int], incident: int | None) -> list[Notification]:
+    """Those about any of the alarms, the incident, or an incident that has become part of it."""
+    return db.rows(
+        Notification,
+        """FROM notifications WHERE alarm IN (SELECT unnest($1::BIGINT[])) OR incident = $2 OR incident IN (
+            SELECT i.id FROM incidents i JOIN alarms a ON a.id = first_alarm WHERE a.incident = $2
+        ) ORDER BY route, id""",
+        alarms,
+        incident,
+    )
 
 
 def route_statuses(db: Db) -> list[RouteStatus]:
@@ -55,3 +80,36 @@ def route_statuses(db: Db) -> list[RouteStatus]:
             arg_max(error, tried_us) FILTER (sent_us IS NULL) AS error
         FROM notifications GROUP BY route ORDER BY route""",
     )
+
+
+def load_told(db: Db) -> list[Told]:
+    return db.rows(Told, "FROM told")
+
+
+def save_told(db: Db, told: Sequence[Told]) -> None:
+    db.upsert("told", "route, alarm", columns_of(told))
+
+
+def forget_told(db: Db, alarms: Sequence[int]) -> None:
+    if alarms:
+        db.run("DELETE FROM told WHERE alarm IN (SELECT unnest(?::BIGINT[]))", alarms)
+
+
+def told_incidents(db: Db) -> set[int]:
+    """Those of which a route has been told, and has yet to be told the end."""
+    sql = "SELECT DISTINCT incident FROM alarms WHERE id IN (SELECT alarm FROM told)"
+    return {incident for (incident,) in db.run(sql)}
+
+
+def settle_older_routes(db: Db, names: Collection[str], chosen: Collection[str]) -> None:
+    """If the home has just been upgraded, notes `names` as the routes it had. Forgets those that have `chosen`."""
+    if db.value("SELECT count(*) FROM older_routes WHERE route IS NULL"):
+        db.run("DELETE FROM older_routes WHERE route IS NULL")
+        db.run("INSERT INTO older_routes SELECT unnest(?::TEXT[]) EXCEPT FROM older_routes", list(names))
+    if stale := older_routes(db) & {*chosen}:
+        db.run("DELETE FROM older_routes WHERE route IN (SELECT unnest(?::TEXT[]))", sorted(stale))
+
+
+def older_routes(db: Db) -> set[str]:
+    """The routes that the home had before it had incidents."""
+    return {route for (route,) in db.run("FROM older_routes")}

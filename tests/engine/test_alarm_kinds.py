@@ -29,7 +29,7 @@ EXPECTED = {
 @pytest.mark.parametrize("kind", KINDS)
 def test_an_alarm_is_shown_sent_and_kept_as_its_kind_says(make_site, kind):
     state, sentence, outlives_refit = EXPECTED[kind]
-    site = make_site(notify=[{"name": "shift", "url": "json://127.0.0.1:9"}])
+    site = make_site(notify=[{"name": "shift", "url": "json://127.0.0.1:9", "per": "alarm"}])
     site.feed("a", noise(1200))
     episode = Episode(0, kind, "a", at(1190), at(1180), bias=2.0, statistic=30.0, threshold=20.0)
     site.engine._context.write(lambda live, db, now_us: live.alarms.record(episode, live.watches.named("a"), now_us))

@@ -21,7 +21,7 @@ def after(site, seconds):
 
 def test_alarms_are_routed_by_asset_and_priority_with_a_finding_and_a_link(make_site, hook):
     routes = [
-        {"name": "pumps", "url": f"{hook.url}/pumps", "assets": ["pump*"]},
+        {"name": "pumps", "url": f"{hook.url}/pumps", "assets": ["pump*"], "per": "alarm"},
         {"name": "fans", "url": f"{hook.url}/fans", "assets": ["fan"]},
         {"name": "on call", "url": f"{hook.url}/urgent", "priority": "high"},
     ]
@@ -51,15 +51,19 @@ def test_a_refused_notification_is_retried_with_back_off_across_a_crash(make_sit
     assert (len(hook.calls), len(site.alarms()), site.engine.notifier.statuses()[0].error) == (6, 1, None)
 
 
-def test_a_thousand_channels_falling_silent_send_one_notification(make_site, hook):
-    site = make_site(notify=[{"name": "hook", "url": hook.url}])
+@pytest.mark.parametrize(
+    ("per", "assets", "title"),
+    [("alarm", 1, "1,000 alarms"), ("incident", 50, "Several assets: incident 1 opened, medium priority")],
+)
+def test_a_thousand_channels_falling_silent_send_one_notification(make_site, hook, per, assets, title):
+    site = make_site(notify=[{"name": "hook", "url": hook.url, "per": per}])
     for half in range(2):
-        site.send([(f"c{half}/{n}", second, 1.0) for n in range(500) for second in range(10)])
+        site.send([(f"c{half}-{n % assets}/{n}", second, 1.0) for n in range(500) for second in range(10)])
         site.now_s += 1.5
     for _ in range(70):
         site.wait(1)
         site.engine.notifier.send_due()
-    assert [title for _, title, _ in hook.calls] == ["1,000 alarms"]
+    assert [title for _, title, _ in hook.calls] == [title]
 
 
 def test_a_shelved_alarm_is_sent_when_the_shelf_ends(make_site, hook):

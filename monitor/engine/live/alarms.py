@@ -1,20 +1,21 @@
-"""The active alarms, in the writer's memory. Each change is stored, with its notifications, in the same transaction."""
+"""The active alarms, in the writer's memory. A change is stored with its incident and notifications, as one."""
 
 import math
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
-from urllib.parse import urlencode
 
-from monitor.alarms.alarm import Alarm
-from monitor.alarms.episode import Episode
-from monitor.alarms.finding import finding
+from monitor.alarms.alarm import Alarm, Suppressed
+from monitor.alarms.episode import Episode, IncidentEpisode
+from monitor.alarms.incident import Shelf
 from monitor.alarms.kinds import BAD_QUALITY, STALE
 from monitor.alarms.suppression import Suppressions, suppression_of
 from monitor.engine.actor import SYSTEM, Actor
 from monitor.engine.live.channels import LiveChannels
+from monitor.engine.live.incidents import LiveIncidents
+from monitor.engine.live.notifications import LiveNotifications
 from monitor.engine.settings import Settings
-from monitor.store import alarms, outbox
+from monitor.store import alarms, incidents
 from monitor.store.alarms import Action, AlarmFilter
 from monitor.store.database import Db
 from monitor.store.watches import Watch
@@ -30,7 +31,7 @@ def alarm_of(episode: Episode, watch: Watch, channel_unit: str, alarm_id: int) -
         watch=watch.name,
         asset=watch.asset,
         channel=episode.channel,
-        unit=f"{channel_unit}/s" if watch.config.rate else channel_unit,
+        unit=f"{channel_unit}/s" if watch.config.rate or episode.per_second else channel_unit,
         kind=episode.kind,
         raised_us=episode.raised_us,
         changed_us=episode.changed_us,
@@ -48,7 +49,14 @@ def refined(alarm: Alarm, episode: Episode) -> Alarm:
     # A model that took the alarm over did not see it begin.
     changed_us = episode.changed_us if alarm.episode_us == alarm.raised_us else alarm.changed_us
     diagnosis_json = episode.diagnosis.model_dump_json(exclude_defaults=True)
-    alarm = replace(alarm, bias=_known(episode.bias), changed_us=changed_us, diagnosis_json=diagnosis_json)
+    alarm = replace(
+        alarm,
+        bias=_known(episode.bias),
+        observed=_known(episode.observed),
+        expected=_known(episode.expected),
+        changed_us=changed_us,
+        diagnosis_json=diagnosis_json,
+    )
     return alarm if episode.cleared_us is None else alarm.clear(episode.cleared_us)
 
 
@@ -59,7 +67,8 @@ def _known(number: float) -> float | None:
 class LiveAlarms:
     def __init__(self, db: Db, live_channels: LiveChannels, settings: Settings) -> None:
         self._channels = live_channels
-        self._settings = settings
+        self._incidents = LiveIncidents(db)
+        self._notifications = LiveNotifications(db, live_channels, settings)
         self._last_id = alarms.last_alarm_id(db)
         self._active: defaultdict[str, dict[int, Alarm]] = defaultdict(dict)
         self._changed: dict[int, Alarm] = {}
@@ -67,6 +76,7 @@ class LiveAlarms:
         self.stale: dict[str, Alarm] = {}  # by channel
         self.bad_quality: dict[int, Alarm] = {}  # the active ones, by id
         self.suppressions = alarms.load_suppressions(db)
+        self.shelves: Mapping[int, Shelf] = incidents.load_shelves(db)  # by incident
         for alarm in alarms.list_alarms(db, ACTIVE, "oldest"):
             self._index(alarm)
 
@@ -74,6 +84,9 @@ class LiveAlarms:
         return list(self._active.get(watch, {}).values())
 
     def put(self, alarm: Alarm) -> None:
+        before = self._active[alarm.watch].get(alarm.id)
+        if alarm.incident is None or (before and (not alarm.active or before.model_incident != alarm.model_incident)):
+            self._incidents.regroup_from(alarm.asset, alarm.raised_us)
         self._changed[alarm.id] = alarm
         self._index(alarm)
 
@@ -91,23 +104,32 @@ class LiveAlarms:
     def log(self, now_us: int, by: Actor, action: str, subject: str, note: str = "", alarm: int | None = None) -> None:
         self._actions.append(Action(now_us, by.name, action, subject, alarm, note))
 
+    def record_incident(self, incident: IncidentEpisode, asset: str, recorded_us: int | None) -> None:
+        """Open, refine or end an asset model's incident. Call it before `record` for the incident's episodes."""
+        self._incidents.record(incident, asset, self._unit_of(incident.telling.channel), recorded_us)
+
+    def _unit_of(self, channel: str) -> str:
+        return self._channels.units[self._channels.ids[channel]]
+
     def record(self, episode: Episode, watch: Watch, recorded_us: int | None) -> None:
         """Raise, refine or clear. With no `recorded_us` the episode is history, and nobody is notified."""
         identity = (episode.kind, episode.channel, episode.raised_us)
         alarm = next((a for a in self.active(watch.name) if (a.kind, a.channel, a.episode_us) == identity), None)
         if alarm is None:
             self._last_id += 1
-            unit = self._channels.units[self._channels.ids[episode.channel]]
-            suppression = suppression_of(watch.name, self.suppressions)
-            alarm = alarm_of(episode, watch, unit, self._last_id)
-            alarm = replace(alarm, recorded_us=recorded_us, suppressed=suppression.kind if suppression else None)
+            alarm = alarm_of(episode, watch, self._unit_of(episode.channel), self._last_id)
+            alarm = replace(alarm, recorded_us=recorded_us, suppressed=self._suppressed(alarm))
+        if (given := self._incidents.given(watch.asset, episode.incident_us)) not in (None, alarm.model_incident):
+            alarm = replace(alarm, model_incident=given)
         self.put(refined(alarm, episode))
 
     def hand_over(self, watch: Watch, episodes: Sequence[Episode], at_us: int, now_us: int, why: str) -> None:
         """End the watch's active alarms, except those that its new model sees too, as one of `episodes`."""
         unclaimed = list(episodes)
+        self._incidents.note_new_model(watch.name, watch.asset)
+        self._notifications.note_new_model(watch.name)
         for alarm in self.active(watch.name):
-            if alarm.traits.outlives_model:
+            if alarm.traits.outlives_model and alarm.model_incident is None:
                 continue
             if twin := next((episode for episode in unclaimed if _same_trouble(alarm, episode)), None):
                 unclaimed.remove(twin)
@@ -116,15 +138,34 @@ class LiveAlarms:
                 self.put(alarm.clear(at_us))
                 self.log(now_us, SYSTEM, "clear", watch.name, why, alarm.id)
 
+    def release_incidents(self, asset: str) -> None:
+        """For an asset model that has stopped running: its open incident ends as soon as none of its alarms is active.
+
+        The alarms stay as they are, until `hand_over` or a person ends them.
+        """
+        self._incidents.release(asset)
+
     def suppress(self, db: Db, suppressions: Suppressions) -> None:
         """Put these in force in place of the present ones, and mark the open alarms to match."""
         self.suppressions = suppressions
         alarms.save_suppressions(db, suppressions)
-        for stored in alarms.list_alarms(db, OPEN, "oldest"):
-            alarm = self._changed.get(stored.id, stored)
-            suppression = suppression_of(alarm.watch, suppressions)
-            if (kind := suppression.kind if suppression else None) != alarm.suppressed:
+        self._mark_suppressed(alarms.list_alarms(db, OPEN, "oldest"))
+
+    def shelve(self, db: Db, shelves: Mapping[int, Shelf]) -> None:
+        """As `suppress`, for the shelves of incidents."""
+        changed, self.shelves = self.shelves.keys() ^ shelves.keys(), shelves
+        incidents.save_shelves(db, list(shelves.values()))
+        self._mark_suppressed(alarm for alarm in alarms.alarms_in(db, changed) if alarm.state != "closed")
+
+    def _mark_suppressed(self, stored: Iterable[Alarm]) -> None:
+        for alarm in [self._changed.get(one.id, one) for one in stored]:
+            if (kind := self._suppressed(alarm)) != alarm.suppressed:
                 self.put(replace(alarm, suppressed=kind))
+
+    def _suppressed(self, alarm: Alarm) -> Suppressed | None:
+        if suppression := suppression_of(alarm.watch, self.suppressions):
+            return suppression.kind
+        return "shelved" if alarm.incident in self.shelves else None
 
     def lift_expired(self, db: Db, now_us: int) -> None:
         kept = {key: one for key, one in self.suppressions.items() if one.until_us is None or one.until_us > now_us}
@@ -132,33 +173,57 @@ class LiveAlarms:
             for kind, name in sorted(expired):
                 self.log(now_us, SYSTEM, "unshelve" if kind == "shelved" else "return to service", name, "time is up")
             self.suppress(db, kept)
+        self._unshelve(db, {key for key, one in self.shelves.items() if one.until_us <= now_us}, now_us, "time is up")
+
+    def _unshelve(self, db: Db, ids: set[int], now_us: int, why: str) -> None:
+        if ids:
+            for incident in incidents.find_incidents(db, ids).values():
+                self.log(now_us, SYSTEM, "unshelve incident", incident.subject, why, incident.lead.id)
+            self.shelve(db, {key: shelf for key, shelf in self.shelves.items() if key not in ids})
 
     @property
     def changed(self) -> bool:
-        return bool(self._changed or self._actions)
+        return bool(self._changed or self._actions or self._incidents.changed)
 
     def flush(self, db: Db, now_us: int) -> None:
-        notifications = []
-        for alarm in list(self._changed.values()):
-            unseen = alarm.state in ("unacknowledged", "returned")
-            if unseen and alarm.recorded_us is not None and not alarm.notified and not alarm.suppressed:
-                self.put(replace(alarm, notified=True))
-                notifications += self._notifications(alarm, now_us)
-        alarms.save_alarms(db, list(self._changed.values()))
+        """Store the changed alarms, sort them into incidents, and queue the notifications that follow."""
+        for alarm in self._incidents.carry_on(db, self._changed.values()):
+            self.put(alarm)
+        touched = self._save(db)
+        regrouped = self._incidents.flush(db)
+        self._move(db, regrouped.moves, now_us)
+        fresh = [replace(alarm, notified=True) for alarm in (touched | self._changed).values() if _is_news(alarm)]
+        for alarm in fresh:
+            self.put(alarm)
+        touched |= self._save(db)
         alarms.log_actions(db, self._actions)
-        outbox.save_notifications(db, notifications)
-        self._changed.clear()
         self._actions.clear()
+        self._notifications.queue(db, fresh, touched.values(), regrouped.incidents, now_us)
 
-    def _notifications(self, alarm: Alarm, now_us: int) -> list[outbox.Notification]:
-        routes = [route for route in self._settings.notify if route.takes(alarm)]
-        if not routes:
-            return []
-        title = f"{alarm.watch}: {alarm.kind} alarm, {alarm.priority} priority"
-        body = f"{alarm.watch}: {finding(alarm, self._settings.zone)}"
-        if self._settings.public_url:
-            body += f"\n{self._settings.public_url.rstrip('/')}/alarms?{urlencode({'alarm': alarm.id})}"
-        return [outbox.Notification(route.name, alarm.id, title, body, now_us) for route in routes]
+    def _save(self, db: Db) -> dict[int, Alarm]:
+        saved, self._changed = self._changed, {}
+        alarms.save_alarms(db, list(saved.values()))
+        return saved
+
+    def _move(self, db: Db, moves: Mapping[int, int], now_us: int) -> None:
+        """Give alarms their new incidents, and have them follow those incidents' shelves."""
+        if not moves:
+            return
+        moved = [replace(alarm, incident=moves[key]) for key, alarm in sorted(alarms.find_alarms(db, moves).items())]
+        for alarm in moved:
+            self.put(alarm)
+        worse = {
+            shelf.incident
+            for alarm in moved
+            if (shelf := self.shelves.get(moves[alarm.id])) and _is_news(alarm) and shelf.is_ended_by(alarm)
+        }
+        self._unshelve(db, worse, now_us, "it got worse")
+        self._mark_suppressed(alarm for alarm in moved if alarm.state != "closed")
+
+
+def _is_news(alarm: Alarm) -> bool:
+    unseen = alarm.state in ("unacknowledged", "returned")
+    return unseen and alarm.recorded_us is not None and not alarm.notified and not alarm.suppressed
 
 
 def _same_trouble(alarm: Alarm, episode: Episode) -> bool:

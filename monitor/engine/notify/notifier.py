@@ -40,7 +40,13 @@ def message(waiting: Sequence[Notification]) -> tuple[str, str]:
     if len(waiting) == 1:
         return waiting[0].title, waiting[0].body
     more = [f"and {len(waiting) - LISTED:,} more"] if len(waiting) > LISTED else []
-    return f"{len(waiting):,} alarms", "\n\n".join([*(one.body for one in waiting[:LISTED]), *more])
+    if all(one.incident is None for one in waiting):
+        return f"{len(waiting):,} alarms", "\n\n".join([*(one.body for one in waiting[:LISTED]), *more])
+    # What needs a person comes first, so that it is not among those that are only counted.
+    first = sorted(waiting, key=lambda one: one.event == "ended")[:LISTED] if more else waiting
+    subjects = len({(one.incident, one.alarm) for one in waiting})
+    title = waiting[-1].title if subjects == 1 else f"News of {subjects:,} incidents"
+    return title, "\n\n".join([*(f"{one.title}\n{one.body}" for one in first), *more])
 
 
 class Notifier:

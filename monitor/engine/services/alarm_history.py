@@ -6,12 +6,13 @@ from dataclasses import dataclass
 import pandas as pd
 
 from monitor.alarms.alarm import EVIDENCE_SAMPLES, Alarm
+from monitor.alarms.incident import Incident
 from monitor.alarms.load import AlarmLoad, alarm_load
 from monitor.core.times import DAY_US, SECOND_US
 from monitor.engine.context import Context, channels_named, watch_named
 from monitor.engine.live.alarms import ACTIVE
 from monitor.engine.services.alarm_actions import alarms_numbered
-from monitor.store import alarms, models, outbox
+from monitor.store import alarms, incidents, models, outbox
 from monitor.store.alarms import Action, AlarmFilter, Order
 from monitor.store.database import Db
 from monitor.store.models import ModelVersion
@@ -56,6 +57,17 @@ class AlarmHistory:
         with self._context.read() as db:
             return alarms.find_alarms(db, ids)
 
+    def incidents(
+        self, wanted: AlarmFilter = EVERY_ALARM, order: Order = "oldest", limit: int | None = None, offset: int = 0
+    ) -> list[Incident]:
+        """The filter's watch, asset, kinds and text must fit one of an incident's alarms, and the rest the incident."""
+        with self._context.read() as db:
+            return incidents.list_incidents(db, wanted, order, limit, offset)
+
+    def count_incidents(self, wanted: AlarmFilter = EVERY_ALARM) -> int:
+        with self._context.read() as db:
+            return incidents.count_incidents(db, wanted)
+
     def extent(self) -> Span | None:
         """The stretch of time that holds every alarm."""
         with self._context.read() as db:
@@ -80,7 +92,8 @@ class AlarmHistory:
             first_us = alarm.changed_us if channel.first_us is None else min(channel.first_us, alarm.changed_us)
             start_us = max(alarm.changed_us - margin_us, first_us)
             span = Span(start_us=start_us, end_us=max(min(end_us + margin_us, last_us), end_us))
-            return Evidence(alarm, span, model, alarms.actions_on_alarms(db, [alarm.id]), outbox.of_alarm(db, alarm.id))
+            actions, sent = alarms.actions_on_alarms(db, [alarm.id]), outbox.about(db, [alarm.id], alarm.incident)
+            return Evidence(alarm, span, model, actions, sent)
 
     def notes(self, ids: list[int]) -> dict[int, list[Action]]:
         with self._context.read() as db:
