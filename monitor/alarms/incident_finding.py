@@ -26,6 +26,11 @@ def incident_finding(incident: IncidentEpisode, when: Callable[[int], str], unit
     return f"{text}."
 
 
+def episode_finding(episode: Episode, when: Callable[[int], str], unit: str = "") -> str:
+    """The same for one of its episodes."""
+    return f"{_sentence(episode, unit, episode.changed_us, episode.cleared_us, when)}."
+
+
 def _sentence(episode: Episode, unit: str, start_us: int, end_us: int | None, when: Callable[[int], str]) -> str:
     span = f"since {when(start_us)}" if end_us is None else f"from {when(start_us)} to {when(end_us)}"
     return f"{episode.channel} {_fact(episode, unit)}, {span}"

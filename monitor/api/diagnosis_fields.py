@@ -5,7 +5,6 @@ from typing import Self
 
 from monitor.api.wire import Shown, Time
 from monitor.engine.file_diagnosis import AssetDiagnosis, FileDiagnosis
-from monitor.watch.asset.notices import KINDS
 
 
 class IncidentFields(Shown):
@@ -64,8 +63,10 @@ class DiagnosisFields(Shown):
     def of_file(cls, found: FileDiagnosis, notes: list[str]) -> Self:
         """Incidents are numbered in the order they were raised, over all assets."""
         assets = found.assets.items()
-        raised = sorted((one.raised_us, asset, one.id) for asset, own in assets for one in own.outcome.incidents)
-        ids = {asset: {old: new for new, (_, of, old) in enumerate(raised, 1) if of == asset} for asset, _ in assets}
+        raised = sorted((one.raised_us, asset) for asset, own in assets for one in own.outcome.incidents)
+        ids: dict[str, dict[int | None, int]] = {asset: {} for asset, _ in assets}
+        for number, (raised_us, asset) in enumerate(raised, 1):
+            ids[asset][raised_us] = number
         incidents = [one for asset, own in assets for one in _incidents(asset, own, ids[asset])]
         alarms = [one for asset, own in assets for one in _alarms(own, ids[asset])]
         notices = [one for asset, own in assets for one in _notices(asset, own)]
@@ -82,34 +83,33 @@ def _finite(number: float) -> float | None:
     return number if math.isfinite(number) else None
 
 
-def _incidents(asset: str, found: AssetDiagnosis, ids: dict[int, int]) -> list[IncidentFields]:
-    names = found.asset.names
+def _incidents(asset: str, found: AssetDiagnosis, ids: dict[int | None, int]) -> list[IncidentFields]:
     return [
         IncidentFields(
-            id=ids[one.id],
+            id=ids[one.raised_us],
             asset=asset,
             raised_at=one.raised_us,
             cleared_at=one.cleared_us,
             changed_at=one.changed_us,
-            suspect=names[one.blame.suspect],
-            rivals=[names[n] for n in one.blame.rivals],
-            channels=[names[n] for n in one.channels],
+            suspect=one.suspect,
+            rivals=list(one.rivals),
+            channels=list(one.channels),
             finding=found.wording.incident(one),
         )
         for one in found.outcome.incidents
     ]
 
 
-def _alarms(found: AssetDiagnosis, ids: dict[int, int]) -> list[AssetAlarmFields]:
+def _alarms(found: AssetDiagnosis, ids: dict[int | None, int]) -> list[AssetAlarmFields]:
     return [
         AssetAlarmFields(
-            channel=found.asset.channels[one.channel].name,
+            channel=one.channel,
             kind=one.kind,
             raised_at=one.raised_us,
             cleared_at=one.cleared_us,
             changed_at=one.changed_us,
             **{name: _finite(getattr(one, name)) for name in ("bias", "statistic", "threshold", "beta")},
-            incident=ids[one.incident],
+            incident=ids[one.incident_us],
             unit=found.wording.unit(one.channel),
             finding=found.wording.alarm(one),
         )
@@ -121,8 +121,8 @@ def _notices(asset: str, found: AssetDiagnosis) -> list[NoticeFields]:
     return [
         NoticeFields(
             asset=asset,
-            channel=None if one.channel is None else found.asset.channels[one.channel].name,
-            kind=KINDS[one.cause],
+            channel=one.channel,
+            kind=one.kind,
             start=one.start_us,
             end=one.end_us,
             text=found.wording.notice(one),
@@ -139,7 +139,7 @@ def _channels(found: AssetDiagnosis) -> list[ChannelFields]:
             role=channel.profile.role if channel.profile else None,
             inputs=[names[other] for other in inputs[n]],
             smallest_bias=_finite(channel.report.smallest_bias),
-            unit=found.wording.unit(n),
+            unit=found.wording.unit(channel.name),
             findings=[finding.text for finding in channel.report.findings],
         )
         for n, channel in enumerate(found.asset.channels)

@@ -8,6 +8,7 @@ from functools import partial
 import numpy as np
 
 from monitor.alarms.finding import moment
+from monitor.core.block import block_of
 from monitor.core.errors import InputError
 from monitor.core.readings import Readings
 from monitor.engine.chunks import Chunk, chunks_of
@@ -16,9 +17,9 @@ from monitor.sources.batch import asset_of
 from monitor.sources.files import FileReading
 from monitor.watch.asset.clock import zone_name
 from monitor.watch.asset.fit.fitting import fit_model
+from monitor.watch.asset.fit.nominal_data import times_of
 from monitor.watch.asset.model import FittedAsset, Role
-from monitor.watch.asset.rows import rows_of, times_of
-from monitor.watch.asset.runner import AssetRunner, Outcome
+from monitor.watch.asset.outcome import Outcome, running_alone
 from monitor.watch.asset.wording import Wording
 from monitor.watch.config import DetectionSettings
 from monitor.watch.fit.series import FEWEST_SAMPLES
@@ -43,7 +44,7 @@ class AssetDiagnosis:
     asset: FittedAsset
     wording: Wording
     outcome: Outcome = field(default_factory=Outcome)
-    judged: int = 0  # rows
+    judged: int = 0  # samples
 
 
 @dataclass
@@ -135,12 +136,14 @@ def _whole_rows(chunks: Iterable[Chunk]) -> Iterator[Chunk]:
 def _judge(
     chunks: Iterable[Chunk], found: FileDiagnosis, selections: Mapping[str, Selection], progress: Callable[[int], None]
 ) -> None:
-    runners, done = {asset: AssetRunner(own.asset) for asset, own in found.assets.items()}, 0
+    running, done = {asset: running_alone(own.asset) for asset, own in found.assets.items()}, 0
     for chunk in chunks:
         for asset, own in found.assets.items():
-            given = [chunk.get(channel.name) or Readings.empty() for channel in own.asset.channels]
-            columns = [one[~np.isin(one.time_us, selections[asset].pick(one).time_us)] for one in given]
-            for time_us, values in rows_of(times_of(columns), columns):
-                own.outcome.add(runners[asset].advance(time_us, values))
-                own.judged += len(time_us)
+            given = {name: chunk[name] for name in own.asset.names if name in chunk}
+            picked = selections[asset].pick
+            block = block_of({name: one[~np.isin(one.time_us, picked(one).time_us)] for name, one in given.items()})
+            own.outcome.add(running[asset].advance(block))
+            own.judged += len(block.readings)
         progress(done := done + sum(map(len, chunk.values())))
+    for asset, own in found.assets.items():
+        own.outcome.add(running[asset].finish())

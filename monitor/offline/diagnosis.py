@@ -2,18 +2,20 @@
 
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
 
 from monitor.core.arrays import Ints
-from monitor.core.readings import Readings
+from monitor.core.block import run_starts
 from monitor.offline.tables import Table, as_objects
 from monitor.watch.asset.model import FittedAsset
 from monitor.watch.asset.notices import KINDS
-from monitor.watch.asset.rows import rows_of
-from monitor.watch.asset.runner import AssetRunner, Outcome, Step
+from monitor.watch.asset.outcome import Outcome, running_alone
 from monitor.watch.asset.wording import Wording
+from monitor.watch.replay import replay
+from monitor.watch.results import Notice, StepResult
 
 _STATES = ("stopped", "starting", "running")
 
@@ -44,17 +46,17 @@ class Diagnosis:
     def __init__(self, asset: FittedAsset, labels: Sequence[Hashable], data: pd.DataFrame, table: Table) -> None:
         self._asset, self._labels, self._table = asset, labels, table
         self._time_us = table.time_us[np.diff(table.time_us, prepend=table.time_us[:1] - 1) > 0]
-        outcome, done = Outcome(), 0
+        self._label_of = dict(zip(asset.names, labels, strict=True))
         # One row more, which stays empty, for the rows of the data that have no time.
-        expected = np.full((len(data.columns), len(self._time_us) + 1), np.nan)
-        states = np.full(len(self._time_us) + 1, -1)
-        shown = {data.columns.get_loc(labels[n]): view for n, view in asset.first_views.items() if labels[n] in data}
-        settled_us = max((view.settle_us for view in asset.views), default=0)
-        for step in self._run(scores=False):
-            outcome.add(step)
-            rows = slice(done, done := done + len(step.running_us))
-            expected[np.array(list(shown), np.int64), rows] = step.residuals.expected[list(shown.values())]
-            states[rows] = np.searchsorted([0, settled_us], step.running_us, side="right")
+        outcome, expected = Outcome(), np.full((len(data.columns), len(self._time_us) + 1), np.nan)
+        columns = {label: n for n, label in enumerate(data.columns)}
+        for result in self._run(scores=False):
+            outcome.add(result)
+            for part in result.expectations:
+                for start, stop in pairwise(run_starts(part.watch).tolist()):
+                    rows = self._rows(part.time_us[start:stop])
+                    expected[columns[labels[part.watch[start]]], rows] = part.expected[start:stop]
+        states = self._states(outcome.notices)
         place = self._places(len(data))
         self.expected = pd.DataFrame(expected[:, place].T, data.index, data.columns)
         self.states = pd.Series(pd.Categorical.from_codes(states[place], pd.Index(_STATES)), data.index)
@@ -64,7 +66,7 @@ class Diagnosis:
 
     @cached_property
     def scores(self) -> pd.DataFrame:
-        first, numbers = self._asset.first_views, ("statistic", "bias", "bias_sd", "beta")
+        numbers = ("statistic", "bias", "bias_sd", "beta")
         parts = [
             pd.DataFrame({name: getattr(part, name) for name in ("watch", "detector", "time_us", *numbers)})
             for step in self._run(scores=True)
@@ -72,19 +74,30 @@ class Diagnosis:
         ]
         if not parts:
             return pd.DataFrame(columns=["channel", "detector", *numbers])
-        scores = pd.concat(parts)
-        scores = scores[scores["watch"].isin(first.values())].sort_values(["watch", "detector"], kind="stable")
-        owners = as_objects([self._labels[view.channel] for view in self._asset.views])
+        scores, owners = pd.concat(parts).sort_values(["watch", "detector"], kind="stable"), as_objects(self._labels)
         scores = scores.set_axis(self._table.labels_at(scores["time_us"].to_numpy()))
         return scores.assign(channel=owners[scores["watch"]])[["channel", "detector", *numbers]]
 
     def __repr__(self) -> str:
         return f"Diagnosis(incidents={len(self.incidents)}, alarms={len(self.alarms)}, notices={len(self.notices)})"
 
-    def _run(self, scores: bool) -> Iterator[Step]:
-        runner = AssetRunner(self._asset, scores=scores)
-        columns = [self._table.readings.get(channel.name) or Readings.empty() for channel in self._asset.channels]
-        return (runner.advance(*rows) for rows in rows_of(self._time_us, columns))
+    def _run(self, scores: bool) -> Iterator[StepResult]:
+        return replay(running_alone(self._asset, scores, keep_expectations=True), self._table.blocks())
+
+    def _rows(self, time_us: Ints) -> Ints | slice:
+        """Where these times, which are in order, lie among the distinct ones."""
+        first, last = self._time_us.searchsorted(time_us[[0, -1]])
+        return slice(first, last + 1) if last + 1 - first == len(time_us) else self._time_us.searchsorted(time_us)
+
+    def _states(self, notices: Sequence[Notice]) -> Ints:
+        """At each distinct time its place in _STATES, and then −1."""
+        states = np.append(np.full(len(self._time_us), _STATES.index("running")), -1)
+        settle_us = max((view.settle_us for view in self._asset.views), default=0)
+        for stop in (notice for notice in notices if notice.cause == "stopped"):
+            end_us = self._time_us[-1] + 1 if stop.end_us is None else stop.end_us
+            stopped, started, settled = self._time_us.searchsorted([stop.start_us, end_us, end_us + settle_us])
+            states[stopped:started], states[started:settled] = _STATES.index("stopped"), _STATES.index("starting")
+        return states
 
     def _places(self, rows: int) -> Ints | slice:
         """Where each row of the data lies among the distinct times."""
@@ -95,11 +108,12 @@ class Diagnosis:
         place[slice(None) if order is None else order] = self._time_us.searchsorted(self._table.time_us)
         return place
 
-    def _named(self, channels: Sequence[int | None]) -> pd.Series:
-        return pd.Series(as_objects([None if n is None else self._labels[n] for n in channels]), dtype=object)
+    def _named(self, channels: Sequence[str | None]) -> pd.Series:
+        return pd.Series(as_objects([None if n is None else self._label_of[n] for n in channels]), dtype=object)
 
     def _alarms(self, outcome: Outcome) -> pd.DataFrame:
         alarms, numbers = outcome.alarms, ("bias", "statistic", "threshold", "beta")
+        ids: dict[int | None, int] = {one.raised_us: n for n, one in enumerate(outcome.incidents, 1)}
         columns = {
             "channel": self._named([alarm.channel for alarm in alarms]),
             "kind": pd.Series([alarm.kind for alarm in alarms], dtype=str),
@@ -107,24 +121,24 @@ class Diagnosis:
             "cleared_at": self._table.end_column([alarm.cleared_us for alarm in alarms]),
             "changed_at": self._table.label_column([alarm.changed_us for alarm in alarms]),
             **{name: pd.Series([getattr(alarm, name) for alarm in alarms], dtype=float) for name in numbers},
-            "incident": pd.Series([alarm.incident for alarm in alarms], dtype=np.int64),
+            "incident": pd.Series([ids[alarm.incident_us] for alarm in alarms], dtype=np.int64),
         }
         return pd.DataFrame(columns, pd.RangeIndex(len(alarms)))
 
     def _incidents(self, outcome: Outcome, wording: Wording) -> pd.DataFrame:
-        def lists(groups: list[tuple[int, ...]]) -> pd.Series:
-            return pd.Series(as_objects([[self._labels[n] for n in group] for group in groups]), dtype=object)
+        def lists(groups: list[tuple[str, ...]]) -> pd.Series:
+            return pd.Series(as_objects([[self._label_of[n] for n in group] for group in groups]), dtype=object)
 
         incidents = outcome.incidents
         columns = {
-            "id": pd.Series([one.id for one in incidents], dtype=np.int64),
+            "id": pd.Series(range(1, len(incidents) + 1), dtype=np.int64),
             "raised_at": self._table.label_column([one.raised_us for one in incidents]),
             "cleared_at": self._table.end_column([one.cleared_us for one in incidents]),
             "changed_at": self._table.label_column([one.changed_us for one in incidents]),
-            "suspect": self._named([one.blame.suspect for one in incidents]),
+            "suspect": self._named([one.suspect for one in incidents]),
             "channels": lists([one.channels for one in incidents]),
             "finding": pd.Series([wording.incident(one) for one in incidents], dtype=str),
-            "rivals": lists([one.blame.rivals for one in incidents]),
+            "rivals": lists([one.rivals for one in incidents]),
         }
         return pd.DataFrame(columns, pd.RangeIndex(len(incidents)))
 
@@ -136,7 +150,7 @@ class Diagnosis:
         starts_us = self._time_us[:1].tolist() * len(strangers) + [one.start_us for one in notices]
         columns = {
             "channel": pd.Series(as_objects(channels), dtype=object),
-            "kind": pd.Series([KINDS["unjudged"]] * len(strangers) + [KINDS[one.cause] for one in notices], dtype=str),
+            "kind": pd.Series([KINDS["unjudged"]] * len(strangers) + [one.kind for one in notices], dtype=str),
             "start": self._table.label_column(starts_us),
             "end": self._table.end_column([*[None] * len(strangers), *(one.end_us for one in notices)]),
             "text": pd.Series(unknown + [wording.notice(one) for one in notices], dtype=str),

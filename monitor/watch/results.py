@@ -1,4 +1,4 @@
-"""What the pipeline gives for a block: scores, expectations, episodes, pauses and failures."""
+"""What the pipeline gives for a block: scores, expectations, episodes, incidents, notices, pauses and failures."""
 
 from dataclasses import dataclass, field, replace
 from typing import TypeVar
@@ -55,7 +55,7 @@ class StepResult:
     expectations: list[Expectations] = field(default_factory=list)
     # Each episode that was raised, refined or cleared, once, as it stands at the end of the block.
     episodes: list[Episode] = field(default_factory=list)
-    # Likewise, from asset models. An episode's incident is among them, or was in an earlier result.
+    # Likewise, from asset models. An episode's incident is among them. A notice is given when it begins and ends.
     incidents: list[IncidentEpisode] = field(default_factory=list)
     notices: list[Notice] = field(default_factory=list)
     # By a channel's watch: how many of its samples came after their asset had moved on, and were not judged.
@@ -66,16 +66,23 @@ class StepResult:
     failures: dict[int, str] = field(default_factory=dict)
 
     def add(self, found: "StepResult") -> None:
-        """Takes the scores and episodes of one detection."""
-        self.scores += found.scores
-        self.episodes += found.episodes
+        """Takes in what another part of the pipeline found."""
+        for name, own in vars(found).items():
+            (getattr(self, name).update if isinstance(own, dict) else getattr(self, name).extend)(own)
 
-    def drop_failed(self) -> None:
-        """Takes out all else about the watches that failed, which are to judge this block again when restarted."""
-        self.scores = _without(self.scores, list(self.failures))
-        self.expectations = _without(self.expectations, list(self.failures))
-        self.episodes = [episode for episode in self.episodes if episode.watch not in self.failures]
-        self.pauses = {key: pause for key, pause in self.pauses.items() if key not in self.failures}
+    def condense(self) -> None:
+        """Keeps only the last of what was added more than once."""
+        self.episodes = list({(one.watch, one.kind, one.channel, one.raised_us): one for one in self.episodes}.values())
+        self.incidents = list({(one.watch, one.raised_us): one for one in self.incidents}.values())
+        self.notices = list({(one.watch, one.channel, one.cause, one.start_us): one for one in self.notices}.values())
+
+    def drop(self, keys: list[int]) -> None:
+        """Takes out all else about watches that failed, which are to judge this block again when restarted."""
+        self.scores, self.expectations = _without(self.scores, keys), _without(self.expectations, keys)
+        self.episodes = [episode for episode in self.episodes if episode.watch not in keys]
+        self.incidents = [incident for incident in self.incidents if incident.watch not in keys]
+        self.notices = [notice for notice in self.notices if notice.watch not in keys]
+        self.pauses = {key: pause for key, pause in self.pauses.items() if key not in keys}
 
 
 _Table = TypeVar("_Table", Scores, Expectations)

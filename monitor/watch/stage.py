@@ -19,7 +19,8 @@ from monitor.watch.routing import Samples
 @dataclass(frozen=True)
 class Options:
     all_detectors: bool = True  # else each watch runs only the one that raises its alarms
-    keep_scores: bool = True  # and expectations
+    keep_scores: bool = True
+    keep_expectations: bool = True
 
 
 class Stage(ABC):

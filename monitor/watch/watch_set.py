@@ -4,9 +4,11 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 
 from monitor.core.block import Block, block_of
-from monitor.core.state_parts import pack
+from monitor.core.state_parts import Parts, pack, unpack
 from monitor.watch.align.rows import AlignedRows
 from monitor.watch.align.stage import AlignStage
+from monitor.watch.asset.model import AssetWatch
+from monitor.watch.asset.stage import AssetStages
 from monitor.watch.fitted import FittedWatch
 from monitor.watch.released_state import parts_of
 from monitor.watch.results import StepResult
@@ -18,43 +20,49 @@ from monitor.watch.table import CHECKS, EXPECTERS
 class WatchSet:
     """The output is the same however the stream is cut into blocks, and whenever a watch is saved and restored.
 
-    A watch goes by a key, which is a small whole number. The arguments are those of `Options`.
+    A watch goes by a key, which is a small whole number. So does an asset, which is one watch over all its
+    channels. The arguments are those of `Options`; expectations are always kept with the scores.
     """
 
-    def __init__(self, all_detectors: bool = True, keep_scores: bool = True) -> None:
-        self._options = options = Options(all_detectors, keep_scores)
+    def __init__(self, all_detectors: bool = True, keep_scores: bool = True, keep_expectations: bool = False) -> None:
+        self._options = options = Options(all_detectors, keep_scores, keep_scores or keep_expectations)
         self._router = Router()
         self._align = AlignStage(options)
         self._expecters = [kind(options) for kind in EXPECTERS]
         self._checks = [kind(options) for kind in CHECKS]
+        self._assets = AssetStages(options)
         self._stages: dict[int, list[Stage]] = {}  # those that serve each watch, in the pipeline's order
         self._members: dict[int, tuple[str, ...]] = {}
         self._served: Counter[Stage] = Counter()
         self._pauses: dict[int, str | None] = {}  # as they were last reported
 
     def __contains__(self, key: int) -> bool:
-        return key in self._stages
+        return key in self._members
 
     def members(self, key: int) -> tuple[str, ...]:
         """The channels that a watch reads; none if there is no such watch."""
         return self._members.get(key, ())
 
-    def put(self, key: int, fitted: FittedWatch, state: bytes | None = None) -> None:
+    def put(self, key: int, fitted: FittedWatch | AssetWatch, state: bytes | None = None) -> None:
         """Adds or replaces a watch. `state` is from `save`, for the same fitted watch."""
-        parts = parts_of(state, fitted)
-        stages = [stage for stage in (self._align, *self._expecters, *self._checks) if stage.serves(fitted)]
-        states = [stage.state_in(parts) for stage in stages]
         self.remove(key)
-        self._stages[key] = stages
-        self._served.update(stages)
         try:
-            for stage, own in zip(stages, states, strict=True):
-                stage.add(key, fitted, own)
+            if isinstance(fitted, AssetWatch):
+                self._assets.add(key, fitted, unpack(state))
+            else:
+                self._add(key, fitted, parts_of(state, fitted))
         except Exception:
+            self._assets.remove(key)
             self.remove(key)
             raise
-        self._members[key] = fitted.config.members
+        self._members[key] = fitted.members if isinstance(fitted, AssetWatch) else fitted.config.members
         self._router.add(key, self._members[key])
+
+    def _add(self, key: int, fitted: FittedWatch, parts: Parts) -> None:
+        self._stages[key] = [stage for stage in (self._align, *self._expecters, *self._checks) if stage.serves(fitted)]
+        self._served.update(self._stages[key])
+        for stage in self._stages[key]:
+            stage.add(key, fitted, stage.state_in(parts))
         self._pauses[key] = self._pause(key)
 
     def remove(self, key: int) -> None:
@@ -62,27 +70,40 @@ class WatchSet:
         for stage in self._stages.pop(key, ()):
             stage.remove(key)
             self._served[stage] -= 1
+        if key in self._assets:
+            self._assets.remove(key)
         self._router.remove(key)
         self._members.pop(key, None)
         self._pauses.pop(key, None)
 
     def save(self, key: int) -> bytes:
+        if key in self._assets:
+            return pack(self._assets.save(key))
         return pack({stage.part: (stage.version, own) for stage in self._stages[key] if (own := stage.save(key))})
 
     def advance(
         self, block: Block, only: Sequence[int] | None = None, starts: Mapping[int, Start] | None = None
     ) -> StepResult:
         """Advances every watch, or `only` those, that reads a channel in the block; each from its start, if given."""
-        return self._step(self._router.route(block, only, starts or {}))
+        # An asset's rows take nothing from before its start.
+        starts = {key: own._replace(fresh=own.fresh and key not in self._assets) for key, own in (starts or {}).items()}
+        return self._step(self._router.route(block, only, starts), finished=False)
 
     def finish(self) -> StepResult:
-        """At the end of the data, judges the rows that still wait for a silent channel of a group."""
-        return self._step(self._router.route(block_of({}), self._align.stop_waiting(), {}, even_idle=True))
+        """At the end of the data, judges the rows that still wait for a silent channel."""
+        waiting = [*self._align.stop_waiting(), *self._assets.waiting()]
+        return self._step(self._router.route(block_of({}), waiting, {}, even_idle=True), finished=True)
 
-    def _step(self, samples: Samples) -> StepResult:
+    def _step(self, samples: Samples, finished: bool) -> StepResult:
+        result = self._step_watches(samples) if self._stages and len(samples.watch) else StepResult()
+        if self._assets and len(samples.watch):
+            result.add(self._assets.advance(samples, finished))
+        for key in result.failures:
+            self.remove(key)
+        return result
+
+    def _step_watches(self, samples: Samples) -> StepResult:
         result = StepResult()
-        if not len(samples.watch):
-            return result
         self._check(samples, result)
         rows = self._align.advance(samples, result) if self._served[self._align] else AlignedRows.empty()
         for expecter in self._expecters:
@@ -98,15 +119,15 @@ class WatchSet:
 
     def _conclude(self, result: StepResult) -> None:
         if result.failures:
-            result.drop_failed()
-            for key in result.failures:
-                self.remove(key)
+            result.drop(list(result.failures))
         # An earlier stage's reason to pause hides a later one's.
         pauses = {key: self._pause(key) for key in result.pauses}
         result.pauses = {key: pause for key, pause in pauses.items() if pause != self._pauses[key]}
         self._pauses |= pauses
         if not self._options.keep_scores:
-            result.scores, result.expectations = [], []
+            result.scores = []
+        if not self._options.keep_expectations:
+            result.expectations = []
 
     def _pause(self, key: int) -> str | None:
         return next((pause for stage in self._stages[key] if (pause := stage.pause(key))), None)

@@ -5,6 +5,7 @@ import pandas as pd
 from scipy.signal import lfilter
 
 import monitor
+from monitor.core.readings import Readings
 
 NOMINAL, ONSET, ROWS = 4000, 5000, 6500
 
@@ -63,6 +64,14 @@ def shifted(frame, start=ONSET, end=None, **biases):
 
 def diagnose(frame, nominal=NOMINAL, **settings):
     return monitor.fit_asset(frame[:nominal], **settings).diagnose(frame[nominal:])
+
+
+def readings_of(frame):
+    time_us = frame.index.as_unit("us").asi8
+    return {
+        name: Readings(time_us, own.to_numpy(), np.ones(len(own), bool))[own.notna().to_numpy()]
+        for name, own in frame.items()
+    }
 
 
 def row(frame, label):

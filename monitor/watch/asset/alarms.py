@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterable, Sequence
-from typing import Literal
 
 import numpy as np
 from pydantic import Field
@@ -19,7 +18,7 @@ class AssetAlarm(Record):
     """Channel, kind and `raised_us` identify it. Numbers that its kind lacks are NaN."""
 
     channel: int
-    kind: Kind | Literal["noise", "high", "low"]
+    kind: Kind
     raised_us: int
     changed_us: int
     cleared_us: int | None = None
@@ -30,7 +29,7 @@ class AssetAlarm(Record):
     observed: float = math.nan  # the value; for `noise`, the spread
     expected: float = math.nan
     view: int | None = None  # the one that those two are from
-    incident: int = 0
+    incident_us: int = 0
 
     @staticmethod
     def of(episode: Episode, channel: int, **fields: float | None) -> "AssetAlarm":
@@ -58,16 +57,16 @@ class BiasState(Record):
 class BiasAlarms:
     """A channel's alarm is raised with the first of its views' episodes, and cleared with the last."""
 
-    def __init__(self, owners: Sequence[int], history: History, state: BiasState) -> None:
+    def __init__(self, owners: Sequence[int], state: BiasState) -> None:
         """`owners` gives each view's channel."""
-        self._owners, self._history = owners, history
+        self._owners = owners
         self._episodes, self._alarms = dict(state.episodes), dict(state.alarms)
 
     def save(self) -> BiasState:
         return BiasState(episodes=self._episodes, alarms=self._alarms)
 
-    def advance(self, episodes: Iterable[Episode], first_us: int, last_us: int) -> list[AssetAlarm]:
-        """Takes what the shift check made of the block between those times. Returns the alarms that ended or go on."""
+    def advance(self, episodes: Iterable[Episode], history: History, first_us: int, last_us: int) -> list[AssetAlarm]:
+        """Takes what the shift check made of the rows between those times. Returns the alarms that ended or go on."""
         events = []
         for episode in episodes:
             if episode.raised_us >= first_us:
@@ -78,31 +77,38 @@ class BiasAlarms:
                 events.append((episode.cleared_us, True, episode.watch, episode))
         ended = []
         for time_us, clears, view, episode in sorted(events, key=lambda event: event[:3]):
-            ended += self._clear(view, episode) if clears else self._raise(view, episode, time_us)
-        self._alarms = {channel: self._measured(alarm, last_us) for channel, alarm in self._alarms.items()}
+            ended += self._clear(history, view, episode) if clears else self._raise(history, view, episode, time_us)
+        self._alarms = {channel: self._measured(history, alarm, last_us) for channel, alarm in self._alarms.items()}
         return [*ended, *self._alarms.values()]
 
-    def _raise(self, view: int, episode: Episode, time_us: int) -> list[AssetAlarm]:
+    def _raise(self, history: History, view: int, episode: Episode, time_us: int) -> list[AssetAlarm]:
         channel, ended = self._owners[view], []
         alarm = self._alarms.get(channel)
-        if alarm and alarm.view == view and alarm.raised_us < time_us and self._has_shifted(view, alarm, time_us):
-            ended.append(self._measured(self._alarms.pop(channel), time_us - 1, ended=True).changed(cleared_us=time_us))
+        if (
+            alarm
+            and alarm.view == view
+            and alarm.raised_us < time_us
+            and self._has_shifted(history, view, alarm, time_us)
+        ):
+            ended.append(
+                self._measured(history, self._alarms.pop(channel), time_us - 1, ended=True).changed(cleared_us=time_us)
+            )
         self._episodes[view] = _kept(episode)
         self._alarms.setdefault(channel, AssetAlarm.of(episode, channel, cleared_us=None, view=view))
         return ended
 
-    def _has_shifted(self, view: int, alarm: AssetAlarm, now_us: int) -> bool:
+    def _has_shifted(self, history: History, view: int, alarm: AssetAlarm, now_us: int) -> bool:
         """Whether a second shift is one of the residual itself, and not only of how it is scaled."""
-        residuals = self._history.between(view, alarm.raised_us, now_us)["residual"]
+        residuals = history.between(view, alarm.raised_us, now_us)["residual"]
         later, earlier = residuals[:_PLATEAU].mean(), np.median(residuals[len(residuals) // 2 :])
         return bool(abs(later - earlier) > min(abs(later), abs(earlier)) / 3)
 
-    def _clear(self, view: int, episode: Episode) -> list[AssetAlarm]:
+    def _clear(self, history: History, view: int, episode: Episode) -> list[AssetAlarm]:
         channel = self._owners[view]
         if self._episodes[view].raised_us != episode.raised_us:  # a second shift has taken its place
             return []
         assert episode.cleared_us is not None
-        alarm = self._measured(self._alarms[channel], episode.cleared_us, ended=True)
+        alarm = self._measured(history, self._alarms[channel], episode.cleared_us, ended=True)
         del self._episodes[view]
         if others := [other for other in self._episodes if self._owners[other] == channel]:
             self._alarms[channel] = alarm.changed(view=others[0])
@@ -110,11 +116,11 @@ class BiasAlarms:
         del self._alarms[channel]
         return [alarm.changed(cleared_us=episode.cleared_us)]
 
-    def _measured(self, alarm: AssetAlarm, now_us: int, ended: bool = False) -> AssetAlarm:
+    def _measured(self, history: History, alarm: AssetAlarm, now_us: int, ended: bool = False) -> AssetAlarm:
         """With its bias in the channel's unit, also where the check saw residuals that were scaled."""
         assert alarm.view is not None
         episode = self._episodes[alarm.view]
-        samples = self._history.between(alarm.view, min(episode.changed_us, episode.raised_us), now_us)[::-1]
+        samples = history.between(alarm.view, min(episode.changed_us, episode.raised_us), now_us)[::-1]
         bias = episode.bias
         if ended:  # without the samples that showed it to be over
             samples = samples[: 1 + np.argmax(np.cumsum(np.sign(bias) * (samples["level"] - bias / 2)))]

@@ -1,4 +1,4 @@
-"""The expect stage: each channel's expected value and residual, row by row.
+"""Each channel's expected value and residual, row by row.
 
 A view uses the first of its expectations whose inputs are all sound: recent, and not failed. Where the expectation is
 in doubt, the residual is scaled down until that doubt fits within the tolerance.
@@ -8,9 +8,11 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from monitor.core.arrays import Bools, Floats, Ints, Row, Rows, inlined, kernel
 from monitor.nominal.sensor.angles import short_way
+from monitor.watch.asset.clock import local_us
 from monitor.watch.asset.drift import BASELINE, follow
 from monitor.watch.asset.features import (
     CALENDAR_FEATURES,
@@ -22,9 +24,10 @@ from monitor.watch.asset.features import (
     take_sample,
 )
 from monitor.watch.asset.jumps import JUMP, follow_jumps
-from monitor.watch.asset.model import FittedAsset
+from monitor.watch.asset.model import MOST_EXPECTATIONS, AssetWatch
+from monitor.watch.asset.rows import AssetRows, AssetTables
 from monitor.watch.asset.suspect import Signatures, is_sole_cause
-from monitor.watch.asset.tables import compile_asset
+from monitor.watch.asset.tables import CHANNEL, EXPECTATION, TERM, VIEW, compile_asset
 
 # An expected value may be off by this share of what an input adds beyond its nominal range. That covers a square law
 # taken for a straight line, up to twice the range.
@@ -60,9 +63,23 @@ _VIEW = np.dtype(
 )
 
 
+_ASSET = np.dtype([("end_us", "i8"), ("zone", "i8")])  # the zone's number; −1 if the time of day is not used
+# The tables, in the order of the kernels' arguments.
+_FIXED = {"assets": _ASSET, "channels": CHANNEL, "views": VIEW, "expectations": EXPECTATION, "terms": TERM}
+_SIGNATURES = {"signature starts": np.int64, "touched": np.int64, "gains": np.float64}
+_STATES: dict[str, DTypeLike] = {
+    "pasts": PAST,
+    "inputs": _INPUT,
+    "view states": _VIEW,
+    "baselines": BASELINE,  # two for a view: of its first expectation, and of the fallback in use
+    "jumps": JUMP,
+    "pattern": "<f8",  # a recent mean of each view's level, counted in its limit
+}
+
+
 @dataclass(frozen=True)
-class Residuals:
-    """A row for each view, and a column for each time. NaN where a sample was not judged."""
+class ViewResiduals:
+    """Cells of the views. NaN where a sample was not judged."""
 
     expected: Floats  # the baseline included
     residual: Floats  # in the channel's unit
@@ -72,102 +89,120 @@ class Residuals:
     precise: Bools  # by the first, with little doubt, no bias, and at the nominal period
 
 
-class Expecter:
-    def __init__(self, asset: FittedAsset, signatures: Signatures) -> None:
-        self._tables, self._end_us = compile_asset(asset), asset.end_us
-        self._signatures = (signatures.starts, signatures.views, signatures.gains(_PATTERN_MEMORY))
-        channels, views = len(asset.channels), len(asset.views)
-        self.state: dict[str, Rows] = {
-            "pasts": np.zeros(channels, PAST),
-            "inputs": np.zeros(channels, _INPUT),
-            "views": np.zeros(views, _VIEW),
-            "baselines": np.zeros((views, 2), BASELINE),  # of the first expectation, and of the fallback in use
-            "jumps": np.zeros(views, JUMP),
-            "pattern": np.zeros(views),  # a recent mean of each view's level, counted in its limit
-        }
+class AssetExpecter(AssetTables):
+    def __init__(self) -> None:
+        super().__init__(_FIXED | _SIGNATURES, _STATES)
+        self._zones: dict[str | None, int] = {}
 
-    def advance(self, time_us: Ints, clock_us: Ints, running_us: Ints, values: Floats, slower: Bools) -> Residuals:
-        """`values` has a column for each channel, NaN where it has no sound sample. `clock_us` is empty if unused."""
-        shape = (len(self._tables.views), len(time_us))
-        numbers, used, precise = np.full((4, *shape), np.nan), np.full(shape, -1, np.int8), np.zeros(shape, np.bool_)
-        given: list[Any] = [*self._tables, *self._signatures, self._end_us, *self.state.values()]
-        given += [time_us, clock_us, running_us, values, slower, numbers, used, precise]
-        _advance(*given)
-        expected, residual, level, baseline = numbers
-        return Residuals(expected, residual, level, baseline, used, precise)
+    def add(self, key: int, watch: AssetWatch, signatures: Signatures) -> None:
+        asset, channels, views = watch.model, len(watch.model.channels), len(watch.model.views)
+        zone = self._zones.setdefault(asset.zone, len(self._zones)) if asset.uses_calendar else -1
+        records: list[Rows | int] = [np.array([(asset.end_us, zone)], _ASSET), *compile_asset(asset)]
+        records += [signatures.starts, signatures.views, signatures.gains(_PATTERN_MEMORY).ravel()]
+        records += [channels, channels, views, 2 * views, views, views]
+        self.put(key, **dict(zip(self.tables, records, strict=True)))
+
+    def advance(self, rows: AssetRows, running_us: Ints, sound: Floats, slower: Bools) -> ViewResiduals:
+        size = int(self.tables["views"].counts(rows.keys) @ np.diff(rows.starts))
+        expected, residual, level, baseline = np.full((4, size), np.nan)
+        found = ViewResiduals(expected, residual, level, baseline, np.full(size, -1, np.int8), np.zeros(size, np.bool_))
+        given: list[Any] = [self.runs(rows.keys, *_FIXED, *_SIGNATURES), *self.records(*self.tables)]
+        given += [rows.starts, rows.time_us, self._clock_us(rows), running_us, sound, slower, *vars(found).values()]
+        _advance_all(*given)
+        return found
+
+    def _clock_us(self, rows: AssetRows) -> Ints:
+        clock_us, assets = rows.time_us.copy(), self.tables["assets"]
+        zones = np.repeat(assets.records["zone"][assets.firsts(rows.keys)], np.diff(rows.starts))
+        for zone, number in self._zones.items():
+            if (own := zones == number).any():
+                clock_us[own] = local_us(clock_us[own], zone)
+        return clock_us
 
 
 @kernel
+def _advance_all(
+    runs: Ints, assets: Rows, channels: Rows, views: Rows, expectations: Rows, terms: Rows,
+    signature_starts: Ints, touched: Ints, gains: Floats,
+    pasts: Rows, inputs: Rows, states: Rows, baselines: Rows, jumps: Rows, pattern: Floats,
+    starts: Ints, time_us: Ints, clock_us: Ints, running_us: Ints, sound: Floats, slower: Bools,
+    expected: Floats, residual: Floats, level: Floats, baseline: Floats, used: Rows, precise: Bools,
+) -> None:  # fmt: skip
+    """Hands each asset its own part of every array."""
+    cell = view_cell = 0
+    for n in range(len(runs)):
+        run, rows, count = runs[n], slice(starts[n], starts[n + 1]), starts[n + 1] - starts[n]
+        c, v = slice(run[1, 0], run[1, 1]), slice(run[2, 0], run[2, 1])
+        given, found = (run[1, 1] - run[1, 0], count), (run[2, 1] - run[2, 0], count)
+        ins, outs = slice(cell, cell + given[0] * count), slice(view_cell, view_cell + found[0] * count)
+        _advance(
+            assets[run[0, 0]], channels[c], views[v], expectations[run[3, 0] :], terms[run[4, 0] :],
+            signature_starts[run[5, 0] : run[5, 1]], touched[run[6, 0] : run[6, 1]],
+            gains[run[7, 0] : run[7, 1]].reshape((run[6, 1] - run[6, 0], MOST_EXPECTATIONS)),
+            pasts[c], inputs[c], states[v], baselines[2 * run[2, 0] :], jumps[v], pattern[v],
+            time_us[rows], clock_us[rows], running_us[rows], sound[ins].reshape(given), slower[ins].reshape(given),
+            expected[outs], residual[outs], level[outs], baseline[outs], used[outs], precise[outs],
+        )  # fmt: skip
+        cell, view_cell = ins.stop, outs.stop
+
+
+@inlined
 def _advance(
-    channels: Rows, views: Rows, expectations: Rows, terms: Rows,
-    starts: Ints, touched: Ints, gains: Floats, end_us: int,
+    asset: Row, channels: Rows, views: Rows, expectations: Rows, terms: Rows,
+    starts: Ints, touched: Ints, gains: Floats,
     pasts: Rows, inputs: Rows, states: Rows, baselines: Rows, jumps: Rows, pattern: Floats,
     time_us: Ints, clock_us: Ints, running_us: Ints, values: Floats, slower: Bools,
-    numbers: Floats, used: Rows, precise: Bools,
+    expecteds: Floats, residuals: Floats, levels: Floats, drifts: Floats, used: Rows, precise: Bools,
 ) -> None:  # fmt: skip
     calendar, sound = np.zeros(CALENDAR_FEATURES), np.zeros(len(channels), np.bool_)
     for row in range(len(time_us)):
         now_us, astray, sharp, scale = time_us[row], False, 0.0, 1.0
-        expected = doubt = unknown = 0.0
-        if len(clock_us):
+        if asset.zone >= 0:
             fill_calendar(clock_us[row], calendar)
         for n in range(len(channels)):
             if channels[n].is_input:
-                sound[n] = _take_input(channels[n], pasts[n], inputs[n], now_us, values[row, n], running_us[row] >= 0)
+                sound[n] = _take_input(channels[n], pasts[n], inputs[n], now_us, values[n, row], running_us[row] >= 0)
         for v in range(len(views)):
-            view, state = views[v], states[v]
-            channel, value, is_slower = channels[view.channel], values[row, view.channel], slower[row, view.channel]
+            view, state, cell = views[v], states[v], v * len(time_us) + row
+            channel, value, is_slower = channels[view.channel], values[view.channel, row], slower[view.channel, row]
             if np.isnan(value) or running_us[row] < view.settle_us or value == channel.free_rest:
                 continue
             if view.jump:  # it takes the residual of the view before it, which an unknown past changes only slowly
-                state.using, widened = used[v - 1, row] != 0, scale
+                state.using, widened = used[cell - len(time_us)] != 0, scale
                 afresh = is_slower or now_us - state.time_us > channel.basis.max_age_us or state.using
                 usual, seen_anyway = views[v - 1].envelope.long / 2, abs(pattern[v - 1]) > 1
                 level = follow_jumps(view.jump, usual, jumps[v], afresh, seen_anyway, sharp * (not state.using))
                 residual, state.time_us = level * scale, now_us
+                expected = value - residual
             else:
-                using = _first_sound(view.first, view.end, expectations, terms, sound)
-                while using < view.end:
-                    expected, doubt, unknown = _evaluate(expectations[using], terms, pasts, inputs, calendar)
-                    gap, last = abs(short_way(value - expected, channel.turn)), channel.end_view - 1
-                    spare = views[last].first  # the expectation from the drivers alone
-                    if v == last or views[last].jump or gap < views[last].envelope.short:
-                        break
-                    if not _is_sound(expectations[spare], terms, sound):
-                        break
-                    # If the drivers bear the value out, it is the inputs of this expectation that are wrong.
-                    driven = _evaluate(expectations[spare], terms, pasts, inputs, calendar)[0]
-                    if abs(short_way(value - driven - baselines[last, 0].value, channel.turn)) > _BORNE_OUT * gap:
-                        break
-                    using = _first_sound(using + 1, view.end, expectations, terms, sound)
+                using, expected, doubt, unknown = _choose(
+                    channel, views, v, value, expectations, terms, sound, pasts, inputs, baselines, calendar
+                )
                 if using == view.end:
                     continue
                 if using - view.first != state.using:
-                    state.using, baselines[v, 1], pattern[v] = using - view.first, baselines[v, 0], 0.0
+                    state.using, baselines[2 * v + 1], pattern[v] = using - view.first, baselines[2 * v], 0.0
                     state.standing *= not _has_failed_input(expectations[view.first], terms, inputs)
                 scale = expectations[using].widening if state.using else _scale_at(view, expected)
                 widened = scale + (doubt + unknown) / view.envelope.long
                 residual = min(max(short_way(value - expected, channel.turn), -_LARGEST), _LARGEST)
                 if view.drift.memory:  # what makes the noise larger is taken to make a drift larger too
-                    unit, baseline = 1.0 if state.using else scale, baselines[v, min(state.using, 1)]
-                    drift = follow(view.drift, view.envelope, baseline, now_us, end_us, residual / unit, widened / unit)
+                    unit, baseline = 1.0 if state.using else scale, baselines[2 * v + min(state.using, 1)]
+                    drift = follow(
+                        view.drift, view.envelope, baseline, now_us, asset.end_us, residual / unit, widened / unit
+                    )
                     expected, residual = expected + drift * unit, residual - drift * unit
-                    numbers[3, v, row] = drift if abs(baseline.offset) < view.envelope.long else np.nan
+                    drifts[cell] = drift if abs(baseline.offset) < view.envelope.long else np.nan
                 state.lasting += (min(max(residual / widened / view.envelope.middle, -_FAR), _FAR) - state.lasting) * (
                     1 / _LASTING_MEMORY
                 )
                 if _would_hide(view, state, pattern[v], residual, widened):
                     continue
-                precise[v, row] = not (state.using or is_slower or widened > _PRECISE * scale or abs(state.lasting) > 1)
+                precise[cell] = not (state.using or is_slower or widened > _PRECISE * scale or abs(state.lasting) > 1)
                 scale += doubt / view.envelope.long
                 level, sharp = residual / widened, residual / scale
-            numbers[0, v, row] = value - residual if view.jump else expected
-            numbers[1, v, row], numbers[2, v, row], used[v, row], state.scaling = (
-                residual,
-                level,
-                state.using,
-                1 / widened,
-            )
+            expecteds[cell], residuals[cell], levels[cell] = expected, residual, level
+            used[cell], state.scaling = state.using, 1 / widened
             # Bounded, so that it forgets even an absurd value soon.
             pattern[v] += (min(max(level / view.envelope.middle, -1e4), 1e4) - pattern[v]) * (1 / _PATTERN_MEMORY)
             astray |= abs(pattern[v]) > 1 or inputs[view.channel].failed or inputs[view.channel].doubted > 0
@@ -193,11 +228,25 @@ def _take_input(channel: Row, past: Row, state: Row, time_us: int, value: float,
 
 
 @inlined
-def _first_sound(first: int, end: int, expectations: Rows, terms: Rows, sound: Bools) -> int:
-    for n in range(first, end):
-        if _is_sound(expectations[n], terms, sound):
-            return n
-    return end
+def _choose(
+    channel: Row, views: Rows, v: int, value: float, expectations: Rows, terms: Rows, sound: Bools,
+    pasts: Rows, inputs: Rows, baselines: Rows, calendar: Floats,
+) -> tuple[int, float, float, float]:  # fmt: skip
+    """The expectation to use, or the view's end if none will do; and what `_evaluate` gives for it."""
+    last = channel.end_view - 1
+    spare = expectations[views[last].first]  # from the drivers alone
+    for using in range(views[v].first, views[v].end):
+        if not _is_sound(expectations[using], terms, sound):
+            continue
+        expected, doubt, unknown = _evaluate(expectations[using], terms, pasts, inputs, calendar)
+        gap = abs(short_way(value - expected, channel.turn))
+        if v != last and not views[last].jump and gap >= views[last].envelope.short and _is_sound(spare, terms, sound):
+            # If the drivers bear the value out, it is the inputs of this expectation that are wrong.
+            driven = _evaluate(spare, terms, pasts, inputs, calendar)[0] + baselines[2 * last].value
+            if abs(short_way(value - driven, channel.turn)) <= _BORNE_OUT * gap:
+                continue
+        return using, expected, doubt, unknown
+    return views[v].end, 0.0, 0.0, 0.0
 
 
 @inlined

@@ -8,9 +8,8 @@ import numpy as np
 from monitor.core.arrays import Ints
 from monitor.core.records import Record
 from monitor.watch.asset.alarms import AssetAlarm
-from monitor.watch.asset.fit.envelope import MIDDLE
 from monitor.watch.asset.history import History
-from monitor.watch.asset.model import MOST_EXPECTATIONS, FittedAsset
+from monitor.watch.asset.model import MIDDLE, MOST_EXPECTATIONS, FittedAsset
 from monitor.watch.asset.suspect import Blame, Signatures
 
 # An incident waits for another alarm for a share of the time that it has lasted, as a fault that has stood for long
@@ -21,7 +20,6 @@ _BLAME_PERIODS = 64  # after so long the suspect stays, so that what a failure s
 
 
 class Incident(Record):
-    id: int
     raised_us: int
     changed_us: int
     cleared_us: int | None = None
@@ -32,7 +30,6 @@ class Incident(Record):
 
 
 class IncidentState(Record):
-    count: int = 0
     open: Incident | None = None
     active: int = 0  # of its alarms
     ends_us: int = 0  # when it ends, if none is active and none comes
@@ -42,17 +39,22 @@ class IncidentState(Record):
 
 
 class Incidents:
-    def __init__(self, asset: FittedAsset, signatures: Signatures, history: History, state: IncidentState) -> None:
-        self._asset, self._signatures, self._history = asset, signatures, history
-        self._count, self._open, self._active, self._ends_us = state.count, state.open, state.active, state.ends_us
+    """Those of one asset."""
+
+    def __init__(self, asset: FittedAsset, signatures: Signatures, state: IncidentState) -> None:
+        self._envelopes, self._signatures = [(v.envelope.middle, v.envelope.long) for v in asset.views], signatures
+        self._open, self._active, self._ends_us = state.open, state.active, state.ends_us
         self._early, self._noisy = list(state.early), state.noisy
         self._latest = {(alarm.channel, alarm.kind): alarm for alarm in state.latest}
         periods_us = [channel.profile.basis.period_us for channel in asset.channels if channel.profile]
         self._periods_us = [c.profile.basis.period_us if c.profile else min(periods_us) for c in asset.channels]
 
+    @property
+    def is_open(self) -> bool:
+        return self._open is not None
+
     def save(self) -> IncidentState:
         return IncidentState(
-            count=self._count,
             open=self._open,
             active=self._active,
             ends_us=self._ends_us,
@@ -61,33 +63,32 @@ class Incidents:
             latest=tuple(self._latest.values()),
         )
 
-    def advance(self, time_us: Ints, alarms: Sequence[AssetAlarm]) -> tuple[list[AssetAlarm], list[Incident]]:
-        """Takes the alarms that ended in this block or go on. Returns them numbered, and their incidents."""
+    def advance(
+        self, time_us: Ints, alarms: Sequence[AssetAlarm], history: History
+    ) -> tuple[list[AssetAlarm], list[Incident]]:
+        """Takes the alarms that changed in these rows. Returns them with their incident's time, and the incidents."""
         raises = [(alarm.raised_us, False, alarm.key, alarm) for alarm in alarms]
         clears = [(alarm.cleared_us, True, alarm.key, alarm) for alarm in alarms if alarm.cleared_us is not None]
-        numbered, incidents = [], []
+        joined, incidents = [], []
         for now_us, ends, _, alarm in sorted(raises + clears, key=lambda event: event[:3]):
             if now_us >= time_us[0]:
-                incidents += self._close(time_us, now_us)
+                incidents += self._close(history, time_us, now_us)
             if ends:
                 self._end(alarm, now_us)
             else:
-                numbered.append(self._take(alarm, is_new=now_us >= time_us[0]))
-        incidents += self._close(time_us, int(time_us[-1]))
+                joined.append(self._take(alarm, is_new=now_us >= time_us[0]))
+        incidents += self._close(history, time_us, int(time_us[-1]))
         if self._open:
-            self._open = self._described(self._open, int(time_us[0]), int(time_us[-1]))
+            self._open = self._described(history, self._open, int(time_us[0]), int(time_us[-1]))
             incidents.append(self._open)
-        return numbered, incidents
+        return joined, incidents
 
     def _take(self, alarm: AssetAlarm, is_new: bool) -> AssetAlarm:
-        self._count += self._open is None
-        alarm = alarm.model_copy(update={"incident": self._count})
+        alarm = alarm.model_copy(update={"incident_us": (self._open or alarm).raised_us})
         if self._open is None:
             self._early, self._noisy, self._latest = [], None, {}
             times = {"raised_us": alarm.raised_us, "changed_us": alarm.changed_us}
-            self._open = Incident(
-                id=self._count, **times, blame=Blame(suspect=alarm.channel), channels=(), first=alarm, telling=alarm
-            )
+            self._open = Incident(**times, blame=Blame(suspect=alarm.channel), channels=(), first=alarm, telling=alarm)
         if alarm.key == self._open.first.key:
             self._open = self._open.model_copy(update={"first": alarm, "changed_us": alarm.changed_us})
         if is_new and alarm.raised_us <= self._blame_until_us(self._open):
@@ -105,21 +106,21 @@ class Incidents:
         wait_us = min(max(int(_WAIT_SHARE * lasted_us), _SHORTEST_WAIT * period_us), _LONGEST_WAIT * period_us)
         self._ends_us = max(self._ends_us, now_us + wait_us)
 
-    def _close(self, time_us: Ints, now_us: int) -> list[Incident]:
+    def _close(self, history: History, time_us: Ints, now_us: int) -> list[Incident]:
         if self._open is None or self._active or now_us < self._ends_us:
             return []
         cleared_us = int(time_us[time_us.searchsorted(self._ends_us)])
-        incident, self._open = self._described(self._open, int(time_us[0]), cleared_us), None
+        incident, self._open = self._described(history, self._open, int(time_us[0]), cleared_us), None
         return [incident.model_copy(update={"cleared_us": cleared_us})]
 
     def _blame_until_us(self, incident: Incident) -> int:
         return incident.raised_us + _BLAME_PERIODS * self._periods_us[incident.first.channel]
 
-    def _described(self, incident: Incident, first_us: int, now_us: int) -> Incident:
+    def _described(self, history: History, incident: Incident, first_us: int, now_us: int) -> Incident:
         """As it stands at `now_us`, within the block that starts at `first_us`."""
         blame, until_us = incident.blame, self._blame_until_us(incident)
         if first_us <= until_us:
-            blame = self._blame(incident, min(now_us, until_us))
+            blame = self._blame(history, incident, min(now_us, until_us))
         # A shift says more than the noise that comes with it, and the figures of either more than a sensor's alarm.
         telling = max(
             self._latest.values(),
@@ -128,21 +129,21 @@ class Incidents:
         channels = tuple(dict.fromkeys([blame.suspect, *(channel for channel, _ in self._latest)]))
         return incident.model_copy(update={"blame": blame, "channels": channels, "telling": telling})
 
-    def _blame(self, incident: Incident, end_us: int) -> Blame:
+    def _blame(self, history: History, incident: Incident, end_us: int) -> Blame:
         lead = self._noisy or incident.first
         if lead.view is None or (lead.kind == "noise" and lead.observed < lead.expected):
             return Blame(suspect=lead.channel)
-        views = self._asset.views
-        samples = [self._history.between(view, incident.changed_us, end_us)[::-1] for view in range(len(views))]
+        views = self._envelopes
+        samples = [history.between(view, incident.changed_us, end_us)[::-1] for view in range(len(views))]
         pattern, shares = np.zeros(len(views)), np.zeros((len(views), MOST_EXPECTATIONS))
         led = samples[lead.view]
         for n, own in enumerate(samples):
             if len(own) and len(led):
                 # Noise has a mean of 0, so each of its swings is turned to the same side.
                 sides = np.interp(own["time_us"], led["time_us"], np.sign(led["level"])) if lead.kind == "noise" else 1
-                envelope = views[n].envelope
-                gain = min(math.sqrt(max(len(own) / MIDDLE, 1)), envelope.middle / envelope.long)  # from a longer mean
-                pattern[n] = gain * np.mean(own["level"] * sides) / envelope.middle
+                middle, long = views[n]
+                gain = min(math.sqrt(max(len(own) / MIDDLE, 1)), middle / long)  # from a longer mean
+                pattern[n] = gain * np.mean(own["level"] * sides) / middle
                 scaling = gain * np.abs(own["level"]).sum() / (np.abs(own["residual"]).sum() or 1.0)
                 shares[n] = np.bincount(own["using"], minlength=MOST_EXPECTATIONS) / len(own) * scaling
         count = 1 if lead.kind == "noise" else max(len(led), 1)

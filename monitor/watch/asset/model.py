@@ -14,6 +14,7 @@ from monitor.watch.asset.features import Basis
 from monitor.watch.config import Finite
 from monitor.watch.fitted import FittedWatch
 
+SHORT, MIDDLE = 4, 16  # samples in the means of an envelope
 MOST_INPUTS = 5
 MOST_EXPECTATIONS = MOST_INPUTS + 3  # the best, one without each input, one without any of them, and the plain level
 

@@ -6,15 +6,16 @@ The longer lags look at means over half a lag, in which a slow oscillation stand
 """
 
 import math
-from collections.abc import Sequence
 
 import numpy as np
 from scipy.signal import lfilter
 
+from monitor.alarms.kinds import NOISE
 from monitor.core.arrays import Bools, Floats, Ints, Row, Rows, inlined, kernel
 from monitor.nominal.level.tolerance import moving_mean
 from monitor.watch.asset.alarms import AssetAlarm
-from monitor.watch.asset.model import NoiseModel, View
+from monitor.watch.asset.model import AssetWatch, NoiseModel
+from monitor.watch.asset.rows import AssetRows, AssetTables
 
 LAGS = (1, 2, 4, 8, 16, 32)
 
@@ -35,7 +36,14 @@ _FORGOTTEN_AFTER = 24  # samples in a row whose noise cannot be measured
 _MARGIN = 1.3
 _SMALLEST_SIZE = 0.02  # of the residual's sd: a signal that a historian has interpolated makes no turns at all
 
-_MODEL = np.dtype([("lags", "i8"), ("low", "f8"), *[(name, "f8", _COUNT) for name in ("sizes", "highs", "gusts")]])
+_Event = tuple[int, int, int, int, int, float, float, int, int]  # the arguments of `NoiseCheck._alarm`
+
+_MODEL = np.dtype(
+    [
+        *[("channel", "i8"), ("lags", "i8"), ("low", "f8"), ("threshold", "f8")],
+        *[(name, "f8", _COUNT) for name in ("sizes", "highs", "gusts")],
+    ]
+)
 # Ratios are kept less 1, so that zeros are a fresh start.
 _STATE = np.dtype(
     [
@@ -93,73 +101,75 @@ def _turns(level: Floats, lag: int) -> Floats:
     return np.asarray(np.minimum(np.abs(later), np.abs(earlier)) * (np.sign(later) != np.sign(earlier)))
 
 
-class NoiseCheck:
-    """Checks the residuals of all an asset's views at once."""
+class NoiseCheck(AssetTables):
+    def __init__(self) -> None:
+        super().__init__({"models": _MODEL}, {"turns": _STATE})
 
-    def __init__(self, views: Sequence[View]) -> None:
-        self._views, self._models = views, np.zeros(len(views), _MODEL)
-        for row, view in zip(self._models, views, strict=True):
+    def add(self, key: int, watch: AssetWatch) -> None:
+        models = np.zeros(len(watch.model.views), _MODEL)
+        for row, view in zip(models, watch.model.views, strict=True):
             if model := view.noise:
-                row["lags"], row["low"] = len(model.sizes), model.low
+                row["channel"], row["lags"] = view.channel, len(model.sizes)
+                row["low"], row["threshold"] = model.low, model.threshold
                 for name in ("sizes", "highs", "gusts"):
                     row[name][: len(model.sizes)] = getattr(model, name)
-        self.state: dict[str, Rows] = {"turns": np.zeros(len(views), _STATE)}
+        self.put(key, models=models, turns=len(models))
 
-    def advance(self, time_us: Ints, levels: Floats, precise: Bools) -> tuple[Floats, list[AssetAlarm]]:
-        """`levels` has a row for each view. Returns how loud each sample is, and the alarms that ended or go on."""
-        loudness, states = np.ones(levels.shape), self.state["turns"]
-        ended = _advance(self._models, states, time_us, levels, precise, loudness)
-        alarms = [self._alarm(*fields) for fields in ended]
-        for n in np.flatnonzero(states["side"]).tolist():
-            lag, raised_us, changed_us, first, ratio = states[n][
-                ["lag", "raised_us", "changed_us", "first_ratio", "ratio"]
-            ].item()
-            alarms.append(self._alarm(n, lag, raised_us, changed_us, first, ratio, None))
-        return loudness, alarms
+    def advance(self, rows: AssetRows, levels: Floats, precise: Bools) -> tuple[Floats, list[tuple[int, AssetAlarm]]]:
+        """How loud each of the views' cells is; and by asset, the alarms that ended or go on."""
+        loudness, (models, states) = np.ones(len(levels)), self.records("models", "turns")
+        events = _advance(rows.series(self.tables["models"]), models, states, rows.time_us, levels, precise, loudness)
+        return loudness, [(event[0], self._alarm(*event)) for event in events]
 
     def _alarm(
-        self, n: int, lag: int, raised_us: int, changed_us: int, first: float, ratio: float, cleared_us: int | None
-    ) -> AssetAlarm:
+        self, key: int, slot: int, lag: int, raised_us: int, changed_us: int,
+        first: float, ratio: float, now_us: int, side: int,
+    ) -> AssetAlarm:  # fmt: skip
         """The statistic is the squared distance from health, in cube roots, scaled to be the threshold at the limit."""
-        view = self._views[n]
-        assert view.noise
-        limit = view.noise.highs[lag] if first > 1 else view.noise.low
+        model = self.tables["models"].records[slot]
+        limit = model["highs"][lag] if first > 1 else model["low"]
         return AssetAlarm(
-            channel=view.channel,
-            kind="noise",
+            channel=model["channel"],
+            kind=NOISE.name,
             raised_us=raised_us,
             changed_us=changed_us,
-            cleared_us=cleared_us,
-            statistic=view.noise.threshold * ((math.cbrt(first) - 1) / (math.cbrt(limit) - 1)) ** 2,
-            threshold=view.noise.threshold,
-            observed=ratio * view.noise.sizes[lag],
-            expected=view.noise.sizes[lag],
-            view=n,
+            cleared_us=None if side else now_us,
+            statistic=model["threshold"] * ((math.cbrt(first) - 1) / (math.cbrt(limit) - 1)) ** 2,
+            threshold=model["threshold"],
+            observed=ratio * model["sizes"][lag],
+            expected=model["sizes"][lag],
+            view=slot - self.tables["models"].first(key),
         )
 
 
 @kernel
 def _advance(
-    models: Rows, states: Rows, time_us: Ints, levels: Floats, precise: Bools, loudness: Floats
-) -> list[tuple[int, int, int, int, float, float, int]]:
-    ended = [(0, 0, 0, 0, 0.0, 0.0, 0) for _ in range(0)]
-    for view in range(len(models)):
-        model, state = models[view], states[view]
-        for row in range(len(time_us) if model.lags else 0):
-            if precise[view, row]:
+    series: Ints, models: Rows, states: Rows, time_us: Ints, levels: Floats, precise: Bools, loudness: Floats
+) -> list[_Event]:
+    events = [(0, 0, 0, 0, 0, 0.0, 0.0, 0, 0) for _ in range(0)]
+    for slot, cell, row, rows, key in series:
+        model, state = models[slot], states[slot]
+        for k in range(rows if model.lags else 0):
+            if precise[cell + k]:
                 state.skipped = 0
-                doubtful = _take(model, state, time_us[row], levels[view, row])
-                if (doubtful or state.side) and _review(model, state, time_us[row]):
-                    times = (state.raised_us, state.changed_us)
-                    ended.append((view, state.lag, *times, state.first_ratio, state.ratio, time_us[row]))
-            elif not np.isnan(levels[view, row]) and not state.side:
+                doubtful = _take(model, state, time_us[row + k], levels[cell + k])
+                if (doubtful or state.side) and _review(model, state, time_us[row + k]):
+                    events.append(_event(key, slot, state, time_us[row + k]))
+            elif not np.isnan(levels[cell + k]) and not state.side:
                 state.loudness *= 1 - _WEIGHTS[0]
                 state.skipped += 1
                 if state.skipped == _FORGOTTEN_AFTER:  # else the start of a fault would count once that is over
                     state.seen, state.ratios[:], state.full_ratios[:], state.gusts[:] = 0, 0.0, 0.0, 0.0
                     state.totals[0] = 0.0
-            loudness[view, row] = state.loudness + 1
-    return ended
+            loudness[cell + k] = state.loudness + 1
+        if state.side:
+            events.append(_event(key, slot, state, time_us[row + rows - 1]))
+    return events
+
+
+@inlined
+def _event(key: int, slot: int, state: Row, now_us: int) -> _Event:
+    return key, slot, state.lag, state.raised_us, state.changed_us, state.first_ratio, state.ratio, now_us, state.side
 
 
 @inlined

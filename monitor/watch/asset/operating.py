@@ -7,7 +7,8 @@ import numpy as np
 from monitor.core.arrays import Bools, Floats, Ints, Rows, kernel
 from monitor.core.readings import Readings
 from monitor.nominal.stretches import stretches
-from monitor.watch.asset.model import Profile, StopRule
+from monitor.watch.asset.model import AssetWatch, Profile, StopRule
+from monitor.watch.asset.rows import AssetRows, AssetTables
 
 STOPPED = -1
 LONG_AGO_US = 2**60
@@ -86,34 +87,68 @@ def _rests(values: Floats, resting: Bools) -> bool:
     return bool(one_sided and near.sum() < resting.sum() / 3 and stretches(resting)[1].max() >= _SHORTEST_STOP)
 
 
-class OperatingState:
-    """Follows the rows of one asset. A machine that is running at the first row is taken to have run for long."""
+class OperatingStates(AssetTables):
+    """Whether each machine runs. One that is running at its first row is taken to have run for long."""
 
-    def __init__(self, rule: StopRule, profiles: Mapping[int, Profile]) -> None:
-        resting = [(n, -within, within, False) for n, within in zip(rule.channels, rule.within, strict=True)]
-        following = [(n, profiles[n].low, profiles[n].high, True) for n in rule.followers]
-        self._witnesses = np.array(
-            [(n, low, high, profiles[n].basis.max_age_us, follows) for n, low, high, follows in resting + following],
-            _WITNESS,
-        )
-        self.state: dict[str, Rows] = {
-            "heard": np.zeros(len(self._witnesses), _HEARD),
-            "machine": np.zeros(1, _MACHINE),
-        }
+    def __init__(self) -> None:
+        super().__init__({"witnesses": _WITNESS, "channels": np.bool_}, {"heard": _HEARD, "machines": _MACHINE})
 
-    def advance(self, time_us: Ints, values: Floats) -> Ints:
-        """At each row, for how long the machine has run, or STOPPED."""
-        return _advance(self._witnesses, self.state["heard"], self.state["machine"], time_us, values)
+    def add(self, key: int, watch: AssetWatch) -> None:
+        witnesses = _witnesses(watch.model.stop_rule, watch.model.profiles)
+        self.put(key, witnesses=witnesses, heard=len(witnesses), channels=len(watch.watches), machines=1)
+
+    def advance(self, rows: AssetRows, sound: Floats) -> Ints:
+        """At each row, for how long its machine has run, or STOPPED."""
+        witnesses, heard, machines = self.records("witnesses", "heard", "machines")
+        runs = self.runs(rows.keys, "witnesses", "channels", "machines")
+        return _advance_all(runs, witnesses, heard, machines, rows.starts, rows.time_us, sound)
+
+
+def running_for_us(
+    rule: StopRule, profiles: Mapping[int, Profile], series: Mapping[int, Readings], time_us: Ints
+) -> Ints:
+    """The same for one machine's sound samples, whose times are all among `time_us`."""
+    witnesses = _witnesses(rule, profiles)
+    values, running_us = np.full((len(witnesses), len(time_us)), np.nan), np.empty(len(time_us), np.int64)
+    for own, channel in zip(values, witnesses["channel"].tolist(), strict=True):
+        if channel in series:
+            own[time_us.searchsorted(series[channel].time_us)] = series[channel].value
+    witnesses["channel"] = range(len(witnesses))
+    _advance(witnesses, np.zeros(len(witnesses), _HEARD), np.zeros(1, _MACHINE), np.array(time_us), values, running_us)
+    return running_us
+
+
+def _witnesses(rule: StopRule, profiles: Mapping[int, Profile]) -> Rows:
+    resting = [(n, -within, within, False) for n, within in zip(rule.channels, rule.within, strict=True)]
+    following = [(n, profiles[n].low, profiles[n].high, True) for n in rule.followers]
+    return np.array(
+        [(n, low, high, profiles[n].basis.max_age_us, follows) for n, low, high, follows in resting + following],
+        _WITNESS,
+    )
 
 
 @kernel
-def _advance(witnesses: Rows, heard: Rows, machines: Rows, time_us: Ints, values: Floats) -> Ints:
-    running_us, machine = np.empty(len(time_us), np.int64), machines[0]
+def _advance_all(
+    runs: Ints, witnesses: Rows, heard: Rows, machines: Rows, starts: Ints, time_us: Ints, sound: Floats
+) -> Ints:
+    running_us, cell = np.empty(len(time_us), np.int64), 0
+    for n in range(len(runs)):
+        own, rows = slice(runs[n, 0, 0], runs[n, 0, 1]), slice(starts[n], starts[n + 1])
+        shape = runs[n, 1, 1] - runs[n, 1, 0], starts[n + 1] - starts[n]
+        values = sound[cell : cell + shape[0] * shape[1]].reshape(shape)
+        _advance(witnesses[own], heard[own], machines[runs[n, 2, 0] :], time_us[rows], values, running_us[rows])
+        cell += values.size
+    return running_us
+
+
+@kernel
+def _advance(witnesses: Rows, heard: Rows, machines: Rows, time_us: Ints, values: Floats, running_us: Ints) -> None:
+    machine = machines[0]
     for row in range(len(time_us)):
         resting = moving = departed = stayed = 0
         for n in range(len(witnesses)):
             witness, latest = witnesses[n], heard[n]
-            value = values[row, witness.channel]
+            value = values[witness.channel, row]
             if not np.isnan(value):
                 latest.seen, latest.time_us, latest.inside = 1, time_us[row], witness.low <= value <= witness.high
             if not latest.seen or time_us[row] - latest.time_us > witness.max_age_us:
@@ -130,4 +165,3 @@ def _advance(witnesses: Rows, heard: Rows, machines: Rows, time_us: Ints, values
         running_us[row] = (
             STOPPED if stopped else time_us[row] - machine.started_us if machine.has_started else LONG_AGO_US
         )
-    return running_us

@@ -1,42 +1,101 @@
-"""The align stage: channels that are sampled at different times, as the rows of one matrix; and the way back."""
+"""A stretch of rows of many assets, and the tables in which each step keeps what it knows of them."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Mapping
+from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import DTypeLike
 
-from monitor.core.arrays import Bools, Floats, Ints
+from monitor.core.arrays import Bools, Floats, Ints, Rows, kernel
+from monitor.core.by_key import RecordsByKey, restore_fields
 from monitor.core.readings import Readings
-
-_BLOCK_CELLS = 60_000  # so that a block stays in the processor's cache; a power of two would collide there
-_FEWEST_ROWS = 1000
+from monitor.core.state_parts import pack, part_of, unpack
 
 
-def times_of(columns: Sequence[Readings]) -> Ints:
-    """Every time at which a channel has a sample."""
-    time_us = max((column.time_us for column in columns), key=len)
-    others = [column.time_us for column in columns if not np.array_equal(column.time_us, time_us)]
-    return np.unique(np.concatenate([time_us, *others])) if others else time_us
+@dataclass(frozen=True)
+class AssetRows:
+    """Asset `keys[n]` has the rows `starts[n]:starts[n + 1]`: at least one, in time order.
 
-
-def rows_of(time_us: Ints, columns: Sequence[Readings]) -> Iterator[tuple[Ints, Floats]]:
-    """Blocks with a row for each of `time_us`, which hold every sample's time, and a column for each channel.
-
-    NaN stands for no sample, and infinity for a bad one.
+    What has a value at each row, such as a channel or a view, is a *series*. The values of all series lie in one flat
+    array of *cells*: asset after asset, and within an asset series after series.
     """
-    size = max(_FEWEST_ROWS, _BLOCK_CELLS // len(columns))
-    for start in range(0, len(time_us), size):
-        own_us = np.array(time_us[start : start + size])
-        values = np.full((len(own_us), len(columns)), np.nan)
-        for n, column in enumerate(columns):
-            first, end = column.time_us.searchsorted((own_us[0], own_us[-1] + 1))
-            rows = slice(None) if end - first == len(own_us) else own_us.searchsorted(column.time_us[first:end])
-            values[rows, n] = np.where(column.good[first:end], column.value[first:end], np.inf)
-        yield own_us, values
+
+    keys: Ints
+    starts: Ints
+    time_us: Ints
+
+    def series(self, table: RecordsByKey) -> Ints:
+        """For each of these assets' records in the table: its slot, first cell, first row, rows and asset's key."""
+        return _series(self.keys, self.starts, table.firsts(self.keys), table.counts(self.keys))
+
+    def spans(self, series: Ints, cells: Floats, present: Bools) -> tuple[Ints, Readings, Ints]:
+        """The `present` cells as a check takes them, in spans (slot, start, stop); and which cells those are."""
+        spans, time_us, places = _gather(series, self.time_us, present)
+        values = cells[places]
+        return spans, Readings(time_us, values, np.isfinite(values)), places
 
 
-def as_spans(time_us: Ints, values: Floats, present: Bools) -> tuple[Ints, Readings]:
-    """The `present` entries of each row of `values`, as the span (slot, start, stop) that a check takes."""
-    counts = np.count_nonzero(present, axis=1)
-    ends, own = np.cumsum(counts), values[present]
-    spans = np.column_stack([np.arange(len(ends)), ends - counts, ends])
-    return spans, Readings(np.broadcast_to(time_us, values.shape)[present], own, np.isfinite(own))
+class AssetTables:
+    """Records of many assets in named tables, so that one kernel call serves them all. Those of `state` are saved.
+
+    Tables in which every asset has equally many records grow in step, so that a series has one slot in all of them.
+    """
+
+    def __init__(self, fixed: Mapping[str, DTypeLike], state: Mapping[str, DTypeLike]) -> None:
+        self.tables = {name: RecordsByKey(dtype) for name, dtype in {**fixed, **state}.items()}
+        self._saved = tuple(state)
+
+    def put(self, key: int, **records: Rows | int) -> None:
+        """Gives the asset its records in each table: those given, or so many of zeros."""
+        for name, given in records.items():
+            if isinstance(given, int):
+                self.tables[name].put(key, given)
+            else:
+                self.tables[name].put(key, len(given))[:] = given
+
+    def records(self, *names: str) -> list[Rows]:
+        return [self.tables[name].records for name in names]
+
+    def runs(self, keys: Ints, *names: str) -> Ints:
+        """For each asset and each of those tables, where its records start and stop."""
+        firsts = np.column_stack([self.tables[name].firsts(keys) for name in names])
+        return np.stack([firsts, firsts + np.column_stack([self.tables[name].counts(keys) for name in names])], axis=2)
+
+    def remove(self, key: int) -> None:
+        for table in self.tables.values():
+            table.remove(key)
+
+    def save(self, key: int) -> bytes:
+        return pack({name: (1, self.tables[name][key].tobytes()) for name in self._saved})
+
+    def restore(self, key: int, state: bytes | None) -> None:
+        parts = unpack(state)
+        for name in self._saved:
+            if (saved := part_of(parts, name)) is not None:
+                restore_fields(self.tables[name][key], self.tables[name].records.dtype, saved)
+
+
+@kernel
+def _series(keys: Ints, starts: Ints, firsts: Ints, counts: Ints) -> Ints:
+    series, place, cell = np.empty((counts.sum(), 5), np.int64), 0, 0
+    for n in range(len(keys)):
+        rows = starts[n + 1] - starts[n]
+        for slot in range(firsts[n], firsts[n] + counts[n]):
+            own = series[place]
+            own[0], own[1], own[2], own[3], own[4] = slot, cell, starts[n], rows, keys[n]
+            place, cell = place + 1, cell + rows
+    return series
+
+
+@kernel
+def _gather(series: Ints, time_us: Ints, present: Bools) -> tuple[Ints, Ints, Ints]:
+    spans, count = np.empty((len(series), 3), np.int64), 0
+    own_us, places = np.empty(len(present), np.int64), np.empty(len(present), np.int64)
+    for n, (slot, cell, row, rows, _) in enumerate(series):
+        spans[n, 0], spans[n, 1] = slot, count
+        for k in range(rows):
+            if present[cell + k]:
+                own_us[count], places[count] = time_us[row + k], cell + k
+                count += 1
+        spans[n, 2] = count
+    return spans, own_us[:count], places[:count]

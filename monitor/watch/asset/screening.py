@@ -4,18 +4,26 @@ Samples that come faster than the nominal ones are thinned, a counter becomes it
 centre, and an error code is no value.
 """
 
-from collections.abc import Mapping
-
 import numpy as np
 
-from monitor.core.arrays import Floats, Ints, Rows, kernel
+from monitor.core.arrays import Floats, Ints, Row, Rows, inlined, kernel
 from monitor.core.readings import Readings
 from monitor.core.times import SECOND_US
-from monitor.nominal.sensor.angles import unwrapped
+from monitor.nominal.sensor.error_codes import MOST_CODES
 from monitor.nominal.sensor.pace import FASTER, PACE_FIELDS, PACE_STATE_FIELDS, is_due, note_time
-from monitor.watch.asset.model import Profile
+from monitor.watch.asset.model import AssetWatch, Profile
+from monitor.watch.asset.rows import AssetRows, AssetTables
 
+CODES = [("code_count", "i8"), ("codes", "f8", MOST_CODES)]
+
+_CHANNEL = np.dtype([*PACE_FIELDS, ("counts", "i8"), ("reset_step", "f8"), ("turn", "f8"), ("centre", "f8"), *CODES])
 _COUNT = np.dtype([("seen", "<i8"), ("time_us", "<i8"), ("value", "<f8"), ("fallen", "<i8")])
+
+
+def compile_codes(profile: Profile | None) -> tuple[int, tuple[float, ...]]:
+    """The fields of CODES."""
+    codes = profile.habits.error_codes if profile else ()
+    return len(codes), codes + (np.nan,) * (MOST_CODES - len(codes))
 
 
 def counter_rates(readings: Readings, reset_step: float) -> Readings:
@@ -24,65 +32,75 @@ def counter_rates(readings: Readings, reset_step: float) -> Readings:
     return Readings(good.time_us, rates, np.isfinite(rates))[np.isfinite(rates)]
 
 
-class Screen:
-    """Values have a column for each channel. NaN is no sample, and infinity one of bad quality."""
+class Screen(AssetTables):
+    def __init__(self) -> None:
+        super().__init__({"channels": _CHANNEL}, {"paces": PACE_STATE_FIELDS, "counts": _COUNT})
 
-    def __init__(self, profiles: Mapping[int, Profile], channels: int) -> None:
-        self._profiles = profiles
-        self._counters = [n for n, profile in profiles.items() if profile.role == "counter"]
-        self._paces = np.zeros(channels, PACE_FIELDS)
-        for n, profile in profiles.items():
-            self._paces[n] = profile.habits.pace.compile()
-        self.state: dict[str, Rows] = {
-            "counts": np.zeros(len(self._counters), _COUNT),
-            "paces": np.zeros(channels, PACE_STATE_FIELDS),
-        }
+    def add(self, key: int, watch: AssetWatch) -> None:
+        channels = np.zeros(len(watch.watches), _CHANNEL)
+        for n, own in watch.model.profiles.items():
+            kind = own.role == "counter", own.reset_step, own.habits.turn or 0.0, own.centre
+            channels[n] = (*own.habits.pace.compile(), *kind, *compile_codes(own))
+        self.put(key, channels=channels, paces=len(channels), counts=len(channels))
 
-    def measured(self, time_us: Ints, values: Floats) -> tuple[Floats, Rows]:
-        """The values thinned, with rates per second for counters; and whether each came FASTER or SLOWER."""
-        values = np.array(values, np.float64, order="C")
-        paces = _thin(self._paces, self.state["paces"], time_us, values)
-        for place, n in enumerate(self._counters):
-            state = self.state["counts"][place : place + 1]
-            values[:, n] = _rates(state, time_us, values[:, n].copy(), self._profiles[n].reset_step)
-        return values, paces
+    def advance(self, rows: AssetRows, cells: Floats) -> tuple[Floats, Floats, Rows]:
+        """Three arrays like `cells`.
 
-    def sound(self, measured: Floats) -> Floats:
-        """A copy with NaN for each bad sample and error code, and angles about their centre."""
-        values = np.where(np.isinf(measured), np.nan, measured)
-        for n, profile in self._profiles.items():
-            if codes := profile.habits.error_codes:
-                values[np.isin(values[:, n], codes), n] = np.nan
-            if turn := profile.habits.turn:
-                values[:, n] = unwrapped(values[:, n], profile.centre, turn)
-        return values
+        The *measured* values are thinned, with rates per second for counters. The *sound* ones also have NaN for each
+        bad sample and error code, and angles about their centre. The last says whether each came FASTER or SLOWER.
+        """
+        channels, paces, counts = self.records("channels", "paces", "counts")
+        return _advance(rows.series(self.tables["channels"]), channels, paces, counts, rows.time_us, cells)
+
+
+@inlined
+def is_code(channel: Row, value: float) -> bool:
+    found = False
+    for k in range(channel.code_count):
+        found |= value == channel.codes[k]
+    return found
 
 
 @kernel
-def _thin(paces: Rows, states: Rows, time_us: Ints, values: Floats) -> Rows:
-    changes = np.zeros(values.shape, np.int8)
-    for row in range(len(time_us)):
-        for n in range(len(paces)):
-            if not np.isnan(values[row, n]):
-                changes[row, n] = note_time(paces[n], states[n], time_us[row])
-                if changes[row, n] == FASTER and not is_due(paces[n], states[n], time_us[row]):
-                    values[row, n] = np.nan
-    return changes
+def _advance(
+    series: Ints, channels: Rows, paces: Rows, counts: Rows, time_us: Ints, cells: Floats
+) -> tuple[Floats, Floats, Rows]:
+    measured, sound, changes = np.full(len(cells), np.nan), np.full(len(cells), np.nan), np.zeros(len(cells), np.int8)
+    for slot, cell, row, rows, _ in series:
+        channel, pace = channels[slot], paces[slot]
+        for k in range(rows):
+            value, now_us = cells[cell + k], time_us[row + k]
+            if np.isnan(value):
+                continue
+            changes[cell + k] = note_time(channel, pace, now_us)
+            if changes[cell + k] == FASTER and not is_due(channel, pace, now_us):
+                continue
+            if channel.counts and np.isfinite(value):
+                value = _rate(counts[slot], now_us, value, channel.reset_step)
+            measured[cell + k] = value
+            if np.isfinite(value) and not is_code(channel, value):
+                turns = np.floor((value - channel.centre) / channel.turn + 0.5) if channel.turn else 0.0
+                sound[cell + k] = value - channel.turn * turns
+    return measured, sound, changes
 
 
 @kernel
 def _rates(states: Rows, time_us: Ints, values: Floats, reset_step: float) -> Floats:
-    """There is no rate across a fall, nor after it until the counter has moved: it may only have dropped out."""
-    state, rates = states[0], values.copy()
+    rates = np.empty(len(values))
     for row in range(len(values)):
-        if not np.isfinite(values[row]):
-            continue
-        step, rates[row] = values[row] - state.value, np.nan
-        if state.seen and reset_step and step / reset_step >= 1:
-            state.fallen = 1
-        elif state.fallen:
-            state.fallen = step == 0
-        elif state.seen:
-            rates[row] = step * SECOND_US / (time_us[row] - state.time_us)
-        state.seen, state.time_us, state.value = 1, time_us[row], values[row]
+        rates[row] = _rate(states[0], time_us[row], values[row], reset_step)
     return rates
+
+
+@inlined
+def _rate(state: Row, time_us: int, value: float, reset_step: float) -> float:
+    """There is no rate across a fall, nor after it until the counter has moved: it may only have dropped out."""
+    step, rate = value - state.value, np.nan
+    if state.seen and reset_step and step / reset_step >= 1:
+        state.fallen = 1
+    elif state.fallen:
+        state.fallen = step == 0
+    elif state.seen:
+        rate = step * SECOND_US / (time_us - state.time_us)
+    state.seen, state.time_us, state.value = 1, time_us, value
+    return rate

@@ -28,10 +28,11 @@ class Signatures:
     """One for each channel, and then one for each group of twins that fail together. Stored as sparse rows."""
 
     def __init__(self, asset: FittedAsset) -> None:
-        self._profiles, self._channels = asset.profiles, len(asset.channels)
+        profiles, self._channels = asset.profiles, len(asset.channels)
+        self._drivers = {n for n, profile in profiles.items() if profile.drives}
         self._members = [(n,) for n in range(self._channels)] + list(asset.twins)
         self._owners = np.array([view.channel for view in asset.views], np.int64)
-        candidates = {n: [k for k, members in enumerate(self._members) if n in members] for n in self._profiles}
+        candidates = {n: [k for k, members in enumerate(self._members) if n in members] for n in profiles}
         # For each candidate, view and expectation: the lasting effect of a bias of 1, and the weights of what fades.
         effects: dict[tuple[int, int], Floats] = defaultdict(lambda: np.zeros((MOST_EXPECTATIONS, FEATURES)))
         for v, view in enumerate(asset.views):
@@ -39,7 +40,7 @@ class Signatures:
                 parts = [(view.channel, np.eye(FEATURES)[0])]
                 for term in expectation.terms:
                     weights = np.array([term.slope, *[0.0] * (FIRST_DELAY - 1), *term.weights[FIRST_DELAY:]])
-                    parts.append((term.channel, -weights / self._profiles[term.channel].basis.sd))
+                    parts.append((term.channel, -weights / profiles[term.channel].basis.sd))
                 for channel, part in parts:
                     for k in candidates[channel]:
                         effects[k, v][using] += part / view.envelope.middle
@@ -70,16 +71,13 @@ class Signatures:
         near = (flagged | fits) & (explained >= max(explained[top] - max(_NOISE, left[top] / 2), explained[top] / 2))
         touching = self._rows[(gains != 0) & np.isin(self.views, self.views[(self._rows == top) & (gains != 0)])]
         equal = [k for k in np.flatnonzero(near).tolist() if k == top or k in touching]
-        equal.sort(key=lambda k: (not flagged[k], self._drives(k), k >= self._channels, -explained[k]))
+        equal.sort(key=lambda k: (not flagged[k], k in self._drivers, k >= self._channels, -explained[k]))
         sizes = np.zeros(self._channels)
         np.maximum.at(sizes, self._owners, np.abs(pattern))
         suspect, *together = sorted(self._members[equal[0]], key=lambda n: (n not in alarmed, -sizes[n]))
         rivals = [n for k in equal[1:] for n in self._members[k] if n not in self._members[equal[0]]]
         together = [n for n in together if sizes[n] > sizes[suspect] / 3]
         return Blame(suspect=suspect, together=tuple(together), rivals=tuple(dict.fromkeys(rivals)))
-
-    def _drives(self, candidate: int) -> bool:
-        return candidate in self._profiles and self._profiles[candidate].drives
 
 
 @inlined

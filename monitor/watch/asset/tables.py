@@ -11,14 +11,14 @@ from monitor.watch.asset.model import Drift, Envelope, FittedAsset, Profile, Vie
 
 _MOST_KNOTS = 8
 
-_CHANNEL = np.dtype(
+CHANNEL = np.dtype(
     [
         *[(name, "i8") for name in ("is_input", "first_view", "end_view")],
         *[(name, "f8") for name in ("low", "high", "turn", "free_rest")],  # the range is in sd
         ("basis", BASIS),
     ]
 )
-_VIEW = np.dtype(
+VIEW = np.dtype(
     [
         *[(name, "i8") for name in ("channel", "first", "end", "settle_us", "knots")],
         ("scale_knots", "f8", _MOST_KNOTS),
@@ -28,14 +28,14 @@ _VIEW = np.dtype(
         ("drift", DRIFT),
     ]
 )
-_EXPECTATION = np.dtype(
+EXPECTATION = np.dtype(
     [
         *[(name, "i8") for name in ("first", "end", "has_calendar")],
         *[(name, "f8") for name in ("intercept", "widening")],
         ("calendar", "f8", CALENDAR_FEATURES),
     ]
 )
-_TERM = np.dtype(
+TERM = np.dtype(
     [("channel", "i8"), ("width", "i8"), ("steepest", "f8"), ("weights", "f8", FEATURES), ("doubts", "f8", FEATURES)]
 )
 
@@ -59,10 +59,10 @@ def compile_asset(asset: FittedAsset) -> Tables:
             for term in one.terms:
                 width = max((k + 1 for k, weight in enumerate(term.weights) if weight), default=0)
                 terms.append((term.channel, width, term.steepest, term.weights, term.doubts))
-    channels, owners = np.zeros(len(asset.channels), _CHANNEL), np.array([view.channel for view in asset.views])
+    channels, owners = np.zeros(len(asset.channels), CHANNEL), np.array([view.channel for view in asset.views])
     for n, profile in asset.profiles.items():
         channels[n] = (False, *owners.searchsorted([n, n + 1]), *_channel(profile))
-    tables = Tables(channels, np.array(views, _VIEW), np.array(expectations, _EXPECTATION), np.array(terms, _TERM))
+    tables = Tables(channels, np.array(views, VIEW), np.array(expectations, EXPECTATION), np.array(terms, TERM))
     channels["is_input"][tables.terms["channel"]] = True
     return tables
 

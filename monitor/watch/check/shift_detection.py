@@ -1,7 +1,6 @@
 """Whitening, detectors and episode rules for many series, whose state is in arrays: one kernel call serves them all."""
 
 from collections.abc import Mapping
-from typing import Literal
 
 import numpy as np
 
@@ -65,10 +64,8 @@ class ShiftDetection:
     def save(self, slot: int) -> bytes:
         return pack({name: (version, self._rows[name][slot].tobytes()) for name, version in self._versions.items()})
 
-    def advance(
-        self, spans: Ints, readings: Readings, *, sensor_faults: Literal[False] = False, biases: Floats | None = None
-    ) -> StepResult:
-        """Each span (slot, start, stop) gives a watch its rows. `biases` is as in `Residuals`. No sensor is judged."""
+    def advance(self, spans: Ints, readings: Readings, *, biases: Floats | None = None) -> StepResult:
+        """Each span (slot, start, stop) gives a watch its rows. `biases` is as in `Residuals`."""
         rows, result = self._rows, StepResult()
         readings = readings.packed()
         time_us, value, usable = readings.time_us, readings.value, readings.good

@@ -13,11 +13,11 @@ from monitor.nominal.level.tolerance import excess_wander, measure_wander, movin
 from monitor.nominal.sensor.angles import wrapped
 from monitor.watch.asset.drift import WANDER_RATIO, learn_drift, running_mean
 from monitor.watch.asset.expect import BEYOND_DOUBT
-from monitor.watch.asset.fit.envelope import MIDDLE, SHORT, envelope_of, measure_limits, single_model, within_limits
+from monitor.watch.asset.fit.envelope import envelope_of, measure_limits, single_model, within_limits
 from monitor.watch.asset.fit.regression import Fit
 from monitor.watch.asset.fit.spread import core_size, scale_curve, typical_size
 from monitor.watch.asset.jumps import learn_jumps
-from monitor.watch.asset.model import Envelope, Expectation, Profile, View
+from monitor.watch.asset.model import MIDDLE, SHORT, Envelope, Expectation, Profile, View
 from monitor.watch.asset.noise import learn_noise
 from monitor.watch.config import WatchConfig
 from monitor.watch.fit.series import FEWEST_SAMPLES, fit_single, with_rules
@@ -49,7 +49,7 @@ class Calibration:
         if self.profile.role in ("state", "constant"):
             return [view]
         steps, limit = learn_jumps(level.time_us, level.value, self.profile.basis.max_age_us, self._every)
-        limit = max(limit, _FLOOR * self.profile.basis.sd, 3 * self.profile.step)
+        limit = max(limit, _FLOOR * self.profile.basis.sd, 3 * self.profile.step, self._tolerance or 0.0)
         if not steps.any() or limit > _JUMP_GAIN * view.envelope.middle:
             return [view]
         watch = fit_single(self.config, Readings(level.time_us, steps, level.good), with_findings=False)
@@ -66,10 +66,16 @@ class Calibration:
     def _every(self) -> float:
         return self.config.samples_between_false_alarms(self.profile.habits.period_s)
 
+    @property
+    def _tolerance(self) -> float | None:
+        """The user's, if there is one."""
+        return None if self.config.tolerance == "auto" else self.config.tolerance
+
     def _view(self, fits: Sequence[Fit], wander_ratio: float, is_first: bool) -> tuple[View, Readings]:
         profile, is_state = self.profile, self.profile.role == "state"
         rows, residual = self._residual(fits[0])
         knots, scales = scale_curve(fits[0].expected[rows], residual, typical_size, core_size)
+        scales = scales if self._tolerance is None else np.maximum(scales, 1.0)  # or a smaller bias would alarm
         scale = np.interp(fits[0].expected[rows], knots, scales)
         residual = residual / scale
         if residual[1:] @ residual[:-1] > _WHITE * residual @ residual:
@@ -87,8 +93,11 @@ class Calibration:
         if not (is_first and steady and not fits[0].expectation.terms and (white or floor < level.value.std() / 3)):
             window = min(wander_window(len(level)), drift.memory // 4 if drift else len(level))
             limits = measure_limits(level.value, window, self._every, 1.0 if is_first else _SPARE_MARGIN)
-            watch = within_limits(watch, {count: max(limit, floor, step) for count, limit in limits.items()})
-        elif is_state and level.value.any():
+            limits = {count: max(limit, floor, step, self._tolerance or 0.0) for count, limit in limits.items()}
+            if is_first and self._tolerance is not None:
+                limits[max(limits)] = self._tolerance
+            watch = within_limits(watch, limits)
+        elif is_state and level.value.any() and self._tolerance is None:
             tolerance = max(measure_wander(level.value).tolerance, step / 2)
             watch = with_rules(watch, tolerance=tolerance / single_model(watch).channel.scale)
         envelope, has_noise = envelope_of(watch, self._every), is_first and profile.role not in ("state", "constant")

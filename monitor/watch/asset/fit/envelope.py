@@ -7,14 +7,11 @@ import numpy as np
 from monitor.checks.shift.rules import CLIP_IN_LIMITS
 from monitor.core.arrays import Floats
 from monitor.nominal.level.tolerance import moving_mean
-from monitor.watch.asset.model import Envelope
+from monitor.watch.asset.model import MIDDLE, SHORT, Envelope
 from monitor.watch.fit.series import with_rules
 from monitor.watch.fitted import FittedWatch, SingleModel
 
-SHORT, MIDDLE = 4, 16  # samples in a mean
-
 # Chosen on the tuning sets of the asset benchmark.
-_MARGIN = 1.0
 _SMOOTH = 0.7  # the margin grows by up to this for a residual that is all wander, as it has shown least of itself
 _BURST = 1.5  # times the peak that a quarter of the nominal range's parts pass: a higher one is an old fault
 _CAPS = 2.5  # samples' worth in the threshold: the limits keep spikes out, so three samples may raise an alarm
@@ -27,7 +24,7 @@ def measure_limits(level: Floats, window: int, every: float, margin: float = 1.0
     centred, window = level - level.mean(), max(window, SHORT)
     variance, eighth = float(centred.var()) or 1.0, len(centred) // 8
     memory = eighth * float(moving_mean(centred, eighth).var()) / variance
-    margin *= _MARGIN * (1 + _SMOOTH * float(moving_mean(centred, window).var()) / variance)
+    margin *= 1 + _SMOOTH * float(moving_mean(centred, window).var()) / variance
     limits = {}
     for count in sorted({count for count in (SHORT, MIDDLE, 64, 256) if count < window} | {window}):
         # The largest of n Gaussian values grows as the root of ln n.

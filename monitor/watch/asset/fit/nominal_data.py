@@ -1,5 +1,6 @@
 """An asset's nominal data while it is being fitted."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,6 +10,13 @@ from monitor.core.readings import Readings
 from monitor.watch.asset.clock import local_us
 from monitor.watch.asset.features import calendar_features, features_at
 from monitor.watch.asset.model import Profile
+
+
+def times_of(columns: Sequence[Readings]) -> Ints:
+    """Every time at which a channel has a sample."""
+    time_us = max((column.time_us for column in columns), key=len)
+    others = [column.time_us for column in columns if not np.array_equal(column.time_us, time_us)]
+    return np.unique(np.concatenate([time_us, *others])) if others else time_us
 
 
 @dataclass

@@ -4,22 +4,23 @@ import math
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 
+from monitor.alarms.episode import Episode
 from monitor.alarms.finding import amount
+from monitor.core.block import block_of
 from monitor.core.plurals import counted, listed
 from monitor.core.readings import Readings
 from monitor.core.times import SECOND_US, duration_in_words
 from monitor.nominal.report import Finding, FitReport
 from monitor.nominal.sensor.findings import habit_findings, rest_finding
-from monitor.watch.asset.alarms import AssetAlarm
 from monitor.watch.asset.fit.envelope import single_model
 from monitor.watch.asset.fit.nominal_data import NominalData
 from monitor.watch.asset.fit.study import Study
 from monitor.watch.asset.jumps import HELD_SAMPLES
 from monitor.watch.asset.model import FittedAsset, Profile, View
-from monitor.watch.asset.rows import rows_of, times_of
-from monitor.watch.asset.runner import AssetRunner, Outcome
+from monitor.watch.asset.outcome import Outcome, running_alone
 from monitor.watch.asset.wording import sources
 from monitor.watch.fit.series import FEWEST_SAMPLES
+from monitor.watch.replay import replay
 
 UNFITTED = FitReport(
     samples=0,
@@ -54,12 +55,11 @@ def with_reports(
     studies: Mapping[int, Study],
     when: Callable[[int], str],
 ) -> FittedAsset:
-    """`readings` are the nominal data as it was given."""
-    runner, outcome = AssetRunner(asset), Outcome()
-    for rows in rows_of(times_of(readings), readings):
-        outcome.add(runner.advance(*rows))
-    channels, alarms = list(asset.channels), outcome.alarms
-    for n, profile in asset.profiles.items():
+    """`readings` are the nominal data as it was given. Only the channels in `studies` get a new report."""
+    block = block_of(dict(zip(asset.names, readings, strict=True)))
+    channels, alarms = list(asset.channels), Outcome(replay(running_alone(asset), [block])).alarms
+    for n, study in studies.items():
+        profile = nominal.profiles[n]
         views = [view for view in asset.views if view.channel == n]
         report = (
             views[0].watch.report
@@ -70,10 +70,10 @@ def with_reports(
             Finding(topic="role", level="ok", text=_ROLES[profile.role]),
             _inputs(asset, views),
             *habit_findings(profile.habits, readings[n]),
-            *_left_out(asset, nominal, n, studies[n], when),
+            *_left_out(asset, nominal, n, study, when),
             *(finding for finding in report.findings if finding.topic in _KEPT_TOPICS),
             *_sensitivity(profile, views),
-            _own_alarms([alarm for alarm in alarms if alarm.channel == n], studies[n], when),
+            _own_alarms([alarm for alarm in alarms if alarm.watch == n], study, when),
         )
         channels[n] = channels[n].model_copy(update={"report": report.changed(findings=findings)})
     return asset.model_copy(update={"channels": tuple(channels)})
@@ -145,7 +145,7 @@ def _sensitivity(profile: Profile, views: Sequence[View]) -> Iterator[Finding]:
     yield Finding(topic="smallest-bias", level="warning" if profile.role != "constant" and blind else "ok", text=text)
 
 
-def _own_alarms(alarms: Sequence[AssetAlarm], study: Study, when: Callable[[int], str]) -> Finding:
+def _own_alarms(alarms: Sequence[Episode], study: Study, when: Callable[[int], str]) -> Finding:
     if not alarms:
         return Finding(
             topic="nominal-alarms", level="ok", text="On its own nominal data the model raises no alarm on it."
