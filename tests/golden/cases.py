@@ -117,6 +117,7 @@ def summary(results, key):
 
 def _fields(episode):
     fields = {name: value for name, value in vars(episode).items() if name != "watch" and value == value}
+    assert (fields.pop("incident_us"), fields.pop("per_second")) == (None, False)  # only asset models give these
     return fields | {"diagnosis": episode.diagnosis.model_dump(mode="json", exclude_defaults=True)}
 
 
