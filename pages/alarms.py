@@ -8,7 +8,7 @@ from monitor.core.errors import InputError
 from monitor.engine.running import running_engine
 from monitor.store.alarms import AlarmFilter
 from monitor.ui import address
-from monitor.ui.alarms import active, review
+from monitor.ui.alarms import active, incidents, review
 from monitor.ui.alarms.evidence import show_evidence
 from monitor.ui.markup import link, tag
 from monitor.ui.widgets import heading, show
@@ -16,6 +16,7 @@ from monitor.ui.words import ALARM_LOOKS, VERDICTS
 
 VIEWS = {
     "active": "Active",
+    "incidents": "Incidents",
     "history": "History",
     "load": "Alarm load",
     "shelved": "Shelved and out of service",
@@ -33,10 +34,18 @@ def pick_filters(wanted: AlarmFilter) -> AlarmFilter:
     )
 
 
-alarm_id = address.number_in_address("alarm")
-view = None if "alarm" in st.query_params else (*address.choices_in_address("view", VIEWS), "active")[0]
+def pick_outcome(wanted: AlarmFilter) -> AlarmFilter:
+    return wanted.changed(
+        states=address.pick_one("state", {state: look.words for state, look in ALARM_LOOKS.items()}),
+        verdicts=address.pick_one("verdict", VERDICTS),
+    )
+
+
+opened = next((name for name in ("alarm", "incident") if name in st.query_params), None)
+number = address.number_in_address(opened) if opened else None
+view = opened or (*address.choices_in_address("view", VIEWS), "active")[0]
 with st.container(horizontal=True, vertical_alignment="center"):
-    heading("Alarms" if alarm_id is None else f"Alarm {alarm_id}", "What happened, and who dealt with it?")
+    heading("Alarms" if number is None else f"{view.title()} {number}", "What happened, and who dealt with it?")
     show(
         tag("nav.bw-tabs.right", (link(words, "alarms", current=one == view, view=one) for one, words in VIEWS.items()))
     )
@@ -46,12 +55,13 @@ match view:
         with st.container(horizontal=True):
             wanted = pick_filters(active.CALLING)
         active.show_active(wanted)
+    case "incidents":
+        with st.container(horizontal=True):
+            wanted = pick_outcome(pick_filters(AlarmFilter()))
+        incidents.show_incidents(wanted)
     case "history":
         with st.container(horizontal=True):
-            wanted = pick_filters(AlarmFilter()).changed(
-                states=address.pick_one("state", {state: look.words for state, look in ALARM_LOOKS.items()}),
-                verdicts=address.pick_one("verdict", VERDICTS),
-            )
+            wanted = pick_outcome(pick_filters(AlarmFilter()))
         review.show_history(wanted)
     case "load":
         review.show_load(address.pick_asset(running_engine().fleet.assets()))
@@ -61,7 +71,9 @@ match view:
         active.show_routes()
     case "log":
         review.show_log()
-    case _ if alarm_id is None:
-        raise InputError('"alarm" in the address must be the number of an alarm')
+    case _ if number is None:
+        raise InputError(f'"{view}" in the address must be the number of an {view}')
+    case "incident":
+        incidents.show_incident(number)
     case _:
-        show_evidence(alarm_id)
+        show_evidence(number)

@@ -1,13 +1,11 @@
 """An alarm: its episode, and what people have done about it."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Literal, get_args
 
 from monitor.alarms.episode import Diagnosis
 from monitor.alarms.kinds import KINDS, AlarmKind, Kind
-from monitor.alarms.life_cycle import State, next_state
-from monitor.core.times import SECOND_US
+from monitor.alarms.life_cycle import WAITING, State, next_state
 
 Priority = Literal["low", "medium", "high"]
 Verdict = Literal["real-fault", "false-alarm", "planned-change"]
@@ -15,7 +13,6 @@ Suppressed = Literal["shelved", "out-of-service"]
 
 PRIORITIES: tuple[Priority, ...] = get_args(Priority)
 EVIDENCE_SAMPLES = 200  # on either side of an alarm: shown with it, and spared by retention
-TOGETHER_US = 600 * SECOND_US
 
 
 @dataclass(frozen=True)
@@ -56,6 +53,11 @@ class Alarm:
         return self.cleared_us is None
 
     @property
+    def waits(self) -> bool:
+        """For somebody to acknowledge it."""
+        return self.state in WAITING
+
+    @property
     def traits(self) -> AlarmKind:
         return KINDS[self.kind]
 
@@ -75,19 +77,3 @@ class Alarm:
         if state == self.state:
             return self
         return replace(self, state=state, acknowledged_us=now_us, acknowledged_by=user)
-
-
-def bundle(alarms: Iterable[Alarm]) -> list[list[Alarm]]:
-    """Alarms of one asset raised within ten minutes of the first of them. The given order is otherwise kept."""
-    given = list(alarms)
-    first_of_asset: dict[str, Alarm] = {}
-    leader: dict[int, int] = {}
-    for alarm in sorted(given, key=lambda alarm: alarm.raised_us):
-        first = first_of_asset.get(alarm.asset)
-        if first is None or not alarm.asset or alarm.raised_us - first.raised_us > TOGETHER_US:
-            first = first_of_asset[alarm.asset] = alarm
-        leader[alarm.id] = first.id
-    bundles: dict[int, list[Alarm]] = {}
-    for alarm in given:
-        bundles.setdefault(leader[alarm.id], []).append(alarm)
-    return list(bundles.values())

@@ -1,6 +1,7 @@
 """An incident: the alarms that are one thing for a person to deal with."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import tzinfo
 from itertools import takewhile
@@ -8,7 +9,7 @@ from typing import Literal, Self
 
 from monitor.alarms.alarm import PRIORITIES, Alarm, Priority, Suppressed, Verdict
 from monitor.alarms.episode import Episode, IncidentEpisode
-from monitor.alarms.finding import finding, moment
+from monitor.alarms.finding import finding, moment, period
 from monitor.alarms.incident_finding import incident_finding
 from monitor.alarms.kinds import KINDS, Kind
 from monitor.alarms.life_cycle import State
@@ -53,8 +54,15 @@ class Shelf:
     since_us: int
     until_us: int
     set_by: str
-    gravity: int  # the highest among its alarms when it was shelved
-    priority: Priority  # likewise
+    gravity: int
+    priority: Priority
+
+    @classmethod
+    def of(cls, incident: int, alarms: Sequence[Alarm], reason: str, since_us: int, until_us: int, by: str) -> Self:
+        """It covers what is no worse than the alarms that the person had before them."""
+        shown = [alarm for alarm in alarms if alarm.state != "closed"] or alarms
+        priority = max((alarm.priority for alarm in shown), key=PRIORITIES.index)
+        return cls(incident, reason, since_us, until_us, by, max(alarm.traits.gravity for alarm in shown), priority)
 
     def is_ended_by(self, alarm: Alarm) -> bool:
         return alarm.traits.gravity > self.gravity or PRIORITIES.index(alarm.priority) > PRIORITIES.index(self.priority)
@@ -107,6 +115,11 @@ class Incident:
         return self.view.suspect if self.view else self.first_channel
 
     @property
+    def rivals(self) -> list[str]:
+        """A fault of any of these would explain it as well as one of the suspect."""
+        return list(self.view.rivals) if self.view else []
+
+    @property
     def channels(self) -> list[str]:
         """The suspect, and then those that alarmed, in that order."""
         if self.view and self.as_given:
@@ -133,9 +146,7 @@ class Incident:
 
     def _gateway_finding(self, zone: tzinfo, now_us: int | None) -> str:
         what = listed([KINDS[kind].finding.lower() for kind in self.kinds], last="or").capitalize()
-        onset = moment(self.changed_us, zone, now_us)
-        end = None if self.cleared_us is None else moment(self.cleared_us, zone, now_us)
-        when = f"from {onset} to {end}" if end else f"since {onset}"
+        when = period(self.changed_us, self.cleared_us, zone, now_us)
         assets = [asset for asset in self.assets if asset]
         where = counted(len(self.alarmed), "channel") + (f" of {listed(assets, NAMED)}" if assets else "")
         return f"{what} on {where}, {when}; the likeliest cause is a gateway or link that they share."

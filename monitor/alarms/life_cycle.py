@@ -5,6 +5,8 @@ from typing import Literal
 State = Literal["unacknowledged", "acknowledged", "returned", "closed"]
 Event = Literal["acknowledge", "clear", "clear-while-suppressed"]
 
+WAITING: tuple[State, ...] = ("unacknowledged", "returned")  # for somebody to acknowledge
+
 _TRANSITIONS: dict[tuple[State, Event], State] = {
     ("unacknowledged", "acknowledge"): "acknowledged",
     ("unacknowledged", "clear"): "returned",

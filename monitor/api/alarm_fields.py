@@ -42,6 +42,7 @@ class JudgedAlarm(AlarmFields):
 
 class StoredAlarm(JudgedAlarm):
     id: int
+    incident: int
     state: str
     asset: str
     priority: str
@@ -49,3 +50,5 @@ class StoredAlarm(JudgedAlarm):
     suppressed: str | None
     acknowledged_at: Time | None = taken_from("acknowledged_us")
     acknowledged_by: str | None
+    observed: float | None
+    expected: float | None

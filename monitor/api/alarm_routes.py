@@ -1,6 +1,6 @@
-"""The rows of the table of routes that deal with alarms and notifications."""
+"""The rows of the table of routes that deal with alarms, incidents and notifications."""
 
-from monitor.api.handlers import alarms, status
+from monitor.api.handlers import alarms, incidents, status
 from monitor.api.route import Route
 
 ALARM_ROUTES = (
@@ -14,6 +14,15 @@ ALARM_ROUTES = (
     Route("POST", "/api/v1/alarms/{id}/comment", alarms.comment, "operate"),
     Route("POST", "/api/v1/alarms/{id}/verdict", alarms.judge, "operate"),
     Route("POST", "/api/v1/alarms/{id}/new-normal", alarms.accept_as_normal, "configure"),
+    Route("GET", "/api/v1/incidents", incidents.listed, "read"),
+    Route("POST", "/api/v1/incidents/acknowledge", incidents.acknowledge_many, "operate"),
+    Route("GET", "/api/v1/incidents/{id}", incidents.one, "read"),
+    Route("GET", "/api/v1/incidents/{id}/evidence", incidents.evidence, "read"),
+    Route("POST", "/api/v1/incidents/{id}/acknowledge", incidents.acknowledge, "operate"),
+    Route("POST", "/api/v1/incidents/{id}/comment", incidents.comment, "operate"),
+    Route("POST", "/api/v1/incidents/{id}/verdict", incidents.judge, "operate"),
+    Route("POST", "/api/v1/incidents/{id}/shelve", incidents.shelve, "operate"),
+    Route("POST", "/api/v1/incidents/{id}/unshelve", incidents.unshelve, "operate"),
     Route("GET", "/api/v1/actions", alarms.actions, "read"),
     Route("GET", "/api/v1/notifications", status.notifications, "read"),
     Route("POST", "/api/v1/notifications/test", status.send_test, "operate"),

@@ -11,7 +11,7 @@ from monitor.api.replies import Reply
 from monitor.core.errors import UnavailableError
 from monitor.core.times import SECOND_US
 from monitor.engine.engine import Engine
-from monitor.store.alarms import AlarmFilter
+from monitor.engine.live.alarms import OPEN
 
 MEDIA_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 
@@ -72,10 +72,13 @@ class _Readings(Collector):
         yield _gauge("disk_free_bytes", "Room left on the store's disk", holdings.free_bytes)
         watches = {str(state): count for state, count in engine.fleet.counts().items()}
         yield _each("watches", "Watches in each state", "state", watches)
-        states = ("unacknowledged", "acknowledged", "returned")
-        open_alarms = {state: engine.alarm_history.count(AlarmFilter.parse({"states": [state]})) for state in states}
+        history = engine.alarm_history
+        wanted = {str(state): OPEN.changed(states=(state,)) for state in OPEN.states}
+        open_alarms = {state: history.count(own) for state, own in wanted.items()}
         yield _each("alarms_open", "Alarms that are not closed", "state", open_alarms)
-        yield CounterMetricFamily("biaswatch_alarms_total", "Alarms ever raised", engine.alarm_history.count())
+        yield CounterMetricFamily("biaswatch_alarms_total", "Alarms ever raised", history.count())
+        open_incidents = {state: history.count_incidents(own) for state, own in wanted.items()}
+        yield _each("incidents_open", "Incidents that are not closed", "state", open_incidents)
         routes = engine.notifier.statuses()
         yield _each("notifications_waiting", "Not yet delivered", "route", {one.route: one.waiting for one in routes})
         yield _each("notifications_sent_total", "Delivered", "route", {one.route: one.sent for one in routes})

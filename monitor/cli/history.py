@@ -1,4 +1,4 @@
-"""The commands on what a home has stored: alarms and export."""
+"""The commands on what a home has stored: alarms, incidents and export."""
 
 import sys
 from collections.abc import Iterator
@@ -16,6 +16,17 @@ from monitor.core.plurals import counted
 from monitor.core.whole_file import whole_file
 
 PAGE = 10_000
+INCIDENT_COLUMNS = {
+    "id": "Id",
+    "state": "State",
+    "asset": "Asset",
+    "changed_at": "Began (UTC)",
+    "raised_at": "Raised (UTC)",
+    "cleared_at": "Cleared (UTC)",
+    "alarms": "Alarms",
+    "verdict": "Verdict",
+    "finding": "Finding",
+}
 
 Asset = Annotated[str | None, typer.Option(metavar="NAME", help="Only this asset, and all below it")]
 
@@ -24,18 +35,27 @@ def _choices(text: str) -> Any:
     return typer.Option(metavar="WORD", help=f"{text}; may be repeated")
 
 
+States = Annotated[list[str] | None, _choices("unacknowledged, acknowledged, returned or closed")]
+Kinds = Annotated[list[str] | None, _choices("bias, noise, high, low, stale, stuck or bad-quality")]
+Priorities = Annotated[list[str] | None, _choices("low, medium or high")]
+Verdicts = Annotated[list[str] | None, _choices("real-fault, false-alarm or planned-change")]
+OfWatch = Annotated[str | None, typer.Option(metavar="NAME", help="Only this watch")]
+Text = Annotated[str | None, typer.Option(metavar="WORDS", help="Part of a name or a note")]
+Note = Annotated[str | None, typer.Option(metavar="TEXT", help="To go with --acknowledge")]
+
+
 def alarms(
-    state: Annotated[list[str] | None, _choices("unacknowledged, acknowledged, returned or closed")] = None,
-    kind: Annotated[list[str] | None, _choices("bias, stale, stuck or bad-quality")] = None,
-    priority: Annotated[list[str] | None, _choices("low, medium or high")] = None,
-    verdict: Annotated[list[str] | None, _choices("real-fault, false-alarm or planned-change")] = None,
-    watch: Annotated[str | None, typer.Option(metavar="NAME", help="Only this watch")] = None,
+    state: States = None,
+    kind: Kinds = None,
+    priority: Priorities = None,
+    verdict: Verdicts = None,
+    watch: OfWatch = None,
     asset: Asset = None,
-    text: Annotated[str | None, typer.Option(metavar="WORDS", help="Part of a name or a note")] = None,
+    text: Text = None,
     start: Start = None,
     end: End = None,
     acknowledge: Annotated[list[int] | None, typer.Option(metavar="ID", help="Acknowledge this alarm")] = None,
-    note: Annotated[str | None, typer.Option(metavar="TEXT", help="To go with --acknowledge")] = None,
+    note: Note = None,
     as_csv: Annotated[bool, typer.Option("--csv", help="Print CSV that is safe to open in a spreadsheet")] = False,
     as_json: AsJson = False,
     home: Home = None,
@@ -60,9 +80,47 @@ def alarms(
     if as_json:
         return say_json({"alarms": found})
     if found:
-        say_table({"id": "Id", "state": "State"} | ALARM_COLUMNS | {"verdict": "Verdict"}, found)
+        say_table(
+            {"id": "Id", "state": "State"} | ALARM_COLUMNS | {"verdict": "Verdict", "incident": "Incident"}, found
+        )
         say()
     return say(f"{counted(len(found), 'alarm')}.")
+
+
+def incidents(
+    state: States = None,
+    kind: Kinds = None,
+    priority: Priorities = None,
+    verdict: Verdicts = None,
+    watch: OfWatch = None,
+    asset: Asset = None,
+    text: Text = None,
+    start: Start = None,
+    end: End = None,
+    acknowledge: Annotated[list[int] | None, typer.Option(metavar="ID", help="Acknowledge this incident")] = None,
+    note: Note = None,
+    as_json: AsJson = False,
+    home: Home = None,
+) -> None:
+    """List incidents, oldest first, or acknowledge some."""
+    from monitor.cli.client import connect
+
+    wanted = {"state": state, "kind": kind, "priority": priority, "verdict": verdict, "watch": watch, "asset": asset}
+    wanted |= {"text": text, "start": start, "end": end}
+    if acknowledge and any(wanted.values()):
+        raise InputError("--acknowledge takes incidents by their ids, and goes with no filter")
+    if note is not None and not acknowledge:
+        raise InputError("--note goes with --acknowledge")
+    with connect(find_home(home)) as client:
+        found = client.post("/api/v1/incidents/acknowledge", ids=acknowledge, note=note) if acknowledge else []
+        while not acknowledge and (page := client.get("/api/v1/incidents", limit=PAGE, offset=len(found), **wanted)):
+            found += page
+    if as_json:
+        return say_json({"incidents": found})
+    if found:
+        say_table(INCIDENT_COLUMNS, [one | {"alarms": len(one["alarms"])} for one in found])
+        say()
+    return say(f"{counted(len(found), 'incident')}.")
 
 
 def export(

@@ -113,7 +113,8 @@ def alarms_in(db: Db, incidents: Iterable[int]) -> list[Alarm]:
 
 
 def last_alarm_id(db: Db) -> int:
-    return int(db.value("SELECT coalesce(max(id), 0) FROM alarms"))
+    """No id that an incident remembers is given again, even if its alarm has been taken out of the history."""
+    return int(db.value("SELECT greatest(max(id), (SELECT max(first_alarm) FROM incidents), 0) FROM alarms"))
 
 
 def count_newer(db: Db, than_id: int, channels: Sequence[str]) -> int:
@@ -185,6 +186,17 @@ def log_actions(db: Db, actions: Sequence[Action]) -> None:
 
 def actions_on_alarms(db: Db, ids: Sequence[int]) -> list[Action]:
     return db.rows(Action, "FROM actions WHERE alarm IN (SELECT unnest(?::BIGINT[])) ORDER BY time_us, rowid", ids)
+
+
+def actions_on_incident(db: Db, incident: int) -> list[Action]:
+    """What was done to several of its alarms at once is given once, for the first of them."""
+    return db.rows(
+        Action,
+        """FROM actions WHERE alarm IN (SELECT id FROM alarms WHERE incident = ?)
+        QUALIFY row_number() OVER (PARTITION BY time_us, actor, action, note ORDER BY rowid) = 1
+        ORDER BY time_us, rowid""",
+        incident,
+    )
 
 
 def latest_notes(db: Db, action: str) -> dict[str, str]:

@@ -1,4 +1,4 @@
-"""How each watch stands, worst first."""
+"""How each watch and each asset stands, worst first."""
 
 from dataclasses import dataclass
 from typing import Literal, get_args
@@ -72,13 +72,22 @@ class WatchStatus:
         return parse_config(self.config_json)
 
 
+@dataclass(frozen=True)
+class AssetStatus:
+    name: str  # empty for the watches that belong to none
+    state: WatchState  # the worst among its watches
+    counts: dict[WatchState, int]  # of its watches, for the states that any has
+    last_us: int | None
+
+
 _STATUS = """
     WITH open_alarms AS (
-        SELECT watch, bool_or(list_contains($5, kind) AND cleared_us IS NULL) AS process_alarm,
-            bool_or(cleared_us IS NULL) AS active,
+        SELECT watch, bool_or(list_contains($5, kind) AND cleared_us IS NULL AND suppressed IS NULL) AS process_alarm,
+            bool_or(cleared_us IS NULL AND suppressed IS NULL) AS active,
+            bool_and(suppressed IS NOT NULL) AS all_suppressed, any_value(reason) AS shelf_reason,
             count(*) FILTER (state != 'acknowledged') AS unacknowledged,
-            arg_max(id, (cleared_us IS NULL, list_contains($5, kind), raised_us)) AS alarm
-        FROM alarms WHERE state != 'closed' GROUP BY watch
+            arg_max(id, (suppressed IS NULL, cleared_us IS NULL, list_contains($5, kind), raised_us)) AS alarm
+        FROM alarms LEFT JOIN shelves USING (incident) WHERE state != 'closed' GROUP BY watch
     ), suppressed AS (
         SELECT w.id, max(kind = 'out-of-service') AS out_of_service, arg_min(reason, kind) AS reason
         FROM watches w JOIN suppressions s
@@ -94,6 +103,7 @@ _STATUS = """
                 WHEN out_of_service THEN 'out-of-service'
                 WHEN NOT out_of_service THEN 'shelved'
                 WHEN phase = 'failed' THEN 'failed'  -- before its alarms, which cannot clear until it is restarted
+                WHEN all_suppressed THEN 'shelved'  -- with its incident
                 WHEN process_alarm THEN 'alarm'
                 WHEN active THEN 'sensor-fault'
                 WHEN alarm IS NOT NULL THEN 'returned'
@@ -103,7 +113,7 @@ _STATUS = """
                 ELSE 'normal'
             END AS state,
             coalesce(
-                suppressed.reason, nullif(note, ''), distrust,
+                suppressed.reason, nullif(note, ''), CASE WHEN all_suppressed THEN shelf_reason END, distrust,
                 CASE WHEN active IS NOT TRUE THEN 'No data arrives for "' || silent_lead || '".' END, ''
             ) AS note,
             priority, config_json, model, distrust, period_s, lead, unit, samples,
@@ -152,6 +162,21 @@ def states_by_name(db: Db) -> dict[str, WatchState]:
 def count_states(db: Db, wanted: FleetFilter) -> dict[WatchState, int]:
     counts = dict(db.run(f"{_STATUS} SELECT state, count(*) FROM wanted GROUP BY state", *_params(wanted)))
     return {state: counts.get(state, 0) for state in WATCH_STATES}
+
+
+def asset_statuses(db: Db, wanted: FleetFilter, limit: int, offset: int) -> tuple[list[AssetStatus], int]:
+    """A page of the assets that have a wanted watch, worst first, and how many there are. All their watches count."""
+    rows = db.run(
+        f"""{_STATUS} SELECT asset, arg_min(state, list_position($7, state)) AS worst, histogram(state), max(last_us),
+            count(*) OVER ()
+        FROM status WHERE asset IN (SELECT asset FROM wanted) GROUP BY asset
+        ORDER BY list_position($7, worst), sum(unacknowledged) = 0, asset LIMIT $8 OFFSET $9""",
+        *_params(wanted),
+        list(WATCH_STATES),
+        limit,
+        offset,
+    )
+    return [AssetStatus(*row[:-1]) for row in rows], rows[0][-1] if rows else 0
 
 
 def list_assets(db: Db) -> list[str]:

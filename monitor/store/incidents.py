@@ -1,6 +1,6 @@
 """Incidents. A row holds only what does not follow from the incident's alarms; the rest is worked out when read."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 from monitor.alarms import grouping
@@ -27,7 +27,10 @@ class IncidentRow:
     view_json: str | None = None
 
 
-def _summary(among: str = "true") -> str:
+_AMONG = "incident IN (SELECT unnest($1::BIGINT[]))"
+
+
+def _summary(among: str) -> str:
     """The table `summary`: what lists filter and sort by, of the incidents that the condition on `incident` picks."""
     return f"""WITH totals AS (
         SELECT incident AS id, min(raised_us) AS first_us, min(changed_us) AS onset_us,
@@ -82,14 +85,13 @@ def count_incidents(db: Db, wanted: AlarmFilter) -> int:
 def find_incidents(db: Db, ids: Iterable[int]) -> dict[int, Incident]:
     if not (possible := [key for key in ids if 0 < key < 2**63]):
         return {}
-    among = "incident IN (SELECT unnest($1::BIGINT[]))"
     rows = db.rows(
         dict,
-        f"""{_summary(among)}, ranked AS (
+        f"""{_summary(_AMONG)}, ranked AS (
             SELECT *, row_number() OVER (ORDER BY raised_us, watch, channel, kind, id) AS place,
                 list_contains($2, kind) AS process,
                 first(channel) OVER (PARTITION BY incident ORDER BY NOT process, raised_us, watch, channel) AS suspect
-            FROM alarms WHERE {among}
+            FROM alarms WHERE {_AMONG}
         ), details AS (
             SELECT incident AS id, list(id ORDER BY place) AS alarms, list(channel ORDER BY place) AS alarmed,
                 list_sort(list(DISTINCT asset)) AS assets, list_sort(list(DISTINCT kind)) AS kinds,
@@ -111,10 +113,15 @@ def find_incidents(db: Db, ids: Iterable[int]) -> dict[int, Incident]:
     return {row["id"]: Incident(**row) for row in rows}
 
 
-def with_alarms(db: Db, ids: Iterable[int]) -> set[int]:
+def ended(db: Db, ids: Collection[int]) -> set[int]:
+    sql = f"{_summary(_AMONG)} SELECT id FROM summary WHERE cleared_us IS NOT NULL"
+    return {key for (key,) in db.run(sql, list(ids))} if ids else set()
+
+
+def with_alarms(db: Db, ids: Collection[int]) -> set[int]:
     """Those that have not become part of another."""
-    sql = "SELECT DISTINCT incident FROM alarms WHERE incident IN (SELECT unnest(?::BIGINT[]))"
-    return {key for (key,) in db.run(sql, list(ids))}
+    sql = f"SELECT DISTINCT incident FROM alarms WHERE {_AMONG}"
+    return {key for (key,) in db.run(sql, list(ids))} if ids else set()
 
 
 def successor(db: Db, incident: int) -> int | None:

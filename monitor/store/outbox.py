@@ -4,6 +4,7 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 from monitor.alarms.news import Event, Told
+from monitor.alarms.routes import Per
 from monitor.store.database import Db, columns_of
 
 
@@ -31,6 +32,7 @@ class RouteStatus:
     failed_attempts: int = 0
     last_sent_us: int | None = None
     error: str | None = None  # of the last attempt, while something is waiting
+    per: Per | None = None  # None if it is no longer in the settings
 
 
 def save_notifications(db: Db, notifications: Sequence[Notification]) -> None:
@@ -60,14 +62,14 @@ def sent_since(db: Db, route: str, since_us: int) -> list[int]:
     return list(db.columns(sql, route, since_us)["sent_us"].tolist())
 
 
-def about(db: Db, alarms: Sequence[int], incident: int | None) -> list[Notification]:
-    """Those about any of the alarms, the incident, or an incident that has become part of it."""
+def about(db: Db, alarm: int | None, incident: int | None) -> list[Notification]:
+    """Those about the alarm, the incident, or an incident that has become part of it."""
     return db.rows(
         Notification,
-        """FROM notifications WHERE alarm IN (SELECT unnest($1::BIGINT[])) OR incident = $2 OR incident IN (
+        """FROM notifications WHERE alarm = $1 OR incident = $2 OR incident IN (
             SELECT i.id FROM incidents i JOIN alarms a ON a.id = first_alarm WHERE a.incident = $2
         ) ORDER BY route, id""",
-        alarms,
+        alarm,
         incident,
     )
 

@@ -1,4 +1,4 @@
-"""The Fleet page's counts and its list of watches."""
+"""The Fleet page's counts and its lists of assets and watches."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -9,7 +9,7 @@ import numpy as np
 from monitor.alarms.alarm import Alarm
 from monitor.alarms.finding import amount, finding, moment
 from monitor.core.arrays import Floats
-from monitor.store.fleet import FleetFilter, WatchState, WatchStatus
+from monitor.store.fleet import AssetStatus, FleetFilter, WatchState, WatchStatus
 from monitor.ui.markup import Content, Html, joined, link, muted, section, tag, tile, tiles
 from monitor.ui.words import WATCH_LOOKS, ago, priority_mark, reading, signed, watch_link
 
@@ -49,6 +49,22 @@ def state_tiles(counts: Mapping[WatchState, int], wanted: FleetFilter) -> Html:
             )
             links.append(link(face, "fleet", current=state in wanted.states, state=state, **kept))
     return tiles(links)
+
+
+def asset_table(assets: Sequence[AssetStatus], zone: tzinfo, now_us: int) -> Html:
+    """An asset's name is a link to its watches."""
+    rows = []
+    for asset in assets:
+        counts = [f"{look.words}: {asset.counts[s]:,}" for s, look in WATCH_LOOKS.items() if s in asset.counts]
+        cells = (
+            tag("td.name", link(asset.name, "fleet", asset=asset.name) if asset.name else muted("No asset")),
+            tag("td", WATCH_LOOKS[asset.state].badge),
+            tag("td", " · ".join(counts)),
+            _last_seen(asset.last_us, zone, now_us),
+        )
+        rows.append(tag("tr", cells, data_key=f"asset-{asset.name}"))
+    head = tag("tr", (tag("th", words) for words in ("Asset", "State", "Watches", "Last seen")))
+    return tag("table.bw-table.bw-assets", tag("thead", head), tag("tbody", rows))
 
 
 def sparkline(values: Floats | None) -> Html | None:
@@ -101,7 +117,7 @@ def _row(row: FleetRow, first_of_asset: bool, zone: tzinfo, now_us: int, learn_s
         tag("td.number", None if status.last_value is None else reading(status.last_value, status.unit)),
         tag("td.meter", evidence_meter(status.statistic, status.threshold) if judging else None),
         tag("td.number.bias", signed(bias, unit) if judging and bias is not None and np.isfinite(bias) else None),
-        _last_seen(status, zone, now_us),
+        _last_seen(status.last_us, zone, now_us),
     )
     classes = f"tr.{look.tone}{'' if first_of_asset else '.same-asset'}"
     return tag(classes, cells, data_key=f"watch-{status.id}")
@@ -118,7 +134,7 @@ def _finding(row: FleetRow, zone: tzinfo, now_us: int, learn_samples: int) -> Co
     return tag("span.bw-muted.bw-clamped", status.note, title=status.note) if status.note else None
 
 
-def _last_seen(status: WatchStatus, zone: tzinfo, now_us: int) -> Html:
-    if status.last_us is None:
+def _last_seen(last_us: int | None, zone: tzinfo, now_us: int) -> Html:
+    if last_us is None:
         return tag("td.seen", "never")
-    return tag("td.seen", ago(status.last_us, now_us), title=moment(status.last_us, zone))
+    return tag("td.seen", ago(last_us, now_us), title=moment(last_us, zone))

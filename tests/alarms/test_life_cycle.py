@@ -5,7 +5,7 @@ import pandas as pd
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from monitor.alarms.alarm import Alarm, bundle
+from monitor.alarms.alarm import Alarm
 from monitor.alarms.finding import finding
 from monitor.alarms.load import Flood, alarm_load
 
@@ -39,12 +39,6 @@ def test_the_finding_is_one_sentence_with_unit_and_zone():
     assert finding(RAISED, berlin, now_us=MINUTE_US) == "0.421 mm/s above nominal since 01:00:00 CET"
     over = replace(RAISED, bias=-1234.5).clear(MINUTE_US)
     assert finding(over, berlin) == "1,234 mm/s below nominal from 1970-01-01 01:00:00 CET to 1970-01-01 01:01:00 CET"
-
-
-def test_alarms_of_one_asset_that_start_together_are_bundled():
-    starts = [("pump", 9), ("fan", 1), ("pump", 0), ("pump", 11), ("", 0), ("", 0)]
-    alarms = [replace(RAISED, id=n, asset=asset, raised_us=m * MINUTE_US) for n, (asset, m) in enumerate(starts)]
-    assert [[alarm.id for alarm in together] for together in bundle(alarms)] == [[0, 2], [1], [3], [4], [5]]
 
 
 def test_a_flood_is_more_than_ten_alarms_in_ten_minutes():

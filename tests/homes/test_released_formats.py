@@ -6,6 +6,7 @@ import pytest
 from monitor.checks.shift.table import DETECTORS
 from monitor.engine.engine import Engine
 from monitor.engine.services.backup import restore
+from monitor.engine.settings import Settings
 from monitor.store.schema import FORMAT_VERSION
 from tests.engine.site import at, batch_of
 from tests.homes.make import ALL_ROWS, FOLDER, PASSWORD, STORED_ROWS, WATCHES, contents, rows
@@ -28,3 +29,30 @@ def test_a_home_of_each_format_opens_whole_and_carries_on(version, added_detecto
         # Only a watch that has kept its state can end the alarm that it had raised.
         ended = engine.alarm_history.find(alarm.id for alarm in active).values()
         assert all(at(600) <= alarm.cleared_us < at(ALL_ROWS) for alarm in ended)
+        assert not any(incident.active for incident in engine.alarm_history.incidents())
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_the_alarms_of_a_home_without_incidents_get_theirs_and_its_routes_keep_their_messages(version, tmp_path):
+    def opened(*routes):
+        notify = [{"url": "json://127.0.0.1:9", **route} for route in routes]
+        return Engine(tmp_path, Settings(learn_samples=400, notify=notify), clock=lambda: at(ALL_ROWS))
+
+    def modes(engine):
+        return {status.route: status.per for status in engine.notifier.statuses()}
+
+    restore(FOLDER / f"format-{version}.zip", tmp_path)
+    with opened({"name": "old"}) as engine:
+        alarms, (incident,) = engine.alarm_history.alarms(), engine.alarm_history.incidents()
+        assert {alarm.incident for alarm in alarms} == {incident.id}
+        assert sorted(incident.alarms) == [alarm.id for alarm in alarms]
+        assert (incident.asset, incident.active, incident.state) == ("rig", True, "unacknowledged")
+        assert (incident.raised_us, incident.verdict) == (min(alarm.raised_us for alarm in alarms), "real-fault")
+        assert [status.waiting for status in engine.notifier.statuses()] == [0]
+    with opened({"name": "old"}, {"name": "new"}) as engine:
+        assert engine.alarm_history.incidents() == [incident]
+        assert modes(engine) == {"old": "alarm", "new": "incident"}
+    with opened({"name": "old", "per": "incident"}) as engine:
+        assert modes(engine) == {"old": "incident"}
+    with opened({"name": "old"}) as engine:
+        assert modes(engine) == {"old": "incident"}

@@ -61,7 +61,7 @@ def test_the_operators_shift(plant, page):
 
     # The pump's two alarms are shown, and acknowledged, together.
     page.get_by_role("link", name="to acknowledge").click()
-    expect(page.locator(".bw-alarms tbody tr").first).to_contain_text("pump · 2 alarms began together")
+    expect(page.locator(".bw-alarms tbody tr").first).to_contain_text("pump · 2 alarms of one incident")
     settle(page)
     page.get_by_label("Tick the alarms of pump").check()
     page.get_by_role("textbox", name="Note").fill("Fitter called")

@@ -22,6 +22,7 @@ LOAD_DAYS = 7
 
 
 class Wanted(Range):
+    incident: Annotated[int, Field(ge=0, lt=2**63)] | None = None
     watch: str | None = None
     asset: str | None = None
     kind: Annotated[tuple[Kind, ...], Repeated] = ()
@@ -34,6 +35,7 @@ class Wanted(Range):
     def filter(self) -> AlarmFilter:
         span = self.span()
         return AlarmFilter(
+            incident=self.incident,
             watch=self.watch,
             asset=self.asset,
             kinds=self.kind,
@@ -91,6 +93,7 @@ class Action(Shown):
 
 class Notification(Shown):
     route: str
+    event: str | None
     queued_at: Time = taken_from("queued_us")
     attempts: int
     sent_at: Time | None = taken_from("sent_us")

@@ -28,6 +28,7 @@ class Status(Shown):
 
 class NotificationRoute(Shown):
     route: str
+    per: str | None
     waiting: int
     sent: int
     failed_attempts: int

@@ -173,12 +173,14 @@ class LiveAlarms:
             for kind, name in sorted(expired):
                 self.log(now_us, SYSTEM, "unshelve" if kind == "shelved" else "return to service", name, "time is up")
             self.suppress(db, kept)
-        self._unshelve(db, {key for key, one in self.shelves.items() if one.until_us <= now_us}, now_us, "time is up")
+        ended = {key for key, shelf in self.shelves.items() if shelf.until_us <= now_us}
+        self.unshelve(db, ended, now_us, SYSTEM, "time is up")
 
-    def _unshelve(self, db: Db, ids: set[int], now_us: int, why: str) -> None:
+    def unshelve(self, db: Db, ids: set[int], now_us: int, by: Actor, why: str = "") -> None:
+        """End the shelves of these incidents."""
         if ids:
             for incident in incidents.find_incidents(db, ids).values():
-                self.log(now_us, SYSTEM, "unshelve incident", incident.subject, why, incident.lead.id)
+                self.log(now_us, by, "unshelve incident", incident.subject, why, incident.lead.id)
             self.shelve(db, {key: shelf for key, shelf in self.shelves.items() if key not in ids})
 
     @property
@@ -209,7 +211,8 @@ class LiveAlarms:
         """Give alarms their new incidents, and have them follow those incidents' shelves."""
         if not moves:
             return
-        moved = [replace(alarm, incident=moves[key]) for key, alarm in sorted(alarms.find_alarms(db, moves).items())]
+        before = alarms.find_alarms(db, moves).values()
+        moved = [replace(alarm, incident=moves[alarm.id]) for alarm in sorted(before, key=lambda alarm: alarm.id)]
         for alarm in moved:
             self.put(alarm)
         worse = {
@@ -217,13 +220,16 @@ class LiveAlarms:
             for alarm in moved
             if (shelf := self.shelves.get(moves[alarm.id])) and _is_news(alarm) and shelf.is_ended_by(alarm)
         }
-        self._unshelve(db, worse, now_us, "it got worse")
+        self.unshelve(db, worse, now_us, SYSTEM, "it got worse")
+        # A shelf does not pass to the larger incident that its own has become part of.
+        if gone := (self.shelves.keys() & {alarm.incident or 0 for alarm in before}) - {*moves.values()}:
+            gone -= {alarm.incident for alarm in alarms.alarms_in(db, gone) if alarm.id not in moves}
+            self.unshelve(db, gone, now_us, SYSTEM, "it has become part of another")
         self._mark_suppressed(alarm for alarm in moved if alarm.state != "closed")
 
 
 def _is_news(alarm: Alarm) -> bool:
-    unseen = alarm.state in ("unacknowledged", "returned")
-    return unseen and alarm.recorded_us is not None and not alarm.notified and not alarm.suppressed
+    return alarm.waits and alarm.recorded_us is not None and not alarm.notified and not alarm.suppressed
 
 
 def _same_trouble(alarm: Alarm, episode: Episode) -> bool:

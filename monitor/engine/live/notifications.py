@@ -44,6 +44,11 @@ class _Case:
     heard: bool  # whether any message about it may have reached the route
     over: bool
 
+    @property
+    def heard_by_its_id(self) -> bool:
+        """Not so if the route knows these alarms only as those of another incident."""
+        return any(one.incident == self.incident.id for one in self.told.values())
+
 
 class LiveNotifications:
     def __init__(self, db: Db, live_channels: LiveChannels, settings: Settings) -> None:
@@ -69,7 +74,9 @@ class LiveNotifications:
         """What a new model makes of a known incident is not news."""
         self._remodelled.add(watch)
 
-    def queue(self, db: Db, fresh: Sequence[Alarm], changed: Iterable[Alarm], regrouped: set[int], now_us: int) -> None:
+    def queue(
+        self, db: Db, fresh: Sequence[Alarm], changed: Collection[Alarm], regrouped: set[int], now_us: int
+    ) -> None:
         """`fresh` are the alarms that call for a person for the first time. They and all others are stored by now."""
         for alarm in fresh:
             for route in self._per_alarm:
@@ -83,15 +90,9 @@ class LiveNotifications:
         self._queued, self._withdrawn, self._newly_told, self._remodelled = [], [], [], set()
 
     def _review(
-        self, db: Db, fresh: Sequence[Alarm], changed: Iterable[Alarm], regrouped: set[int], now_us: int
+        self, db: Db, fresh: Sequence[Alarm], changed: Collection[Alarm], regrouped: set[int], now_us: int
     ) -> None:
-        due = self._unreviewed | {key for key, ending in self._endings.items() if self._has_come(ending, now_us)}
-        self._unreviewed = set()
-        due |= {alarm.incident for alarm in changed if alarm.incident and self._may_be_news(alarm, now_us)}
-        due |= {alarm.incident for alarm in fresh if alarm.incident}
-        if regrouped and self._told:
-            due |= regrouped & outbox.told_incidents(db)
-        if not due:
+        if not (due := self._due(db, fresh, changed, regrouped, now_us)):
             return
         found, members = incidents.find_incidents(db, due), defaultdict(list)
         for alarm in alarms.alarms_in(db, found):
@@ -115,11 +116,24 @@ class LiveNotifications:
                     self._tell(_Case(route, incident, known, new, told, unsent, heard, key in over), now_us)
         outbox.forget_told(db, [alarm.id for key in over for alarm in members[key] if self._told.pop(alarm.id, None)])
 
-    def _may_be_news(self, alarm: Alarm, now_us: int) -> bool:
+    def _due(
+        self, db: Db, fresh: Sequence[Alarm], changed: Collection[Alarm], regrouped: set[int], now_us: int
+    ) -> set[int]:
+        """The incidents that a route may have to be told of. Most transactions have none, and need no query."""
+        due = {key for key, ending in self._endings.items() if self._has_come(ending, now_us)}
+        due |= {alarm.incident for alarm in changed if alarm.incident and self._may_be_worse(alarm, now_us)}
+        due |= {alarm.incident for alarm in fresh if alarm.incident}
+        cleared = {alarm.incident for alarm in changed if not alarm.active and alarm.id in self._told}
+        if self._told and (touched := {key for key in (*cleared, *regrouped, *self._unreviewed) if key} - due):
+            due |= touched & (self._endings.keys() | incidents.ended(db, touched & outbox.told_incidents(db)))
+        self._unreviewed = set()
+        return due
+
+    def _may_be_worse(self, alarm: Alarm, now_us: int) -> bool:
         if not (told := self._told.get(alarm.id)):
             return False
         grown = (has_grown(alarm, told[route.name], now_us) for route in self._per_incident if route.name in told)
-        return not alarm.active or alarm.watch in self._remodelled or any(grown)
+        return alarm.watch in self._remodelled or any(grown)
 
     def _has_come(self, ending: _Ending, now_us: int) -> bool:
         return now_us >= ending.due_us or self._channels.last_us[ending.channel] > ending.until_us
@@ -145,12 +159,13 @@ class LiveNotifications:
         why = self._why_worse(case, told, now_us) if case.known else None
         if not case.heard and (case.fresh or len(case.unsent) > 1):
             self._open(case, reword=why is None, now_us=now_us)
+        elif why and not case.over and not case.heard_by_its_id:
+            self._open(case, reword=False, now_us=now_us)
         elif case.over:
             if not all(alarm.suppressed for alarm in (*case.known, *case.fresh)):
                 self._queued.append(self._message(case, "ended", now_us))
             return
         elif why:
-            self._withdrawn += [one.id for one in case.unsent]
             self._queued.append(self._message(case, "worse", now_us, why))
         else:
             self._remember(one for key, one in told.items() if one != case.told.get(key))
@@ -176,8 +191,8 @@ class LiveNotifications:
     def _why_worse(self, case: _Case, told: dict[int, Told], now_us: int) -> str | None:
         known = still_known(case.known, case.fresh) if case.fresh else case.known
         if case.incident.origin == "gateway":  # its channels alarm one after another, though they failed together
-            unheard = case.fresh and all(one.incident != case.incident.id for one in case.told.values())
-            return "other assets have lost their sensors too" if unheard else escalation(known, case.fresh)
+            unheard = case.fresh and not case.heard_by_its_id
+            return "it has spread to other assets" if unheard else escalation(known, case.fresh)
         remodelled = any(alarm.watch in self._remodelled for alarm in (*case.known, *case.fresh))
         return escalation(known, case.fresh) or (None if remodelled else growth(known, case.fresh, told, now_us))
 

@@ -11,13 +11,14 @@ from monitor.core.errors import BiaswatchError, NotFoundError
 from monitor.core.times import SECOND_US
 from monitor.engine.actor import Actor, needs
 from monitor.engine.context import Context
+from monitor.engine.live.notifications import route_modes
 from monitor.engine.notify.heartbeat import Heartbeat
 from monitor.store import outbox
 from monitor.store.outbox import Notification, RouteStatus
 
 log = logging.getLogger(__name__)
 
-LULL_US = 3 * SECOND_US  # a message waits for this long a pause in new alarms,
+LULL_US = 3 * SECOND_US  # a message waits for this long a pause in new notifications,
 LONGEST_WAIT_US = 30 * SECOND_US  # but no longer than this
 FLOOD_PAUSE_US = 60 * SECOND_US
 FIRST_RETRY_US = 5 * SECOND_US
@@ -70,8 +71,9 @@ class Notifier:
         """Each configured route, and each removed one that still has something waiting."""
         with self._context.read() as db:
             stored = {status.route: status for status in outbox.route_statuses(db)}
+            modes = route_modes(db, self._routes.values())
         gone = [status for name, status in stored.items() if name not in self._routes and status.waiting]
-        configured = [stored.get(name, RouteStatus(name)) for name in self._routes]
+        configured = [replace(stored.get(name, RouteStatus(name)), per=per) for name, per in modes.items()]
         return [replace(one, error=one.error or self._heartbeat.errors.get(one.route)) for one in configured] + [
             replace(status, error="this route is no longer in the settings") for status in gone
         ]

@@ -1,17 +1,17 @@
-"""Looking back: alarm history, each alarm's evidence, alarm load, and who did what."""
+"""Looking back: alarms and incidents, the evidence of each, alarm load, and who did what."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import pandas as pd
 
 from monitor.alarms.alarm import EVIDENCE_SAMPLES, Alarm
-from monitor.alarms.incident import Incident
+from monitor.alarms.incident import Incident, Shelf
 from monitor.alarms.load import AlarmLoad, alarm_load
 from monitor.core.times import DAY_US, SECOND_US
 from monitor.engine.context import Context, channels_named, watch_named
 from monitor.engine.live.alarms import ACTIVE
-from monitor.engine.services.alarm_actions import alarms_numbered
+from monitor.engine.services.alarm_actions import alarms_numbered, incidents_numbered
 from monitor.store import alarms, incidents, models, outbox
 from monitor.store.alarms import Action, AlarmFilter, Order
 from monitor.store.database import Db
@@ -28,6 +28,14 @@ class Evidence:
     model: ModelVersion | None  # as it was when the alarm was raised, settings included
     actions: list[Action]
     notifications: list[outbox.Notification]
+
+
+@dataclass(frozen=True)
+class IncidentEvidence:
+    incident: Incident
+    shelf: Shelf | None
+    actions: list[Action]  # on its alarms; what was done to several at once is listed once
+    notifications: list[outbox.Notification]  # about it, and not those about single alarms
 
 
 def notes_on(db: Db, ids: list[int]) -> dict[int, list[Action]]:
@@ -68,6 +76,17 @@ class AlarmHistory:
         with self._context.read() as db:
             return incidents.count_incidents(db, wanted)
 
+    def find_incidents(self, ids: Sequence[int]) -> list[Incident]:
+        """For one that has become part of another, that other."""
+        with self._context.read() as db:
+            return incidents_numbered(db, ids)
+
+    def incident_evidence(self, incident_id: int) -> IncidentEvidence:
+        with self._context.read() as db:
+            (found,) = incidents_numbered(db, [incident_id])
+            shelf, actions = incidents.load_shelves(db).get(found.id), alarms.actions_on_incident(db, found.id)
+            return IncidentEvidence(found, shelf, actions, outbox.about(db, None, found.id))
+
     def extent(self) -> Span | None:
         """The stretch of time that holds every alarm."""
         with self._context.read() as db:
@@ -92,7 +111,7 @@ class AlarmHistory:
             first_us = alarm.changed_us if channel.first_us is None else min(channel.first_us, alarm.changed_us)
             start_us = max(alarm.changed_us - margin_us, first_us)
             span = Span(start_us=start_us, end_us=max(min(end_us + margin_us, last_us), end_us))
-            actions, sent = alarms.actions_on_alarms(db, [alarm.id]), outbox.about(db, [alarm.id], alarm.incident)
+            actions, sent = alarms.actions_on_alarms(db, [alarm.id]), outbox.about(db, alarm.id, alarm.incident)
             return Evidence(alarm, span, model, actions, sent)
 
     def notes(self, ids: list[int]) -> dict[int, list[Action]]:

@@ -36,6 +36,7 @@ ALARM_COLUMNS = pa.schema(
         "model": pa.int64(),
         "acknowledged_at": _TIME,
         **dict.fromkeys(("acknowledged_by", "suppressed", "verdict", "finding", "notes"), _TEXT),
+        "incident": pa.int64(),
     }
 )
 # Where the list separator is a semicolon, a spreadsheet starts a new cell there, and at a line end, quoted or not.

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from monitor.alarms.kinds import STALE
+from monitor.alarms.life_cycle import WAITING
 from monitor.core.times import duration_us
 from monitor.engine.context import Context
 from monitor.engine.live.alarms import ACTIVE
@@ -23,5 +24,5 @@ def site_status(context: Context) -> SiteStatus:
         stale_after_us = duration_us(context.settings.stale_after)
         quiet = arrived_us is not None and context.clock() - arrived_us > stale_after_us
         silent = quiet and alarms.count_alarms(db, ACTIVE.changed(kinds=(STALE.name,))) > 0
-        waiting = AlarmFilter(states=("unacknowledged", "returned"), suppressed=False)
+        waiting = AlarmFilter(states=WAITING, suppressed=False)
         return SiteStatus(arrived_us, silent, alarms.count_alarms(db, waiting))

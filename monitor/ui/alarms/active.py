@@ -3,13 +3,14 @@
 import streamlit as st
 
 from monitor.alarms.finding import moment
-from monitor.alarms.routes import Route
+from monitor.alarms.life_cycle import WAITING
+from monitor.alarms.routes import Per, Route
 from monitor.core.plurals import counted
 from monitor.engine.live.alarms import OPEN
 from monitor.engine.running import running_engine
 from monitor.store.alarms import AlarmFilter
 from monitor.ui import address, dialogs
-from monitor.ui.alarms.tables import WAITING, active_table
+from monitor.ui.alarms.tables import active_table, incident_link
 from monitor.ui.browser import panel, ticked, untick
 from monitor.ui.markup import Content, badge, joined, link, muted, table, tag
 from monitor.ui.widgets import action, actor, empty_page, lacks, live, note_box, open_dialog, show, wipe_note
@@ -56,16 +57,28 @@ def show_active(wanted: AlarmFilter) -> None:
 @live
 def show_suppressions() -> None:
     engine = running_engine()
-    if not (suppressions := engine.alarm_actions.suppressions()):
+    suppressions, shelves = engine.alarm_actions.suppressions(), engine.alarm_actions.shelves()
+    if not (suppressions or shelves):
         advice = [
-            "Shelve a watch on its Channel page, or take an asset out of service on the ",
+            "Shelve an incident on its page or a watch on its Channel page, or take an asset out of service on the ",
             link("Fleet page", "fleet"),
             ".",
         ]
         empty_page("Nothing is shelved or out of service", advice)
         return
     zone, now_us = engine.settings.zone, engine.clock()
-    rows: list[tuple[Content, ...]] = []
+    rows: list[tuple[Content, ...]] = [
+        (
+            WATCH_LOOKS["shelved"].badge,
+            incident_link(shelf.incident),
+            shelf.reason,
+            shelf.set_by,
+            moment(shelf.since_us, zone, now_us),
+            moment(shelf.until_us, zone, now_us),
+            tag("button", "Unshelve", value=f"incident:{shelf.incident}", disabled=lacks("operate") or None),
+        )
+        for shelf in shelves
+    ]
     for one in suppressions:
         shelved = one.kind == "shelved"
         rows.append(
@@ -84,14 +97,15 @@ def show_suppressions() -> None:
                 ),
             )
         )
-    if pressed := panel(
-        table(("State", "Watch or asset", "Reason", "By", "Since", "Until", ""), rows), key="suppressions"
-    ):
+    if pressed := panel(table(("State", "What", "Reason", "By", "Since", "Until", ""), rows), key="suppressions"):
         kind, _, name = pressed.partition(":")
         with action("Its alarms call for attention again"):
-            (engine.alarm_actions.unshelve if kind == "shelved" else engine.alarm_actions.return_to_service)(
-                name, actor()
-            )
+            if kind == "incident":
+                engine.alarm_actions.unshelve_incident(int(name), actor())
+            elif kind == "shelved":
+                engine.alarm_actions.unshelve(name, actor())
+            else:
+                engine.alarm_actions.return_to_service(name, actor())
 
 
 @live
@@ -127,7 +141,7 @@ def show_routes() -> None:
         rows.append(
             (
                 tag("b", status.route),
-                route and _reach(route),
+                route and _reach(route, status.per),
                 state,
                 f"{status.waiting:,}",
                 f"{status.sent:,}",
@@ -147,6 +161,6 @@ def show_routes() -> None:
         st.rerun()
 
 
-def _reach(route: Route) -> str:
+def _reach(route: Route, per: Per | None) -> str:
     assets = "All assets" if "*" in route.assets else ", ".join(route.assets)
-    return f"{assets}; {route.priority} priority and up"
+    return f"{assets}; {route.priority} priority and up; a message for each {per}"

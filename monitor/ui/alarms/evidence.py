@@ -3,14 +3,16 @@
 import streamlit as st
 
 from monitor.alarms.alarm import Alarm
+from monitor.core.plurals import counted
 from monitor.engine.running import running_engine
 from monitor.store.fleet import WatchStatus
 from monitor.ui import dialogs
-from monitor.ui.alarms.tables import alarm_story, waits
+from monitor.ui.alarms.tables import alarm_story, incident_link
 from monitor.ui.browser import panel
 from monitor.ui.channel.history import opening_spans
 from monitor.ui.channel.layout import show_watch
 from monitor.ui.channel.summary import alarm_headline
+from monitor.ui.markup import message
 from monitor.ui.time_range import pick_range
 from monitor.ui.widgets import action, actor, lacks, live, note_box, open_dialog, wipe_note
 from monitor.ui.words import VERDICTS
@@ -22,7 +24,11 @@ def show_evidence(alarm_id: int) -> None:
     zone, now_us = engine.settings.zone, engine.clock()
     evidence = engine.alarm_history.evidence(alarm_id)
     alarm, status = evidence.alarm, engine.fleet.watch(evidence.alarm.watch)
-    panel(alarm_headline(alarm, zone, now_us), key="alarm-headline")
+    (incident,) = engine.alarm_history.find_incidents([alarm.incident or 0])
+    others = len(incident.alarms) - 1
+    company = f", with {counted(others, 'other alarm')}." if others else ", as its only alarm."
+    part_of = message(["It belongs to ", incident_link(incident.id), company], "calm")
+    panel(alarm_headline(alarm, zone, now_us), part_of, key="alarm-headline")
     _offer_actions(alarm, status)
     extent, _ = opening_spans(status, alarm, now_us)
     span = pick_range(extent, evidence.span, zone, presets=(), live=alarm.active and status.live)
@@ -37,7 +43,7 @@ def _offer_actions(alarm: Alarm, status: WatchStatus) -> None:
     st.session_state[f"{box}-verdict"] = alarm.verdict
     with st.container(horizontal=True, vertical_alignment="center", gap="xsmall"):
         note = note_box(box, "Note (optional)")
-        if st.button("Acknowledge", type="primary", disabled=not waits(alarm) or lacks("operate")):
+        if st.button("Acknowledge", type="primary", disabled=not alarm.waits or lacks("operate")):
             with action("Acknowledged"):
                 alarm_actions.acknowledge([alarm.id], actor(), note)
                 wipe_note(box)

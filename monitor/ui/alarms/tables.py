@@ -3,9 +3,8 @@
 from collections.abc import Mapping, Sequence
 from datetime import tzinfo
 
-from monitor.alarms.alarm import Alarm, bundle
+from monitor.alarms.alarm import Alarm
 from monitor.alarms.finding import finding, moment
-from monitor.alarms.life_cycle import State
 from monitor.core.plurals import counted
 from monitor.store.alarms import Action
 from monitor.store.outbox import Notification
@@ -14,12 +13,15 @@ from monitor.ui.words import ALARM_LOOKS, VERDICTS, WATCH_LOOKS, priority_mark, 
 
 Notes = Mapping[int, Sequence[Action]]
 
-WAITING: tuple[State, ...] = ("unacknowledged", "returned")
+_HEADINGS = ("State", "Priority", "Watch", "Finding", "Incident", "Raised", "Dealt with")
+_EVENTS = {"opened": "of the opening", "worse": "that it is worse", "ended": "of the end"}
 _DEEDS = {
     "acknowledge": "Acknowledged",
     "comment": "Note",
     "shelve": "Shelved",
     "unshelve": "Unshelved",
+    "shelve incident": "Incident shelved",
+    "unshelve incident": "Incident unshelved",
     "take out of service": "Taken out of service",
     "return to service": "Returned to service",
     "new normal": "Accepted as the new normal",
@@ -27,19 +29,27 @@ _DEEDS = {
 
 
 def waits(alarm: Alarm) -> bool:
-    return alarm.state in WAITING
+    return alarm.waits
+
+
+def incident_link(incident: int | None) -> Html:
+    return link(f"Incident {incident}", "alarms", incident=incident)
 
 
 def active_table(alarms: Sequence[Alarm], notes: Notes, zone: tzinfo, now_us: int, read_only: bool = False) -> Html:
     """With a box to tick and a button for each alarm that waits. The button's value is the alarm's number."""
-    headings = (_box(alarms, "Tick all"), "State", "Priority", "Watch", "Finding", "Raised", "Dealt with", "")
+    headings = (_box(alarms, "Tick all"), *_HEADINGS, "")
+    by_incident: dict[int | None, list[Alarm]] = {}
+    for alarm in alarms:
+        by_incident.setdefault(alarm.incident, []).append(alarm)
     rows = []
-    for together in bundle(alarms):
-        first = together[0]
+    for incident, together in by_incident.items():
         if len(together) > 1:
-            title = tag("td", tag("b", first.asset), muted(f" · {len(together)} alarms began together"), colspan=7)
-            box = tag("td", _box(together, f"Tick the alarms of {first.asset}"))
-            rows.append(tag("tr.bw-bundle", box, title, data_key=f"bundle-{first.id}"))
+            name = "several assets" if len({alarm.asset for alarm in together}) > 1 else together[0].asset
+            count = muted(f"{' · ' * bool(name)}{len(together)} alarms of one incident")
+            title = tag("td", tag("b", name), count, colspan=len(headings) - 1)
+            box = tag("td", _box(together, f"Tick the alarms of {name or f'incident {incident}'}"))
+            rows.append(tag("tr.bw-bundle", box, title, data_key=f"incident-{incident}"))
         for alarm in together:
             button = tag(
                 "button",
@@ -51,7 +61,7 @@ def active_table(alarms: Sequence[Alarm], notes: Notes, zone: tzinfo, now_us: in
             cells = (
                 tag("td.box", _box([alarm], f"Tick alarm {alarm.id}")),
                 _cells(alarm, notes, zone, now_us),
-                tag("td.number", button if waits(alarm) else None),
+                tag("td.number", button if alarm.waits else None),
             )
             rows.append(tag("tr.bundled" if len(together) > 1 else "tr", cells, data_key=f"alarm-{alarm.id}"))
     return _table(headings, rows)
@@ -63,7 +73,7 @@ def history_table(alarms: Sequence[Alarm], notes: Notes, zone: tzinfo, now_us: i
         verdict = tag("td.seen", VERDICTS[alarm.verdict] if alarm.verdict else None)
         cells = (tag("td.seen", alarm.traits.label), _cells(alarm, notes, zone, now_us), verdict)
         rows.append(tag("tr", cells, data_key=f"alarm-{alarm.id}"))
-    return _table(("Kind", "State", "Priority", "Watch", "Finding", "Raised", "Dealt with", "Verdict"), rows)
+    return _table(("Kind", *_HEADINGS, "Verdict"), rows)
 
 
 def _table(headings: Sequence[str | None], rows: Sequence[Html]) -> Html:
@@ -72,7 +82,7 @@ def _table(headings: Sequence[str | None], rows: Sequence[Html]) -> Html:
 
 
 def _box(alarms: Sequence[Alarm], label: str) -> Html | None:
-    ids = ",".join(str(alarm.id) for alarm in alarms if waits(alarm))
+    ids = ",".join(str(alarm.id) for alarm in alarms if alarm.waits)
     return tag("input", type="checkbox", value=ids, aria_label=label) if ids else None
 
 
@@ -83,6 +93,7 @@ def _cells(alarm: Alarm, notes: Notes, zone: tzinfo, now_us: int) -> Html:
         tag("td", priority_mark(alarm.priority)),
         tag("td.name", watch_link(alarm.watch)),
         tag("td.finding", link(finding(alarm, zone, now_us), "alarms", alarm=alarm.id)),
+        tag("td.seen", incident_link(alarm.incident)),
         tag("td.seen", moment(alarm.raised_us, zone, now_us)),
         tag(
             "td.note",
@@ -116,7 +127,7 @@ def action_table(actions: Sequence[Action], zone: tzinfo, now_us: int) -> Html:
 
 
 def alarm_story(actions: Sequence[Action], notifications: Sequence[Notification], zone: tzinfo, now_us: int) -> Html:
-    """Every action on one alarm, and how its notifications fared."""
+    """Every action on one alarm or incident, and how its notifications fared."""
     entries: list[Content] = [
         tag(
             "li",
@@ -128,7 +139,8 @@ def alarm_story(actions: Sequence[Action], notifications: Sequence[Notification]
     ]
     for one in notifications:
         if one.sent_us is not None:
-            entries.append(tag("li", tag("b", "Notified "), one.route, muted(f" {moment(one.sent_us, zone, now_us)}")))
+            when = muted(f" {moment(one.sent_us, zone, now_us)}")
+            entries.append(tag("li", tag("b", "Notified "), one.route, one.event and f" {_EVENTS[one.event]}", when))
         else:
             why = f" after {counted(one.attempts, 'try', 'tries')}: {one.error}" if one.error else ""
             entries.append(tag("li", tag("b", "Not yet delivered "), f"to {one.route}{why}"))
