@@ -3,6 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from monitor.nominal.covariates.curve import basis_at, fit_curve, learn_coverage
+from monitor.nominal.covariates.splines import evaluate
 
 RNG = np.random.default_rng(0)
 X, NOISE = RNG.uniform(0, 10, (3000, 2)), RNG.normal(size=3000)
@@ -11,7 +12,7 @@ X, NOISE = RNG.uniform(0, 10, (3000, 2)), RNG.normal(size=3000)
 def fitted(covariates, values):
     coverages = tuple(map(learn_coverage, covariates.T))
     curve, basis = fit_curve(coverages, covariates, values), basis_at(coverages, covariates)
-    return curve.expected(basis), curve.weight(basis)
+    return curve.centre + evaluate(basis, curve.level), curve.weight(basis)
 
 
 @pytest.mark.parametrize(
