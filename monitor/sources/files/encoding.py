@@ -69,7 +69,7 @@ def _code_page(lines: bytes) -> str:
 
 
 @dataclass(frozen=True)
-class Block:
+class TextBlock:
     """Whole lines of valid UTF-8, each ending in a line feed."""
 
     data: bytes
@@ -82,7 +82,7 @@ class Block:
         return [line.decode() for line in self.data.split(b"\n", most)[:-1]]
 
 
-def read_blocks(path: Path, size: int, encoding: str, *, growing: bool) -> Iterator[Block]:
+def read_blocks(path: Path, size: int, encoding: str, *, growing: bool) -> Iterator[TextBlock]:
     """The first `size` bytes. In a file that is `growing`, a last line with no line end is left out."""
     plain = codecs.lookup(encoding).name in ("utf-8", "utf-8-sig")
     decoder = None if plain else codecs.getincrementaldecoder(encoding)("replace")
@@ -104,7 +104,7 @@ def read_blocks(path: Path, size: int, encoding: str, *, growing: bool) -> Itera
             unfinished = done == size and not growing and bool(rest.strip(b"\0\x1a"))
             if data := _tidy(data + rest + b"\n" if unfinished else data):
                 count = int(np.count_nonzero(np.frombuffer(data, np.uint8) == ord("\n")))
-                yield Block(data, line, line + count - 1, done / size, unfinished)
+                yield TextBlock(data, line, line + count - 1, done / size, unfinished)
                 line += count
 
 

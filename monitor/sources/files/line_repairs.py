@@ -6,14 +6,14 @@ from dataclasses import replace
 from functools import partial
 
 from monitor.sources.files.cells import Looks, looks
-from monitor.sources.files.encoding import Block
+from monitor.sources.files.encoding import TextBlock
 from monitor.sources.files.time_text import parts_of
 
 _WRAPPED = re.compile(rb'(?m)^"((?:[^"\n]|"")*+)"[,;]*$')
 _STAMPED = re.compile(rb"(?m)^(\[?[-\d/. T]{0,14}:\d\d(?::\d\d)?(?:[.,]\d+)?Z?\]?)(?: ->| -|:)? +(?=[-+]?\d)")
 
 
-def find_repair(head: Block) -> Callable[[Block], Block]:
+def find_repair(head: TextBlock) -> Callable[[TextBlock], TextBlock]:
     lines = [line for line in head.data[:100_000].split(b"\n")[:-1] if line.strip()][-5:]
     if lines and all(map(_is_wrapped, lines)):
         return partial(_substitute, _WRAPPED, lambda line: line[1].replace(b'""', b'"'))
@@ -23,7 +23,7 @@ def find_repair(head: Block) -> Callable[[Block], Block]:
     return lambda block: block
 
 
-def _substitute(pattern: re.Pattern[bytes], mend: Callable[[re.Match[bytes]], bytes], block: Block) -> Block:
+def _substitute(pattern: re.Pattern[bytes], mend: Callable[[re.Match[bytes]], bytes], block: TextBlock) -> TextBlock:
     return replace(block, data=pattern.sub(mend, block.data))
 
 

@@ -8,7 +8,7 @@ from typing import Any
 
 from monitor.core.errors import InputError
 from monitor.sources.batch import Rejection
-from monitor.sources.files.encoding import Block
+from monitor.sources.files.encoding import TextBlock
 from monitor.sources.files.headings import plain_headings
 from monitor.sources.files.labelled_text import labelled_record
 from monitor.sources.files.number_text import unmistakable
@@ -23,12 +23,12 @@ MOST_LIST_VALUES = 10_000_000
 _Record = tuple[int, Any, float]  # line, what it holds, fraction of the file done
 
 
-def is_json(head: Block) -> bool:
+def is_json(head: TextBlock) -> bool:
     start = b"".join(head.data[:2000].split()).removeprefix(b"```jsonl").removeprefix(b"```json").removeprefix(b"```")
     return start.startswith((b'{"', b"[{")) or head.data.count(b'\n{"', 0, 2000) > 1
 
 
-def json_table(blocks: Callable[[], Iterator[Block]], head: Block) -> Table:
+def json_table(blocks: Callable[[], Iterator[TextBlock]], head: TextBlock) -> Table:
     """Nested keys are joined by dots. In a list, records count from 1 and stand in for lines."""
     first = [_record(line) for line in head.lines(5) if line.startswith("{")]
     by_line = any(isinstance(record, dict) and _list_in(record) is None for record in first)
@@ -37,7 +37,7 @@ def json_table(blocks: Callable[[], Iterator[Block]], head: Block) -> Table:
     return _table(_whole_list(blocks).__iter__)
 
 
-def labelled_table(blocks: Callable[[], Iterator[Block]]) -> Table:
+def labelled_table(blocks: Callable[[], Iterator[TextBlock]]) -> Table:
     return _table(partial(_lines, blocks, labelled_record))
 
 
@@ -65,7 +65,7 @@ def _record(line: str) -> Any:
         return None
 
 
-def _lines(blocks: Callable[[], Iterator[Block]], parse: Callable[[str], Any]) -> Iterator[_Record]:
+def _lines(blocks: Callable[[], Iterator[TextBlock]], parse: Callable[[str], Any]) -> Iterator[_Record]:
     for block in blocks():
         for number, line in enumerate(block.lines(), block.first_line):
             if line.strip() and not line.startswith(("#", "```")):
@@ -79,7 +79,7 @@ def _list_in(document: Any) -> list[Any] | None:
     return None
 
 
-def _whole_list(blocks: Callable[[], Iterator[Block]]) -> list[_Record]:
+def _whole_list(blocks: Callable[[], Iterator[TextBlock]]) -> list[_Record]:
     text = bytearray()
     for block in blocks():
         text += block.data

@@ -12,7 +12,7 @@ from pyarrow import csv
 
 from monitor.core.errors import InputError
 from monitor.sources.batch import Rejection
-from monitor.sources.files.encoding import Block
+from monitor.sources.files.encoding import TextBlock
 from monitor.sources.files.header import HEAD_ROWS, find_header
 from monitor.sources.files.line_repairs import find_repair
 from monitor.sources.files.options import FileOptions
@@ -20,7 +20,7 @@ from monitor.sources.files.separator import BLANKS, CHARACTERS, IN_WORDS, detect
 from monitor.sources.files.table import Chunk, Piece, Table, chunk_of_rows
 
 
-def text_table(blocks: Callable[[], Iterator[Block]], head: Block, options: FileOptions) -> Table:
+def text_table(blocks: Callable[[], Iterator[TextBlock]], head: TextBlock, options: FileOptions) -> Table:
     repair = find_repair(head)
     lines = repair(head).lines(HEAD_ROWS)
     separator = options.separator or detect_separator(lines)
@@ -40,7 +40,7 @@ def text_table(blocks: Callable[[], Iterator[Block]], head: Block, options: File
     return Table(header.headings, pieces, header.preamble, choices, notes)
 
 
-def _parse(block: Block, separator: str, width: int) -> Chunk:
+def _parse(block: TextBlock, separator: str, width: int) -> Chunk:
     if separator not in BLANKS:
         character = CHARACTERS.get(separator, separator)
         if chunk := _parse_regular(block, character, width) or _parse_padded(block, character, width):
@@ -59,7 +59,7 @@ def _parse(block: Block, separator: str, width: int) -> Chunk:
     return replace(chunk, rejected=[*chunk.rejected, *cut_off])
 
 
-def _parse_padded(block: Block, character: str, width: int) -> Chunk | None:
+def _parse_padded(block: TextBlock, character: str, width: int) -> Chunk | None:
     """The quick way too, where some rows only leave off their last empty cells."""
     if b'"' in block.data or block.unfinished:
         return None
@@ -73,7 +73,7 @@ def _parse_padded(block: Block, character: str, width: int) -> Chunk | None:
     return chunk and replace(chunk, short_lines=chunk.lines[(lacking > 0) & chunk.filled_rows()].tolist())
 
 
-def _parse_regular(block: Block, character: str, width: int) -> Chunk | None:
+def _parse_regular(block: TextBlock, character: str, width: int) -> Chunk | None:
     """The quick way, where each line is one full row."""
     if b'"' in block.data and f'{character} "'.encode() in block.data:  # Arrow takes such a quote for text
         return None
