@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from monitor.cli.options import FILE_OPTIONS, Given, group_members, option, parsed_range, watch_settings
+from monitor.cli.options import FILE_OPTIONS, Given, group_members, option, parsed_range, split_pair, watch_settings
 from monitor.cli.output import ALARM_COLUMNS, progress_bar, say, say_json, say_notes, say_table
 from monitor.core.errors import InputError
 from monitor.core.home import find_home
@@ -14,12 +14,17 @@ from monitor.core.plurals import counted
 from monitor.sources.files.options import FileOptions
 
 if TYPE_CHECKING:
+    from monitor.engine.archive.asset_tasks import AssetRecipe
     from monitor.engine.archive.runs import Run
-    from monitor.engine.archive.tasks import Recipe
+    from monitor.engine.archive.tasks import Recipe, WatchResults
+    from monitor.engine.file_diagnosis import FileDiagnosis
     from monitor.engine.settings import Settings
+    from monitor.watch.selection import Selection
 
 # Those that mean something for Parquet, and that the two commands do not use for something else.
 _OF_FILES = ("timezone", "date_order", "missing", "time_format", "good_quality")
+_ASSET_SETTINGS = ("false_alarm_every", "detector")  # an asset model finds the others by itself
+_INCIDENT_COLUMNS = {"id": "Incident", "asset": "Asset", "raised_at": "Raised (UTC)", "finding": "Finding"}
 FOLDER_OPTIONS = [
     *(
         option(name, kind, metavar, text, "A whole fleet, from a folder", *flags)
@@ -30,6 +35,8 @@ FOLDER_OPTIONS = [
             ("asset_from", str | None, "file|folder", "Name each asset after its file, or its first subfolder"),
             ("channel", list[str] | None, "NAME", "Watch only this channel of each asset"),
             ("group", list[str] | None, "NAME=A,B", "Watch these channels of each asset together"),
+            ("asset_models", bool | None, None, "One model for each asset, which gives incidents", "--asset-models"),
+            ("role", list[str] | None, "NAME=ROLE", "With --asset-models: set a channel's role, as for diagnose"),
         )
     ),
     *(one for one in FILE_OPTIONS if one.name in _OF_FILES or "_column" in one.name),
@@ -55,6 +62,8 @@ def fit(given: Given, settings: Given, ranges: Given, as_json: bool, home: Path 
     if not path.parent.is_dir() or not os.access(path.parent, os.W_OK):
         raise InputError(f"{path.parent} is not a folder that can be written to")
     site = _site(home)
+    if "asset_models" in given:
+        return _fit_assets(given, _asset_recipe(given, settings, ranges, site), site, as_json)
     recipe = _recipe(given, settings, ranges, site)
     with _run(given, site, "Fitting") as run:
         done = run.fit(recipe, path)
@@ -64,16 +73,55 @@ def fit(given: Given, settings: Given, ranges: Given, as_json: bool, home: Path 
     return say_notes(done.notes)
 
 
-def backtest(given: Given, settings: Given, ranges: Given, ends: Given, as_json: bool, home: Path | None) -> None:
-    from monitor.api.alarm_fields import AlarmFields
+def _fit_assets(given: Given, recipe: "AssetRecipe", site: "Settings", as_json: bool) -> None:
+    with _run(given, site, "Fitting") as run:
+        assets, notes = run.fit_assets(recipe, given["models"])
+    if as_json:
+        return say_json({"assets": assets, "notes": notes})
+    say(f"Wrote the models of {counted(assets, 'asset')} to {given['models']}.")
+    return say_notes(notes)
 
-    if "models" in given and (settings or any(ranges.values()) or given.keys() & {"channel", "group"}):
+
+def backtest(given: Given, settings: Given, ranges: Given, ends: Given, as_json: bool, home: Path | None) -> None:
+    from monitor.engine.archive.model_file import read_models
+
+    if "models" in given and (settings or any(ranges.values()) or given.keys() & {"channel", "group", "role"}):
         raise InputError("give either --models, or settings and ranges for a new fit, but not both")
     site = _site(home)
-    models = given.get("models") or _recipe(given, settings, ranges, site)
     judged = parsed_range(ends, site)
+    saved = read_models(given["models"]) if "models" in given else None
+    if saved and "asset_models" in given and not saved.of_assets:
+        raise InputError(f"{given['models']} holds no asset models; make them with fit --folder --asset-models")
+    if "asset_models" in given or (saved and saved.of_assets):
+        of_assets = saved or _asset_recipe(given, settings, ranges, site)
+        with _run(given, site, "Backtesting") as run:
+            found = run.backtest_assets(of_assets, site.zone, judged.start, judged.end)
+        return _say_incidents(found, as_json)
+    of_watches = saved or _recipe(given, settings, ranges, site)
     with _run(given, site, "Backtesting") as run:
-        done = run.backtest(models, judged.start, judged.end)
+        done = run.backtest(of_watches, judged.start, judged.end)
+    return _say_alarms(done, site, as_json)
+
+
+def _say_incidents(found: "FileDiagnosis", as_json: bool) -> None:
+    from monitor.api.diagnosis_fields import DiagnosisFields
+
+    fields = DiagnosisFields.of_file(found, []).model_dump(mode="json")
+    samples = sum(one.judged for one in found.assets.values())
+    if as_json:
+        return say_json({"assets": len(found.assets), "samples": samples} | fields)
+    if fields["incidents"]:
+        say_table(_INCIDENT_COLUMNS, fields["incidents"])
+        say()
+    incidents, alarms, notices = (counted(len(fields[f"{noun}s"]), noun) for noun in ("incident", "alarm", "notice"))
+    judged = f"{counted(len(found.assets), 'asset')} in {counted(samples, 'sample')}"
+    say(f"{incidents}, {alarms} and {notices} from {judged}.")
+    return say_notes(found.notes)
+
+
+def _say_alarms(done: "WatchResults", site: "Settings", as_json: bool) -> None:
+    from monitor.api.alarm_fields import AlarmFields
+
     alarms = [AlarmFields.worded(alarm, site.zone).model_dump(mode="json") for alarm in done.alarms]
     if as_json:
         return say_json({"watches": done.watches, "samples": done.samples, "alarms": alarms, "notes": done.notes})
@@ -105,8 +153,7 @@ def _run(given: Given, site: "Settings", title: str) -> Iterator["Run"]:
         yield Run(files, workers, progress)
 
 
-def _recipe(given: Given, settings: Given, ranges: Given, site: "Settings") -> "Recipe":
-    from monitor.engine.archive.tasks import Recipe
+def _selection(ranges: Given, site: "Settings") -> "Selection | None":
     from monitor.watch.selection import Selection
 
     spans = {name: [parsed_range(ends, site).span() for ends in own] for name, own in ranges.items()}
@@ -115,6 +162,37 @@ def _recipe(given: Given, settings: Given, ranges: Given, site: "Settings") -> "
     selection = Selection.parse(spans) if spans["include"] else None
     if selection and not selection.spans():
         raise InputError("the excluded ranges cover all of the included ones")
+    return selection
+
+
+def _recipe(given: Given, settings: Given, ranges: Given, site: "Settings") -> "Recipe":
+    from monitor.engine.archive.tasks import Recipe
+
+    if "role" in given:
+        raise InputError("--role goes with --asset-models")
     chosen: dict[str, Any] = {"channels": given.get("channel"), "groups": group_members(given.get("group", ()))}
     planned = chosen | dict(site.detection) | watch_settings(settings)
-    return Recipe(planned, selection, site.learn_samples, site.largest_nominal)
+    return Recipe(planned, _selection(ranges, site), site.learn_samples, site.largest_nominal)
+
+
+def _asset_recipe(given: Given, settings: Given, ranges: Given, site: "Settings") -> "AssetRecipe":
+    from monitor.engine.archive.asset_tasks import AssetRecipe
+    from monitor.watch.asset.model import read_role
+    from monitor.watch.config import DetectionSettings
+
+    chosen = watch_settings(settings)
+    if "group" in given or chosen.keys() - _ASSET_SETTINGS:
+        raise InputError(
+            "an asset model finds its own inputs and tolerances: "
+            "give only --false-alarm-every, --detector, --channel or --role"
+        )
+    roles = (split_pair(text, "=", "--role", "load=driver") for text in given.get("role", ()))
+    return AssetRecipe(
+        settings=DetectionSettings.parse({name: getattr(site.detection, name) for name in _ASSET_SETTINGS} | chosen),
+        channels=tuple(given.get("channel", ())),
+        roles={name: read_role(name, role) for name, role in roles},
+        zone=site.zone,
+        selection=_selection(ranges, site),
+        learn_samples=site.learn_samples,
+        largest_nominal=site.largest_nominal,
+    )

@@ -15,7 +15,7 @@ from monitor.sources.files import FileOptions, FileReading, read_file
 AssetFrom = Literal["file", "folder"]
 
 SUFFIXES = (".parquet", ".parq", ".pq")
-SAMPLES_IN_SHARE = 5_000_000
+SAMPLES_IN_PARTITION = 5_000_000
 MOST_READERS = 16  # of one file; each reads all of it
 
 
@@ -38,15 +38,22 @@ class Contents:
     start_us: int
     samples: int
     rejected: int
+    is_dated: bool
     units: Mapping[str, str]  # of every channel
 
 
 @dataclass(frozen=True)
-class Share:
+class Partition:
     """Whole assets and the files that hold them: the work of one task."""
 
     units: Mapping[str, str]  # of every channel
     files: tuple[Contents, ...]  # the earliest first
+
+    def channels_by_asset(self) -> dict[str, list[str]]:
+        by_asset = defaultdict(list)
+        for name in self.units:
+            by_asset[asset_of(name)].append(name)
+        return dict(by_asset)
 
 
 def list_files(folder: Path, options: FileOptions, asset_from: AssetFrom | None) -> list[File]:
@@ -78,10 +85,11 @@ def survey(file: File) -> Contents:
         # Not from `reading.channels`, which leaves out samples of bad quality.
         first = next(filter(len, reading.batches()), None)
         units = {name: first.units.get(name, "") for name in first.names} if first else {}
-        return Contents(file, int(first.time_us.min()) if first else 0, reading.samples, reading.rejected, units)
+        start_us = int(first.time_us.min()) if first else 0
+        return Contents(file, start_us, reading.samples, reading.rejected, reading.is_dated, units)
 
 
-def split_by_asset(surveyed: Sequence[Contents]) -> list[Share]:
+def split_by_asset(surveyed: Sequence[Contents]) -> list[Partition]:
     """Assets that lie in the same files go together, up to a size. The number of workers plays no part."""
     ordered = sorted(surveyed, key=lambda contents: (contents.start_us, contents.file.name))
     files_of: dict[str, list[int]] = defaultdict(list)
@@ -91,14 +99,14 @@ def split_by_asset(surveyed: Sequence[Contents]) -> list[Share]:
     together: dict[tuple[int, ...], list[str]] = defaultdict(list)
     for asset in sorted(files_of):
         together[tuple(files_of[asset])].append(asset)
-    units, shares = _units_by_asset(ordered), []
+    units, partitions = _units_by_asset(ordered), []
     for places, assets in together.items():
         files = tuple(replace(ordered[place], units={}) for place in places)
-        count = min(len(assets), MOST_READERS, math.ceil(sum(one.samples for one in files) / SAMPLES_IN_SHARE) or 1)
+        count = min(len(assets), MOST_READERS, math.ceil(sum(one.samples for one in files) / SAMPLES_IN_PARTITION) or 1)
         for first in range(count):
             own = {name: unit for asset in assets[first::count] for name, unit in units[asset].items()}
-            shares.append(Share(own, files))
-    return shares
+            partitions.append(Partition(own, files))
+    return partitions
 
 
 def _units_by_asset(surveyed: Sequence[Contents]) -> dict[str, dict[str, str]]:

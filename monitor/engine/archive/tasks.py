@@ -1,21 +1,16 @@
-"""The work on one share. It writes nothing and depends on its files alone, so it may run anywhere, and twice."""
+"""Fits and backtests the watches of one partition. A task writes nothing, so it may run anywhere, and twice."""
 
-from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 from monitor.alarms.alarm import Alarm
 from monitor.core.errors import InputError
-from monitor.core.readings import Readings
-from monitor.core.times import iso
 from monitor.engine.archive.merging import MergedFiles
 from monitor.engine.archive.model_file import SavedModel
-from monitor.engine.archive.survey import Share
-from monitor.engine.chunks import Chunk, through
+from monitor.engine.archive.survey import Partition
 from monitor.engine.file_detection import FileDetection, ReadyWatch, judge, learn_by_itself
 from monitor.offline.plan import plan_watches
-from monitor.sources.batch import asset_of
 from monitor.watch.config import WatchConfig
 from monitor.watch.selection import Selection
 
@@ -31,7 +26,7 @@ class Recipe:
 
 
 @dataclass
-class Outcome:
+class WatchResults:
     watches: int = 0
     samples: int = 0  # that a backtest judged
     models: dict[str, str] = field(default_factory=dict)  # of a fit: each watch's `SavedModel` as JSON
@@ -39,62 +34,52 @@ class Outcome:
     notes: list[str] = field(default_factory=list)
 
 
-def fit_share(share: Share, recipe: Recipe) -> Outcome:
-    files = MergedFiles(share)
-    found = _learn(share, files, recipe)
+def fit_partition(partition: Partition, recipe: Recipe) -> WatchResults:
+    files = MergedFiles(partition)
+    found = _learn(partition, files, recipe)
     models = {
         name: SavedModel(watch=name, nominal_end_us=one.after_us, fitted=one.fitted).model_dump_json()
         for name, one in found.learned.items()
     }
-    return Outcome(len(models), models=models, notes=found.doubts() + _conflicts(files))
+    return WatchResults(len(models), models=models, notes=found.doubts() + files.notes())
 
 
-def backtest_share(
-    share: Share, models: Recipe | Mapping[str, str], start_us: int | None, end_us: int | None
-) -> Outcome:
+def backtest_partition(
+    partition: Partition, models: Recipe | Mapping[str, str], start_us: int | None, end_us: int | None
+) -> WatchResults:
     """Without `start_us`, a watch judges what follows its nominal samples."""
-    files = MergedFiles(share)
-    found = _learn(share, files, models) if isinstance(models, Recipe) else _load(share, models)
+    files = MergedFiles(partition)
+    found = _learn(partition, files, models) if isinstance(models, Recipe) else _load(partition, models)
     if start_us is not None:
         found.learned = {name: replace(one, after_us=start_us - 1) for name, one in found.learned.items()}
-    judge(_until(files.chunks(), end_us), sorted(found.learned), share.units, found)
-    notes = found.doubts() + _conflicts(files)
-    return Outcome(len(found.learned), sum(found.judged.values()), alarms=found.alarms, notes=notes)
+    judge(files.chunks(end_us), sorted(found.learned), partition.units, found)
+    notes = found.doubts() + files.notes()
+    return WatchResults(len(found.learned), sum(found.judged.values()), alarms=found.alarms, notes=notes)
 
 
-def _until(chunks: Iterator[Chunk], end_us: int | None) -> Iterator[Chunk]:
-    for chunk in chunks:
-        kept = chunk if end_us is None else {name: through(readings, end_us) for name, readings in chunk.items()}
-        yield kept
-        if any(len(kept[name]) < len(chunk[name]) for name in chunk):
-            return
-
-
-def _load(share: Share, lines: Mapping[str, str]) -> FileDetection:
+def _load(partition: Partition, lines: Mapping[str, str]) -> FileDetection:
     found, used = FileDetection(), set[str]()
     for name, line in lines.items():
         model = SavedModel.model_validate_json(line)
         used.update(members := model.fitted.config.members)
-        if lacking := [member for member in members if member not in share.units]:
+        if lacking := [member for member in members if member not in partition.units]:
             found.unwatched[name] = f'the folder has no channel "{lacking[0]}"'
         else:
             found.learned[name] = ReadyWatch(model.fitted, model.nominal_end_us)
-    found.unwatched |= {name: "the file of models has none for it" for name in share.units if name not in used}
+    found.unwatched |= {name: "the file of models has none for it" for name in partition.units if name not in used}
     return found
 
 
-def _learn(share: Share, files: MergedFiles, recipe: Recipe) -> FileDetection:
-    found, by_asset = FileDetection(), defaultdict(list)
+def _learn(partition: Partition, files: MergedFiles, recipe: Recipe) -> FileDetection:
+    found = FileDetection()
     watches: dict[str, WatchConfig] = {}
-    for name in share.units:
-        by_asset[asset_of(name)].append(name)
-    for asset, names in by_asset.items():
+    for asset, names in partition.channels_by_asset().items():
         try:
             watches |= _watches_of(asset, names, recipe.settings)
         except InputError as error:
             found.unwatched[asset or names[0]] = str(error).replace("data has no column", "it has no channel")
     if watches and recipe.selection:
-        _learn_from_ranges(files.chunks(), watches, recipe.selection, recipe.largest_nominal, found)
+        _learn_from_ranges(files, watches, recipe.selection, recipe.largest_nominal, found)
     elif watches:
         learn_by_itself(files.chunks(), watches, recipe.learn_samples, "a healthy range with --include", found)
     return found
@@ -111,15 +96,9 @@ def _watches_of(asset: str, names: list[str], settings: Mapping[str, Any]) -> di
 
 
 def _learn_from_ranges(
-    chunks: Iterator[Chunk], watches: Mapping[str, WatchConfig], selection: Selection, limit: int, found: FileDetection
+    files: MergedFiles, watches: Mapping[str, WatchConfig], selection: Selection, limit: int, found: FileDetection
 ) -> None:
-    parts: dict[str, list[Readings]] = {member: [] for config in watches.values() for member in config.members}
-    counts = dict.fromkeys(parts, 0)
-    for chunk in _until(chunks, selection.spans()[-1].end_us):
-        for member in chunk.keys() & parts.keys():
-            if counts[member] <= limit:
-                counts[member] += len(selection.pick(chunk[member]))
-                parts[member].append(selection.pick(chunk[member], held=True))
+    held, counts = files.nominal((one for config in watches.values() for one in config.members), selection, limit)
     for name, config in watches.items():
         lead = config.channels[0]
         if large := [member for member in config.members if counts[member] > limit]:
@@ -127,13 +106,5 @@ def _learn_from_ranges(
         elif not counts[lead]:
             found.unwatched[name] = "it has no samples in the range"
         else:
-            nominal = {one: selection.pick(Readings.joined(parts[one]), held=one != lead) for one in config.members}
+            nominal = {one: selection.pick(held[one], held=one != lead) for one in config.members}
             found.fit(name, config, nominal, int(nominal[lead].time_us[-1]))
-
-
-def _conflicts(files: MergedFiles) -> list[str]:
-    return [
-        f'"{name}" has different values for one time in two files, first at {iso(time_us)}; the earlier file\'s were '
-        "used. If the files are of different assets, give --asset-from."
-        for name, time_us in files.conflicts_us.items()
-    ]

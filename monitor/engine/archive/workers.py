@@ -70,4 +70,4 @@ def _run(task: Task, release: str) -> Any:
 
 def _release() -> str:
     """Two checkouts may have one version number, and still give different results."""
-    return f"{version('biaswatch')} ({fingerprint('monitor.engine.archive.tasks')})"
+    return f"{version('biaswatch')} ({fingerprint('monitor.engine.archive.runs')})"

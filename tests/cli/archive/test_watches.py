@@ -2,18 +2,18 @@
 
 import json
 import socket
-import subprocess
 import sys
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
-from distributed import LocalCluster, SchedulerPlugin
+from distributed import SchedulerPlugin
 
 import monitor
 from monitor.engine.archive import survey, workers
-from testbed.server import environment, wait_until
+from tests.cli.archive.conftest import write
 
 ASSETS, ROWS = [f"pump {n}" for n in range(6)], 1800
 TIMES = pd.date_range("2025-03-01", periods=ROWS, freq="s", tz="UTC", name="time")
@@ -30,11 +30,6 @@ def frame_of(asset):
     )
 
 
-def write(path, frame):
-    path.parent.mkdir(parents=True, exist_ok=True)
-    frame.to_parquet(path)
-
-
 @pytest.fixture
 def fleet(tmp_path):
     for asset in ASSETS:
@@ -42,16 +37,6 @@ def fleet(tmp_path):
         write(tmp_path / "fleet" / f"asset={asset}" / "after.parquet", frame_of(asset)[700:])
     (tmp_path / "fleet" / "_unfinished.parquet").write_text("PAR1")
     return tmp_path / "fleet"
-
-
-@pytest.fixture
-def backtest(run):
-    def as_json(folder, *more):
-        done = run("backtest", "--folder", folder, "--json", *more)
-        assert done.code == 0, done.err
-        return json.loads(done.out)
-
-    return as_json
 
 
 def test_a_backtest_finds_what_detect_finds_in_each_asset(backtest, fleet):
@@ -69,7 +54,7 @@ def test_how_the_samples_are_spread_over_files_changes_nothing(backtest, fleet, 
         write(tmp_path / "by time" / f"{name}.parquet", rows)
     for asset in ASSETS:
         write(tmp_path / "by file" / f"{asset}.parquet", frame_of(asset))
-    monkeypatch.setattr(survey, "SAMPLES_IN_SHARE", 10_000)
+    monkeypatch.setattr(survey, "SAMPLES_IN_PARTITION", 10_000)
     expected = backtest(fleet)
     assert backtest(tmp_path / "by time") == backtest(tmp_path / "by file", "--asset-from", "file") == expected
     assert backtest(fleet, "--asset-from", "folder") == expected
@@ -80,7 +65,8 @@ def test_saved_models_judge_as_fresh_ones_do_and_settings_name_channels_within_e
     settings = ["--channel", "heat", "--covariate", "load", "--include", "..2025-03-01T00:14:59"]
     settings += ["--exclude", "2025-03-01T00:01:00..2025-03-01T00:01:59"]
     assert "6 watches" in run("fit", "--folder", fleet, "--models", "m.jsonl", *settings).out
-    first = json.loads((fleet.parent / "m.jsonl").read_text().splitlines()[1])
+    heading, first = map(json.loads, (fleet.parent / "m.jsonl").read_text().splitlines()[:2])
+    assert heading["version"] == 1
     assert first["fitted"]["config"]["covariates"] == ["pump 0/load"]
     assert 800 < first["fitted"]["report"]["samples"] <= 840
 
@@ -90,6 +76,14 @@ def test_saved_models_judge_as_fresh_ones_do_and_settings_name_channels_within_e
     assert '"pump 3/flow" was not watched: the file of models has none for it' in saved["notes"]
     early = backtest(fleet, "--models", "m.jsonl", "--start", "2025-03-01T00:10:00", "--end", "2025-03-01T00:19:59")
     assert (early["samples"], early["alarms"]) == (6 * 600, [])
+
+
+def test_a_file_of_models_that_the_first_release_wrote_gives_the_alarms_that_it_gave(backtest, fleet):
+    found = backtest(fleet, "--models", Path(__file__).with_name("models-1.jsonl"))
+    assert [(one["watch"], one["raised_at"][11:19], one["bias"]) for one in found["alarms"]] == [
+        ("pump 1/flow", "00:20:53", pytest.approx(5.941152)),
+        ("pump 1/heat", "00:26:43", pytest.approx(0.4826303)),
+    ]
 
 
 def test_what_a_home_exports_can_be_backtested_with_groups_and_run_conditions(run, backtest, pump, tmp_path):
@@ -154,25 +148,6 @@ def test_a_scheduler_needs_the_extra_and_must_answer(run, fleet, monkeypatch):
         assert "no Dask scheduler answers" in command().err
         monkeypatch.setitem(sys.modules, "distributed", None)
         assert "biaswatch[dask]" in command().err
-
-
-@pytest.fixture
-def cluster(tmp_path):
-    """A scheduler and two worker processes, by name. Nothing restarts a worker."""
-    local = {"host": "127.0.0.1", "dashboard_address": None, "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"}}
-    with LocalCluster(n_workers=0, **local) as made:
-        command = [sys.executable, "-m", "distributed.cli.dask_worker", made.scheduler_address, "--no-nanny"]
-        command += ["--nthreads=1", "--host=127.0.0.1", "--no-dashboard", "--dashboard-address=127.0.0.1:0"]
-        command += [f"--local-directory={tmp_path}"]
-        variables = environment(TMPDIR=str(tmp_path))
-        processes = {name: subprocess.Popen([*command, f"--name={name}"], env=variables) for name in ("a", "b")}
-        try:
-            wait_until(lambda: len(made.scheduler.workers) == 2, 120)
-            yield made, processes
-        finally:
-            for process in processes.values():
-                process.kill()
-                process.wait()
 
 
 class Killer(SchedulerPlugin):
