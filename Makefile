@@ -7,14 +7,19 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --co
 SOURCES := $(shell find monitor -name '*.py')
 # One thread a process: the tests already fill the cores, and the matrices are small.
 ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
+PYTEST := $(ONE_THREAD) $(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile
 
-.PHONY: demo test lint format constraints
+.PHONY: demo test test-quick lint format constraints
 
 demo: $(VENV)/installed
 	$(BIN)/biaswatch demo $(ARGS)
 
 test: $(VENV)/installed-test $(VENV)/compiled
-	$(ONE_THREAD) $(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile $(ARGS)
+	$(PYTEST) $(ARGS)
+
+# tests/slow.py says which tests are slow.
+test-quick: $(VENV)/installed-test $(VENV)/compiled
+	$(PYTEST) -m "not slow" $(ARGS)
 
 lint: $(VENV)/installed-lint
 	$(BIN)/ruff check .
