@@ -20,7 +20,7 @@ from monitor.watch.replay import replay
 from monitor.watch.routing import Start
 from monitor.watch.watch_set import WatchSet
 from tests.asset.machines import NOMINAL, ROWS, lagged, pump, readings_of, shifted, stops, wander
-from tests.golden.cases import CONFIGS, blocks, summary
+from tests.golden.cases import blocks, summary
 from tests.golden.record import stored
 
 KEY, MINUTE_US = 50, 60_000_000
@@ -32,12 +32,8 @@ def eventful():
     """A model, and rows with every kind of alarm and notice."""
     rng, rows = np.random.default_rng(5), np.arange(ROWS)
     frame = pump(0, lambda load: (load + 40 * ((rows > 6200) & (rows < 6300))) * ~stops())
-    frame["oil"] = (
-        lagged(wander(rng, ROWS, 300), 60)
-        + rng.normal(0, 0.005, ROWS)
-        + rows / 1500
-        + (rows > 5500) * (rows - 5500) / 900
-    )
+    frame["oil"] = lagged(wander(rng, ROWS, 300), 60) + rng.normal(0, 0.005, ROWS) + rows / 1500
+    frame["water"] = 4 * np.sin(rows / 2500 - 1.5) + 0.5 * wander(rng, ROWS, 60) + rng.normal(0, 0.3, ROWS)
     frame["hours"] = np.cumsum(rng.normal(1, 0.05, ROWS))
     frame = shifted(shifted(shifted(frame, 4300, 4400, current=8), 4350, 4700, bearing_A=5), 4500, 4700, bearing_A=9)
     frame = shifted(frame, 5100, oil=0.7)
@@ -141,21 +137,22 @@ def test_neither_other_assets_nor_other_watches_change_the_output():
     asset, frame = eventful()
     small = monitor.fit_asset(pump(1)[["load", "flow"]][:NOMINAL].add_prefix("b/"))._asset
     other = shifted(pump(1), flow=9)[["load", "flow"]][NOMINAL + 7 :].add_prefix("b/")
-    plain, watches = stored(next(iter(CONFIGS)))[0], WatchSet()
+    plain, lone, watches = stored("plain")[0], {"c/flow": blocks([])[0]["flow"]}, WatchSet()
+    plain = plain.changed(config=plain.config.changed(channels=("c/flow",)))
     watches.put(60, AssetWatch(small, (61, 62)))
     watches.put(55, AssetWatch(asset, tuple(range(len(asset.names)))))
     watches.advance(block(0, 400))
     watches.remove(55)
     watches.put(KEY, AssetWatch(asset, tuple(range(len(asset.names)))))
     watches.put(70, plain)
-    (name,), cuts = plain.config.members, [0, 1, 2, 700, 701, 1500, JUDGED]
+    cuts = [0, 1, 2, 700, 701, 1500, JUDGED]
     mixed = [block_of(readings_of(frame[a:b]) | readings_of(other[a:b])) for a, b in pairwise(cuts)]
-    results = list(replay(watches, [block_of({**mixed[0], name: blocks([])[0][name]}), *mixed[1:]]))
+    results = list(replay(watches, [block_of({**mixed[0], **lone}), *mixed[1:]]))
     assert output(results) == output(whole())
     assert [one.suspect for one in Outcome(results).incidents if one.watch == 60] == ["b/flow"]
     alone = WatchSet()
     alone.put(70, plain)
-    assert summary(results, 70) == summary(list(replay(alone, blocks([]))), 70)
+    assert summary(results, 70) == summary(list(replay(alone, [block_of(lone)])), 70)
 
 
 def test_a_replay_from_a_start_takes_nothing_from_before_it():

@@ -106,6 +106,7 @@ class NoiseModel(Record):
     low: float  # at the first lag; 0 if the noise was never steady enough to tell that it died
     gusts: tuple[float, ...]  # the ratio over a few samples beyond which the shift check makes allowance
     threshold: float
+    roughness: float = 0.0  # the size of the expected value's own turns, at the first lag
 
 
 class View(Record):

@@ -14,6 +14,7 @@ from monitor.alarms.kinds import NOISE
 from monitor.core.arrays import Bools, Floats, Ints, Row, Rows, inlined, kernel
 from monitor.nominal.level.tolerance import moving_mean
 from monitor.watch.asset.alarms import AssetAlarm
+from monitor.watch.asset.expect import ViewResiduals
 from monitor.watch.asset.model import AssetWatch, NoiseModel
 from monitor.watch.asset.rows import AssetRows, AssetTables
 
@@ -34,13 +35,14 @@ _CLEARS = 0.35  # of the logarithm of the ratio that alarms
 _SHORTEST_CALM = 20
 _FORGOTTEN_AFTER = 24  # samples in a row whose noise cannot be measured
 _MARGIN = 1.3
+_BORROWED = 0.6  # of the residual's growth; so with the least ratio, the expected value must be rougher than it was
 _SMALLEST_SIZE = 0.02  # of the residual's sd: a signal that a historian has interpolated makes no turns at all
 
 _Event = tuple[int, int, int, int, int, float, float, int, int]  # the arguments of `NoiseCheck._alarm`
 
 _MODEL = np.dtype(
     [
-        *[("channel", "i8"), ("lags", "i8"), ("low", "f8"), ("threshold", "f8")],
+        *[("channel", "i8"), ("lags", "i8"), ("low", "f8"), ("threshold", "f8"), ("roughness", "f8")],
         *[(name, "f8", _COUNT) for name in ("sizes", "highs", "gusts")],
     ]
 )
@@ -54,6 +56,7 @@ _STATE = np.dtype(
         ("full_ratios", "<f8", _COUNT),  # of turns that are hardly clipped
         ("gusts", "<f8", _COUNT),  # the same over a few samples
         ("loudness", "<f8"),
+        *[(name, "<f8") for name in ("expected", "step", "roughness")],  # the last is a mean of its turns
         ("calm_us", "<i8", _COUNT + 1),  # when each ratio was last near 1; the last entry is for a fall
         *[(name, "<i8") for name in ("skipped", "side", "calm", "lag", "raised_us", "changed_us")],
         ("first_ratio", "<f8"),
@@ -62,7 +65,7 @@ _STATE = np.dtype(
 )
 
 
-def learn_noise(level: Floats, every: float, floor: float) -> NoiseModel | None:
+def learn_noise(level: Floats, expected: Floats, every: float, floor: float) -> NoiseModel | None:
     """Noise well within `floor` is never too much. None if the samples are too few, or never move."""
     sizes, highs, gusts, low = [], [], [], 0.0
     rarity = math.log(every * len(LAGS))
@@ -86,7 +89,8 @@ def learn_noise(level: Floats, every: float, floor: float) -> NoiseModel | None:
             low = min(1 / _LEAST_RATIO, max(middle - max(spread, stretch * (middle - roots.min())), 0) ** 3)
     if not sizes:
         return None
-    return NoiseModel(sizes=tuple(sizes), highs=tuple(highs), low=low, gusts=tuple(gusts), threshold=rarity)
+    by_lag, roughness = {"sizes": sizes, "highs": highs, "gusts": gusts}, float(_turns(expected, 1).mean())
+    return NoiseModel.parse(by_lag | {"low": low, "threshold": rarity, "roughness": roughness})
 
 
 def _ratios(turns: Floats, memory: float) -> Floats:
@@ -110,15 +114,16 @@ class NoiseCheck(AssetTables):
         for row, view in zip(models, watch.model.views, strict=True):
             if model := view.noise:
                 row["channel"], row["lags"] = view.channel, len(model.sizes)
-                row["low"], row["threshold"] = model.low, model.threshold
+                row["low"], row["threshold"], row["roughness"] = model.low, model.threshold, model.roughness
                 for name in ("sizes", "highs", "gusts"):
                     row[name][: len(model.sizes)] = getattr(model, name)
         self.put(key, models=models, turns=len(models))
 
-    def advance(self, rows: AssetRows, levels: Floats, precise: Bools) -> tuple[Floats, list[tuple[int, AssetAlarm]]]:
+    def advance(self, rows: AssetRows, found: ViewResiduals) -> tuple[Floats, list[tuple[int, AssetAlarm]]]:
         """How loud each of the views' cells is; and by asset, the alarms that ended or go on."""
-        loudness, (models, states) = np.ones(len(levels)), self.records("models", "turns")
-        events = _advance(rows.series(self.tables["models"]), models, states, rows.time_us, levels, precise, loudness)
+        loudness, (models, states) = np.ones(len(found.level)), self.records("models", "turns")
+        cells = found.expected, found.level, found.precise
+        events = _advance(rows.series(self.tables["models"]), models, states, rows.time_us, *cells, loudness)
         return loudness, [(event[0], self._alarm(*event)) for event in events]
 
     def _alarm(
@@ -144,8 +149,9 @@ class NoiseCheck(AssetTables):
 
 @kernel
 def _advance(
-    series: Ints, models: Rows, states: Rows, time_us: Ints, levels: Floats, precise: Bools, loudness: Floats
-) -> list[_Event]:
+    series: Ints, models: Rows, states: Rows, time_us: Ints,
+    expected: Floats, levels: Floats, precise: Bools, loudness: Floats,
+) -> list[_Event]:  # fmt: skip
     events = [(0, 0, 0, 0, 0, 0.0, 0.0, 0, 0) for _ in range(0)]
     for slot, cell, row, rows, key in series:
         model, state = models[slot], states[slot]
@@ -153,6 +159,7 @@ def _advance(
             if precise[cell + k]:
                 state.skipped = 0
                 doubtful = _take(model, state, time_us[row + k], levels[cell + k])
+                doubtful &= not _is_borrowed(model, state, expected[cell + k])
                 if (doubtful or state.side) and _review(model, state, time_us[row + k]):
                     events.append(_event(key, slot, state, time_us[row + k]))
             elif not np.isnan(levels[cell + k]) and not state.side:
@@ -200,6 +207,17 @@ def _take(model: Row, state: Row, time_us: int, level: float) -> bool:
     state.calm_us[_COUNT] = time_us if state.ratios[0] > -0.1 else state.calm_us[_COUNT]
     state.loudness = loudness
     return bool(doubtful or state.ratios[0] + 1 < model.low)
+
+
+@inlined
+def _is_borrowed(model: Row, state: Row, expected: float) -> bool:
+    """Whether the expected value has grown so much rougher that its own errors may be what looks like noise."""
+    step = expected - state.expected
+    turn = min(abs(step - state.step) / 2, _FARTHEST * model.sizes[0]) * (state.seen > 2)
+    state.expected, state.step = expected, step
+    state.roughness += (turn - state.roughness) * _WEIGHTS[0]
+    growth = state.ratios[0] + 1
+    return bool(growth > 1 and state.roughness > _BORROWED * growth * max(model.roughness, model.sizes[0]))
 
 
 @inlined

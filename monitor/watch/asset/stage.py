@@ -107,7 +107,7 @@ class AssetStages:
         running_us = self._operating.advance(rows, sound)
         sensor_alarms = self._sensors.advance(rows, running_us, measured, sound)
         residuals = self._expect.advance(rows, running_us, sound, paces == SLOWER)
-        loudness, noise_alarms = self._noise.advance(rows, residuals.level, residuals.precise)
+        loudness, noise_alarms = self._noise.advance(rows, residuals)
         shifts = _by_asset(self._shifts.advance(rows, residuals, loudness, result))
         others = _by_asset([*limit_alarms, *sensor_alarms, *noise_alarms])
         troubled = (self._in_incident | shifts.keys() | others.keys()) - result.failures.keys()

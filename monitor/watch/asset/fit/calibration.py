@@ -101,6 +101,7 @@ class Calibration:
             tolerance = max(measure_wander(level.value).tolerance, step / 2)
             watch = with_rules(watch, tolerance=tolerance / single_model(watch).channel.scale)
         envelope, has_noise = envelope_of(watch, self._every), is_first and profile.role not in ("state", "constant")
+        noise = learn_noise(level.value, fits[0].expected[rows], self._every, max(floor, step)) if has_noise else None
         view = View(
             channel=self.channel,
             expectations=(fits[0].expectation, *filter(None, (self._fallback(fit, envelope) for fit in fits[1:]))),
@@ -109,7 +110,7 @@ class Calibration:
             settle_us=self.settle_us,
             drift=drift,
             envelope=envelope,
-            noise=learn_noise(level.value, self._every, max(floor, step)) if has_noise else None,
+            noise=noise,
             watch=watch,
         )
         return view, level
