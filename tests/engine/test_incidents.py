@@ -212,6 +212,8 @@ def test_a_shelf_covers_the_alarms_that_join_until_it_expires(site):
     assert [alarm.suppressed for alarm in site.alarms()] == ["shelved", None, "shelved"]
     status = site.engine.fleet.watch("pump/b")
     assert (status.state, status.note, site.engine.site_status().unacknowledged) == ("shelved", "parts ordered", 1)
+    with pytest.raises(ConflictError, match="shelved as part of incident 1; unshelve that"):
+        site.engine.alarm_actions.unshelve("pump/b", LOCAL_USER)
     site.wait(3601)
     assert ([one.suppressed for one in incidents(site)], site.state("pump/b")) == ([None, None], "alarm")
 

@@ -11,6 +11,7 @@ from monitor.core.errors import ConflictError, InputError, NotFoundError
 from monitor.core.times import SECOND_US, parse_duration_s
 from monitor.engine.actor import Actor, needs
 from monitor.engine.context import Context
+from monitor.engine.live.alarms import OPEN
 from monitor.engine.live.state import LiveState
 from monitor.store import alarms, incidents
 from monitor.store.database import Db
@@ -222,6 +223,9 @@ class AlarmActions:
     def _lift(self, kind: Suppressed, name: str, by: Actor, action: Literal["unshelve", "return to service"]) -> None:
         def command(live: LiveState, db: Db, now_us: int) -> None:
             if (kind, name) not in live.alarms.suppressions:
+                own = alarms.list_alarms(db, OPEN.changed(watch=name), "newest") if kind == "shelved" else []
+                for key in (alarm.incident for alarm in own if alarm.incident in live.alarms.shelves):
+                    raise ConflictError(f'"{name}" is shelved as part of incident {key}; unshelve that incident')
                 raise ConflictError(f'"{name}" is not {kind}')
             live.alarms.suppress(db, {key: one for key, one in live.alarms.suppressions.items() if key != (kind, name)})
             _log(live, now_us, by, action, name, "", _covered(live, kind, name))
