@@ -105,7 +105,9 @@ class Incident:
     @property
     def subject(self) -> str:
         """What it is about, for a title."""
-        return "Several assets" if self.origin == "gateway" else self.asset or self.lead.watch
+        if self.origin == "gateway":
+            return "Several assets"
+        return self.asset or (self.view.suspect if self.view else self.lead.watch)
 
     @property
     def suspect(self) -> str | None:

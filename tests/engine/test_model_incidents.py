@@ -54,6 +54,13 @@ def test_an_incident_is_stored_as_its_model_gave_it(site):
     assert finding(one.lead, UTC) == "Reads 7.90 mm/s where 4.10 mm/s is expected, since 2025-01-01 00:01:35 UTC"
 
 
+def test_an_incident_of_channels_without_an_asset_is_named_after_its_suspect(site):
+    add_channels(site, ["flow", "heat"])
+    heat = episode("heat", 100, incident=100)
+    record(site, given(100, heat, channels=["flow", "heat"]), heat)
+    assert titles(site) == ["flow: incident 1 opened, medium priority"]
+
+
 def test_a_counters_figures_are_rates(site):
     site.engine.fleet.set_unit("pump/flow", "m3", LOCAL_USER)
     flow = episode("pump/flow", 100, incident=100, per_second=True, **SHAKE)
