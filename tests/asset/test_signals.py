@@ -163,7 +163,7 @@ def test_a_constant_alarms_when_it_changes():
 def test_a_channel_that_nothing_explains_is_watched_as_detect_watches_it(rng):
     frame = timed({"x": rng.normal(size=ROWS) + AFTER})
     found = diagnose(frame, 2000, false_alarm_every=10**6).alarms
-    alone = monitor.detect(frame[:2000], frame[2000:], 4 * 10**6).alarms  # its share, as one of four checks
+    alone = monitor.detect(frame[:2000], frame[2000:], 3 * 10**6).alarms  # its share, as one of three checks
     # The two differ only in that a few of the loudest samples count for less here.
     same = ["channel", "kind", "raised_at", "cleared_at", "threshold"]
     pd.testing.assert_frame_equal(found[same], alone[same], rtol=1e-3)

@@ -27,6 +27,7 @@ from monitor.watch.fitted import FittedWatch
 _FLOOR = 0.1  # of the channel's sd: no real relation between sensors holds more closely than that for long
 _WHITE_FLOOR = 0.02  # unless what it leaves is plain noise
 _WHITE = 0.4  # the correlation of neighbouring residuals
+_WANDERING = 0.7  # with more, a residual is taken to drift too, though the nominal range was too short to show it
 _SPARE_MARGIN = 1.3  # for a second view and for fallbacks, which are there for gross faults
 _BURST_SD = 5.0  # which the means of Gaussian noise pass once in a million
 _JUMP_GAIN = 0.6  # a view of jumps must see a bias of at most this share of what the level shows
@@ -78,8 +79,8 @@ class Calibration:
         scales = scales if self._tolerance is None else np.maximum(scales, 1.0)  # or a smaller bias would alarm
         scale = np.interp(fits[0].expected[rows], knots, scales)
         residual = residual / scale
-        if residual[1:] @ residual[:-1] > _WHITE * residual @ residual:
-            wander_ratio = 0.0  # what is correlated in a short range is seldom without slower wander
+        if residual[1:] @ residual[:-1] > _WANDERING * residual @ residual:
+            wander_ratio = 0.0
         drift = None if is_state else learn_drift(residual, profile.habits.period_s, wander_ratio)
         if drift:
             residual = residual - running_mean(residual, drift.memory)

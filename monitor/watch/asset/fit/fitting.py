@@ -19,7 +19,7 @@ from monitor.watch.asset.operating import implied_stop_rule, learn_stop_rule, ru
 from monitor.watch.config import DetectionSettings, WatchConfig
 from monitor.watch.fit.series import FEWEST_SAMPLES
 
-_CHECKS = 4  # of each channel at most, which share its false alarms: three views and the noise
+_CHECKS = 3  # of a typical channel, which share its false alarms: two views and the noise
 _MOST_DRIVERS_TRIED = 8
 
 
