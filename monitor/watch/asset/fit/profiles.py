@@ -18,7 +18,7 @@ from monitor.watch.asset.model import Profile, Role
 from monitor.watch.asset.screening import counter_rates
 from monitor.watch.fit.series import FEWEST_SAMPLES
 
-_MOST_STATES = 8
+_MOST_STATES = 8  # chosen: three flags' worth; more whole numbers are a coarse measurement
 _SHORTEST_DWELL = 10  # samples, on average; rounded noise changes sooner
 
 

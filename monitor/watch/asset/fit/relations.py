@@ -13,10 +13,11 @@ _MOST_ROWS = 4000
 _FEATURES = (0, 2, FIRST_DELAY + 2, FIRST_MEAN + 1, FIRST_MEAN + 3)  # the level, a bend, and some of the past
 _WIDTH = len(_FEATURES)
 _RECENT = _FEATURES.index(FIRST_MEAN + 1)
-_EQUAL = 0.98
-_LEADS = 0.02
+# Chosen on the tuning sets of the asset benchmark, and on simulated machines whose drivers are known.
+_EQUAL = 0.98  # of the best merit: such a channel would serve as well as a driver
+_LEADS = 0.02  # in correlation: a smaller lead of one channel over another may be chance
 _RIDGE = 1e-3
-_IN_TURN, _SPARE, _ALONE = 5, 3, 3
+_IN_TURN, _SPARE, _ALONE = 5, 3, 3  # candidates of each sort
 _TWIN_CORRELATION = 0.9
 _TWIN_SD_RATIO = 1.5
 _MOST_DRIVERS = 6  # among channels that are related to each other
