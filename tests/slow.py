@@ -6,16 +6,17 @@ import re
 # A browser, a broker, a server or a cluster must start, or public data be read.
 _FIXTURES = {"system_program", "server", "guarded", "cluster", "reference"}
 _STARTS_A_PROCESS = re.compile(r"Server\(|\bbiaswatch\(|\bsubprocess\.")
-# Long simulations and wide grids of cases: the files that `pytest --durations` shows to cost most.
-_SWEEPS = re.compile(
-    r"tests/(unattended/|cli/archive/|api/test_routes|checks/test_thresholds|engine/test_(arrival_order|demo)"
-    r"|asset/test_(machines|signals)|watch/test_(field_signals|groups|state_space))"
+# Folders that share a server or a fleet, and the simulations that `pytest --durations` shows to cost most.
+_COSTLY = re.compile(
+    r"tests/(api/|unattended/|cli/archive/|asset/test_(machines|signals)|checks/test_(paper|thresholds)"
+    r"|engine/test_(arrival_order|demo)|offline/test_detectability|sources/files/test_properties"
+    r"|statespace/test_identification|watch/test_(alignment|field_signals|groups|state_space))"
 )
 
 
 def is_slow(item):
     return bool(
         _FIXTURES.intersection(item.fixturenames)
-        or _SWEEPS.match(item.nodeid)
+        or _COSTLY.match(item.nodeid)
         or _STARTS_A_PROCESS.search(inspect.getsource(item.function))
     )
