@@ -6,7 +6,6 @@ from monitor.engine.live.alarms import OPEN
 from monitor.engine.running import running_demo, running_engine
 from monitor.store.fleet import WatchStatus
 from monitor.ui import dialogs
-from monitor.ui.alarms.tables import waits
 from monitor.ui.browser import panel
 from monitor.ui.channel.history import opening_spans
 from monitor.ui.channel.layout import show_watch
@@ -47,11 +46,14 @@ def show_channel(name: str) -> None:
     alarms = engine.alarm_history.alarms(wanted, "urgent", MOST_OPEN_ALARMS) if status.alarm else []
     alarms.sort(key=lambda alarm: alarm.id != status.alarm)
     alarm = alarms[0] if alarms else None
-    panel(watch_headline(status, alarms, zone, now_us, engine.settings.learn_samples), key="watch-headline")
+    model = engine.models.version(name, status.model) if status.model else None
+    sensor_only = bool(model and model.sensor_only)
+    panel(
+        watch_headline(status, alarms, zone, now_us, engine.settings.learn_samples, sensor_only), key="watch-headline"
+    )
     with st.container(horizontal=True, vertical_alignment="center", gap="xsmall"):
         span = pick_range(*opening_spans(status, alarm, now_us), zone, live=status.live)
-        offer_actions(status, [one.id for one in alarms if waits(one)])
-    model = engine.models.version(name, status.model) if status.model else None
+        offer_actions(status, [one.id for one in alarms if one.waits])
     show_watch(status, model, alarm, span, "Model")
 
 

@@ -16,7 +16,6 @@ from monitor.ui.job_progress import outcome_of
 from monitor.ui.markup import in_label, joined, link, muted, section
 from monitor.ui.steps import seeded
 from monitor.ui.widgets import empty_page, heading, notice, pick_watch, show
-from monitor.ui.words import watched_unit
 
 MOST_SAMPLES_ASKED = 2000
 
@@ -31,10 +30,17 @@ if status.model is None:
     empty_page("This watch has no model yet", joined("Wait until it has learned what is normal, or ", refit, "."))
     st.stop()
 
-fitted = engine.models.version(status.name, status.model).fitted
+model = engine.models.version(status.name, status.model)
+if model.sensor_only:
+    empty_page("Only this channel's sensor is checked", "No other channel explains it, and it may take any value.")
+    st.stop()
+if model.part:
+    notice("These figures are for its residual in the asset model, at familiar conditions and with all inputs sound.")
+
+fitted = model.fitted
 prospects = outlooks(fitted)
 units = [
-    watched_unit(fitted.config, engine.fleet.channel(each.channel).unit) if each.channel else "" for each in prospects
+    engine.fleet.channel(each.channel).unit + "/s" * model.per_second if each.channel else "" for each in prospects
 ]
 if fitted.report.distrust:
     notice(f"These figures rest on a model that should not be trusted. {fitted.report.distrust}", "caution")

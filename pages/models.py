@@ -8,6 +8,8 @@ from monitor.store.fleet import WatchStatus
 from monitor.store.models import ModelVersion
 from monitor.ui.address import number_in_address
 from monitor.ui.markup import link
+from monitor.ui.models.asset_fit import fit_asset_model
+from monitor.ui.models.asset_model import show_asset_model
 from monitor.ui.models.asset_refit import refit_asset
 from monitor.ui.models.model_view import show_model, switch_control, unit_control
 from monitor.ui.models.refit import new_watch, refit
@@ -52,6 +54,10 @@ match pick_view(status.name):
         refit(status, active)
     case "versions":
         list_versions(status)
+    case "asset-model":
+        show_asset_model(status.name, status.asset)
+    case "asset-fit":
+        fit_asset_model(status.name, status.asset)
     case "asset":
         refit_asset(status.asset)
     case "new":

@@ -24,17 +24,32 @@ class Outcome:
     alarms: int
     same_alarms_as_unbroken: bool
     not_notified: int
+    asset_versions: int  # of all assets
 
 
-def run(folder, kills, plant, longest_life_s=1.5, fewest_batches=0):
+def _incidents_of(server):
+    fields = ("raised_at", "changed_at", "cleared_at", "suspect", "channels")
+    return {one["id"]: [one[name] for name in fields] for one in server.get("/api/v1/incidents", limit=10_000)}
+
+
+def _versions_of(server):
+    found = {asset: server.get("/api/v1/assets/models", asset=asset) for asset in server.get("/api/v1/assets")}
+    return [(asset, one["version"], one["include"]) for asset, own in found.items() for one in own["versions"]]
+
+
+def run(folder, kills, plant, longest_life_s=1.5, fewest_batches=0, first_batches=0, settings=""):
+    """The first so many batches are sent before any kill. `settings` are TOML tables."""
     rng = random.Random(0)
     for name in ("killed", "unbroken"):
         (folder / name).mkdir()
-        (folder / name / "biaswatch.toml").write_text(SETTINGS)
+        (folder / name / "biaswatch.toml").write_text(SETTINGS + settings)
     with webhook() as hook:
-        (folder / "killed" / "biaswatch.toml").write_text(f'{SETTINGS}[[notify]]\nname = "hook"\nurl = "{hook.url}"\n')
+        (folder / "killed" / "biaswatch.toml").write_text(
+            f'{SETTINGS}{settings}[[notify]]\nname = "hook"\nurl = "{hook.url}"\n'
+        )
         with Server(folder / "killed") as server:
-            batches = 0
+            for number in range(batches := first_batches):
+                plant.send(server, number).raise_for_status()
             for _ in range(kills):
                 killer = threading.Timer(rng.uniform(0, longest_life_s), server.process.kill)
                 killer.start()
@@ -51,12 +66,13 @@ def run(folder, kills, plant, longest_life_s=1.5, fewest_batches=0):
             for number in range(first, batches):
                 plant.send(server, number).raise_for_status()
             lost, doubled = plant.compare(server, batches)
-            alarms = alarms_of(server)
+            alarms, incidents = alarms_of(server), _incidents_of(server)
+            versions = _versions_of(server)
             wait_until(lambda: not server.get("/api/v1/notifications")[0]["waiting"], 120)
-        notified = {int(number) for *_, message in hook.calls for number in re.findall(r"alarm=(\d+)", message)}
+        notified = {int(number) for *_, message in hook.calls for number in re.findall(r"incident=(\d+)", message)}
     with Server(folder / "unbroken") as server:
         for number in range(batches):
             plant.send(server, number).raise_for_status()
-        same = alarms_of(server) == alarms
+        same = (alarms_of(server), _incidents_of(server), _versions_of(server)) == (alarms, incidents, versions)
     samples = batches * plant.rows_in_batch * len(plant.names)
-    return Outcome(kills, samples, lost, doubled, len(alarms), same, len(set(range(1, len(alarms) + 1)) - notified))
+    return Outcome(kills, samples, lost, doubled, len(alarms), same, len(incidents.keys() - notified), len(versions))

@@ -5,6 +5,7 @@ import io
 import numpy as np
 import pandas as pd
 
+from testbed.pumps import duty, pump
 from testbed.server import START_US
 
 FAULT_ROWS = 150
@@ -42,6 +43,20 @@ class Plant:
         sent = np.concatenate([self.values(number) for number in range(batches)])
         times = pd.to_datetime(self._start_s + self._period_s * np.arange(len(sent)), unit="s", utc=True)
         return int((table.reindex(index=times, columns=self.names).to_numpy() != sent).sum()), doubled
+
+
+class PumpPlant(Plant):
+    """Pumps of four channels whose load rises beyond what they learned. A bearing is hot once in `fault_every`."""
+
+    def __init__(self, pumps, rows_in_batch, fault_every, rows=50_000):
+        super().__init__(4 * pumps, rows_in_batch, fault_every)
+        loads = [np.r_[duty(1000, seed, 40, 70), duty(rows - 1000, seed + 100)] for seed in range(pumps)]
+        self._values = np.hstack([pump(rows, seed, load=load).to_numpy() for seed, load in enumerate(loads)])
+        since = np.arange(rows)[:, None] - 2400 - 50 * np.arange(pumps)
+        self._values[:, 3::4] += 3 * ((since >= 0) & (since % fault_every < FAULT_ROWS))
+
+    def values(self, number):
+        return np.round(self._values[number * self.rows_in_batch : (number + 1) * self.rows_in_batch], 4)
 
 
 def alarms_of(server):

@@ -3,7 +3,18 @@
 import argparse
 from importlib import import_module
 
-PARTS = ("kernels", "watch_kinds", "bulk", "live", "pages", "densities", "start_up", "backtest")
+PARTS = (
+    "kernels",
+    "watch_kinds",
+    "bulk",
+    "live",
+    "assets",
+    "imported_sets",
+    "pages",
+    "densities",
+    "start_up",
+    "backtest",
+)
 
 
 def main():

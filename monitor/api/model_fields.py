@@ -79,7 +79,10 @@ class Version(Model):
     created_at: Time = taken_from("created_us")
     created_by: str
     reason: str
+    asset_version: int | None  # set for a channel's part of an asset model, which is about its residual
 
     @staticmethod
     def stored(model: ModelVersion) -> "Version":
-        return Version.of(vars(model) | dict(Model.fitted(model.fitted, model.selection)))
+        return Version.of(
+            vars(model) | {"asset_version": model.asset_version} | dict(Model.fitted(model.fitted, model.selection))
+        )

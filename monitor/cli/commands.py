@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from monitor.cli import access, backups, diagnose, files, history, models
+from monitor.cli import access, assets, backups, diagnose, files, history, models
 from monitor.cli.options import Command, Home
 from monitor.cli.output import say, warn
 from monitor.core.errors import BiaswatchError
@@ -72,12 +72,15 @@ _COMMANDS: dict[str, Command] = {
     "backtest": models.backtest,
     "activate": models.activate,
     "alarms": history.alarms,
+    "incidents": history.incidents,
+    "notices": assets.notices,
     "export": history.export,
     "backup": backups.backup,
     "restore": backups.restore,
 }
 for name, command in _COMMANDS.items():
     app.command(name)(command)
+app.add_typer(assets.asset, name="asset")
 app.add_typer(access.user, name="user")
 app.add_typer(access.token, name="token")
 

@@ -29,7 +29,7 @@ Include = Annotated[
 Exclude = Annotated[list[str] | None, typer.Option(metavar="START..END", help="A range to leave out")]
 
 
-def _ranges(include: Sequence[str] | None, exclude: Sequence[str] | None) -> dict[str, Any]:
+def given_ranges(include: Sequence[str] | None, exclude: Sequence[str] | None) -> dict[str, Any]:
     given = {"include": include or (), "exclude": exclude or ()}
     return {name: [given_range(text, f"--{name}") for text in texts] for name, texts in given.items()}
 
@@ -51,13 +51,13 @@ def fit(
     from monitor.cli.client import connect
 
     if archive.is_chosen(fleet, watch=watch, asset=asset, activate=activate, reason=reason):
-        archive.fit(fleet, settings, _ranges(include, exclude), as_json, home)
+        archive.fit(fleet, settings, given_ranges(include, exclude), as_json, home)
         return
     if (watch is None) == (asset is None):
         raise InputError("name either a watch or, with --asset, an asset or, with --folder, a folder")
     if asset is not None and (settings or not activate):
         raise InputError("--asset keeps each watch's settings and activates at once: give --activate, and no settings")
-    fields = {"reason": reason, **_ranges(include, exclude)}
+    fields = {"reason": reason, **given_ranges(include, exclude)}
     with connect(find_home(home)) as client, progress_bar("Fitting") as progress:
         if asset is None:
             then = "activate" if activate else "save"
@@ -124,11 +124,11 @@ def backtest(
     from monitor.cli.client import connect
 
     if archive.is_chosen(fleet, watch=watch, version=version):
-        archive.backtest(fleet, settings, _ranges(include, exclude), {"start": start, "end": end}, as_json, home)
+        archive.backtest(fleet, settings, given_ranges(include, exclude), {"start": start, "end": end}, as_json, home)
         return
     if watch is None:
         raise InputError("name either a watch or, with --folder, a folder")
-    candidate = {"version": version, "settings": watch_settings(settings), **_ranges(include, exclude)}
+    candidate = {"version": version, "settings": watch_settings(settings), **given_ranges(include, exclude)}
     with connect(find_home(home)) as client, progress_bar("Backtesting") as progress:
         done = client.post_long("/api/v1/models/backtest", progress, watch=watch, start=start, end=end, **candidate)
     if as_json:
@@ -144,9 +144,13 @@ def _say_backtest(role: str, result: Mapping[str, Any]) -> None:
     say(f"{name} raises {counted(len(result['alarms']), 'alarm')} in {counted(result['samples'], 'sample')}.")
     if result["alarms"]:
         say_table(ALARM_COLUMNS | {"verdict": "Verdict"}, result["alarms"])
+    say_verdicts(result["verdicts"])
+
+
+def say_verdicts(verdicts: Mapping[str, Any]) -> None:
     say_notes(
         f"It raises {tally['raised']} of the {tally['stored']} judged {verdict}."
-        for verdict, tally in result["verdicts"].items()
+        for verdict, tally in verdicts.items()
         if tally["stored"]
     )
     say()

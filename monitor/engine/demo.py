@@ -14,6 +14,7 @@ from monitor.core.records import Record
 from monitor.core.times import SECOND_US
 from monitor.engine.actor import Actor
 from monitor.engine.engine import Engine
+from monitor.engine.services.asset_modelling import NO_MODEL
 from monitor.sources.simulator import PERIOD_US, Fault, FaultKind, SimulatedChannel, Simulator
 from monitor.store.alarms import AlarmFilter
 from monitor.watch.config import WatchConfig
@@ -141,6 +142,9 @@ class Demo:
         """Plain channels learn by themselves. The others are set up as an engineer would do it."""
         engine, plant = self._engine, self._plant
         self._feed_history(1)
+        for asset in engine.fleet.assets():  # the plant is there to show each kind of watch
+            if engine.asset_models.status(asset).learning:
+                engine.asset_models.activate(asset, NO_MODEL, SCRIPT)
         waiting = {watch.name: "waits for its model" for watch in plant.watch if watch.name in self._faultable}
         for name, reason in (plant.unwatched | waiting).items():
             engine.fleet.switch(name, False, SCRIPT, reason)

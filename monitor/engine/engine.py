@@ -1,7 +1,7 @@
 """The engine of one home: the only thing that the API, the command line and the pages talk to."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Self
 
@@ -16,6 +16,8 @@ from monitor.engine.notify.notifier import Notifier
 from monitor.engine.services import backtest, backup, importing
 from monitor.engine.services.alarm_actions import AlarmActions
 from monitor.engine.services.alarm_history import AlarmHistory
+from monitor.engine.services.asset_modelling import AssetModelling
+from monitor.engine.services.backtest import Backtest
 from monitor.engine.services.charts import Charts
 from monitor.engine.services.exports import Exports
 from monitor.engine.services.fleet import Fleet
@@ -28,6 +30,7 @@ from monitor.engine.settings import Settings, load_settings
 from monitor.sources.files import FileReading
 from monitor.sources.source import Clock
 from monitor.store.database import Store
+from monitor.watch.asset.model import FittedAsset
 from monitor.watch.fitted import FittedWatch
 from monitor.watch.selection import Span
 
@@ -57,7 +60,8 @@ class Engine:
         self.alarm_actions = AlarmActions(context)
         self.alarm_history = AlarmHistory(context)
         self.exports = Exports(context)
-        self.models = Modelling(context)
+        self.asset_models = AssetModelling(context)
+        self.models = Modelling(context, self.asset_models)
         self.notifier = Notifier(context)
         self.jobs = Jobs()
         self.authenticator = Authenticator(context, home)
@@ -82,13 +86,26 @@ class Engine:
     def backtest(
         self,
         watch: str,
-        fitted: FittedWatch,
+        fitted: FittedWatch | FittedAsset,
         span: Span | None = None,
         progress: OnProgress | None = None,
         *,
         by: Actor,
-    ) -> backtest.Backtest:
+    ) -> Backtest:
         return backtest.backtest(self._context, watch, fitted, span, progress)
+
+    @needs("configure", "backtest an asset model")
+    def backtest_asset(
+        self,
+        fitted: FittedAsset,
+        judged: Sequence[str],
+        span: Span | None = None,
+        progress: OnProgress | None = None,
+        *,
+        by: Actor,
+    ) -> Backtest:
+        """`judged` are the channels that it is to judge; any other is only an input."""
+        return backtest.backtest_asset(self._context, fitted, judged, span, progress)
 
     @needs("configure", "copy the store")
     def store_copy(self, by: Actor) -> Iterator[bytes]:

@@ -59,15 +59,17 @@ def _open(home: Path, settings: Settings) -> Engine:
 
 
 def warm_kernels(settings: Settings) -> None:
-    """Take a made-up channel from learning to an alarm in a scratch home, so that no sender waits for the compiler."""
-    values = np.random.default_rng(0).normal(size=2 * _WARM_UP_NOMINAL)
-    values[-600:-300] += 5
-    rows = np.arange(len(values))
+    """Take a made-up channel and asset to an alarm in a scratch home, so that no sender waits for the compiler."""
+    rng, rows = np.random.default_rng(0), np.arange(2 * _WARM_UP_NOMINAL)
+    values = rng.normal(size=(3, len(rows))) + np.outer([0, 1, 1], np.repeat(rng.uniform(0, 50, len(rows) // 20), 20))
+    values[:2, -600:-300] += 9
+    names = ("warm-up", "warm-up/heat", "warm-up/load")
     scratch = settings.model_copy(update={"learn_samples": _WARM_UP_NOMINAL, **dict.fromkeys(SOURCE_TYPES, ())})
     try:
         with tempfile.TemporaryDirectory(prefix="biaswatch-") as folder, Engine(Path(folder), scratch) as engine:
             for part in np.split(rows, [_WARM_UP_NOMINAL + 100, _WARM_UP_NOMINAL + 101]):
-                batch = Batch(("warm-up",), np.zeros_like(part), part * SECOND_US, values[part], part >= 0, part)
+                row, channel = np.tile(part, len(names)), np.repeat(np.arange(len(names)), len(part))
+                batch = Batch(names, channel, row * SECOND_US, values[channel, row], row >= 0, np.arange(len(row)))
                 engine.inflow.ingest(batch, "warm-up", "history")
     except (OSError, UnavailableError) as error:
         log.warning("The detectors will be compiled when they are first needed: %s", error)

@@ -45,6 +45,15 @@ class Retention(Record):
         return self
 
 
+class AssetSettings(Record):
+    """How asset models come about and run."""
+
+    learn: bool = True  # a new asset gets its model by itself; else each of its channels learns alone
+    grow: bool = True  # a model takes in new healthy conditions
+    wait: Duration = "10s"  # how long, in the data's time, a row waits for a channel that has not reported
+    most_channels: int = Field(100, ge=2)  # of one model; a fit takes longer than in proportion to them
+
+
 class ServerSettings(Record):
     """Paths are relative to the home."""
 
@@ -91,6 +100,7 @@ class Settings(_WithSources):
     public_url: str | None = None  # the start of links in notifications
     server: ServerSettings = ServerSettings()
     detection: DetectionSettings = DetectionSettings()
+    assets: AssetSettings = AssetSettings()
     retention: Retention = Retention()
     notify: tuple[Route, ...] = ()
 

@@ -123,7 +123,21 @@ MIGRATIONS: tuple[str, ...] = (
     CREATE TABLE arrivals (block BIGINT, channel INTEGER, first_us BIGINT, last_us BIGINT);
     ALTER TABLE watch_states ADD COLUMN block BIGINT DEFAULT 0;
     """
-    + INCIDENT_TABLES,
+    # An asset's id is one that no watch has, so that its state and its nominal samples lie with the watches'.
+    """
+    CREATE TABLE assets (
+        id INTEGER, name TEXT, model INTEGER, note TEXT, wait_us BIGINT, period_us BIGINT, window_from_us BIGINT,
+        unfamiliar_us BIGINT, calm_from_us BIGINT, growing BOOLEAN, refusals INTEGER
+    );
+    CREATE TABLE asset_models (asset INTEGER, version INTEGER, about_json TEXT, fitted_json TEXT);
+    CREATE TABLE notices (
+        asset INTEGER, model INTEGER, channel TEXT, kind TEXT, cause TEXT, start_us BIGINT, end_us BIGINT
+    );
+    CREATE TABLE late_runs (watch INTEGER, first_us BIGINT, last_us BIGINT, samples BIGINT, replays INTEGER);
+    CREATE TABLE withdrawn_alarms (withdrawn_us BIGINT, watch TEXT, alarm_json TEXT);
+    ALTER TABLE watches ADD COLUMN in_asset BOOLEAN DEFAULT false;
+    ALTER TABLE models ADD COLUMN part_json TEXT;
+    """ + INCIDENT_TABLES,
 )
 
 FORMAT_VERSION = len(MIGRATIONS)

@@ -41,6 +41,13 @@ def forget_latest(db: Db, watch: int) -> None:
     db.run("DELETE FROM latest_scores WHERE watch = ?", watch)
 
 
+def forget_after(db: Db, watch: int, time_us: int) -> None:
+    """Delete a watch's scores and expectations after that time, which is to be judged again."""
+    for series in ("scores", "expectations"):
+        for tier in ("new", "sorted", "kept", "coarse"):
+            db.run(f"DELETE FROM {series}_{tier} WHERE watch = ? AND time_us > ?", watch, time_us)
+
+
 def append_expectations(db: Db, expectations: Sequence[Expectations]) -> None:
     if expectations:
         tiers.append(db, "expectations", _joined([vars(part) for part in expectations]))

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from monitor.core.arrays import Floats
+from monitor.core.readings import Readings
 from monitor.store.database import Db
 from monitor.watch.selection import Span
 
@@ -50,6 +51,16 @@ def scores(db: Db, watch: int, span: Span, points: int) -> pd.DataFrame:
 def expectations(db: Db, watch: int, span: Span, points: int) -> pd.DataFrame:
     rows = "SELECT * EXCLUDE watch FROM expectations WHERE watch = ?"
     return _thinned(db, rows, "observed - expected", "about", span, points, watch)
+
+
+def residuals(db: Db, watch: int, span: Span) -> Readings:
+    """Observed less expected of a watch's first channel, whole."""
+    found = db.columns(
+        """SELECT time_us, observed - expected AS value FROM expectations
+        WHERE watch = ? AND about = 0 AND time_us BETWEEN ? AND ? AND isfinite(observed - expected) ORDER BY time_us""",
+        *(watch, span.start_us, span.end_us),
+    )
+    return Readings(found["time_us"], found["value"], np.ones(len(found["value"]), np.bool_))
 
 
 def sparklines(db: Db, since_us: Mapping[int, int], points: int) -> dict[int, Floats]:

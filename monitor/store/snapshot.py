@@ -32,6 +32,10 @@ def inconsistency(db: Db) -> str | None:
         return f'"{name}" should have {expected:,} samples, but has {found:,}'
     orphan = db.value(
         """SELECT name FROM watches w WHERE phase = 'watching' AND (
-            (id, model) NOT IN (SELECT (watch, version) FROM models) OR id NOT IN (SELECT watch FROM watch_states))"""
+            (id, model) NOT IN (SELECT (watch, version) FROM models)
+            OR (NOT in_asset AND id NOT IN (SELECT watch FROM watch_states)))
+        UNION ALL SELECT name FROM assets WHERE model IS NOT NULL AND (
+            (id, model) NOT IN (SELECT (asset, version) FROM asset_models)
+            OR (NOT growing AND id NOT IN (SELECT watch FROM watch_states)))"""
     )
     return None if orphan is None else f'the model or saved state of "{orphan}" is missing'

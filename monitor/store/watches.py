@@ -1,6 +1,6 @@
 """Watches and their saved state."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Literal
@@ -35,6 +35,7 @@ class Watch:
     unusable: int = 0  # how many of the lead's samples learning has passed over
     watched_from_us: int | None = None
     judged_us: int = EARLIEST_US  # earlier models have judged the samples up to here
+    in_asset: bool = False  # its asset's model judges it, or is to once that is fitted
 
     @property
     def config(self) -> WatchConfig:
@@ -65,8 +66,9 @@ def save_watches(db: Db, watches: Sequence[Watch]) -> None:
     db.upsert("watches", "id", columns_of(watches))
 
 
-def load_states(db: Db) -> dict[int, SavedState]:
-    return {saved.watch: saved for saved in db.rows(SavedState, "FROM watch_states")}
+def load_states(db: Db, keys: Collection[int]) -> dict[int, SavedState]:
+    sql = "FROM watch_states WHERE watch IN (SELECT unnest(?::INTEGER[]))"
+    return {saved.watch: saved for saved in db.rows(SavedState, sql, list(keys))}
 
 
 def save_states(db: Db, states: Sequence[SavedState]) -> None:

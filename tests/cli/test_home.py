@@ -62,7 +62,8 @@ def test_an_export_can_be_imported_again(run, pump, name):
 def test_the_manual_names_every_command_and_option():
     manual = (ROOT / "docs" / "command-line.md").read_text("utf-8")
     commands = typer.main.get_command(app).commands
-    flags = {flag for one in commands.values() for option in one.params for flag in option.opts + option.secondary_opts}
+    own = [*commands.values(), *commands["asset"].commands.values()]
+    flags = {flag for one in own for option in one.params for flag in option.opts + option.secondary_opts}
     assert [name for name in commands if f"`{name}" not in manual] == []
     assert set(re.findall(r"(?<![\w-])--[a-z][a-z-]+", manual)) - {"--help"} == {
         flag for flag in flags - {"--browser"} if flag.startswith("--")

@@ -7,7 +7,7 @@ import pytest
 import monitor
 from monitor.core.errors import ConflictError, NotFoundError
 from monitor.engine.actor import LOCAL_USER
-from monitor.engine.live import learning, state
+from monitor.engine.live import learning, learning_data, state
 from monitor.store import samples
 from monitor.watch.config import WatchConfig
 from monitor.watch.fit import request
@@ -83,7 +83,7 @@ def test_results_do_not_depend_on_when_the_fit_was_made(make_site, monkeypatch):
     with monkeypatch.context() as patch:
         patch.setattr(state.LiveState, "learn", lambda *_, **__: None)
         delayed.feed("a", values[:2300])
-    monkeypatch.setattr(learning, "READ_WHOLE", 300)
+    monkeypatch.setattr(learning_data, "READ_WHOLE", 300)
     monkeypatch.setattr(samples, "CHUNK_SAMPLES", 400)
     delayed.feed("a", values[2300:], first=2300)
     assert outcome(delayed, "a") == outcome(prompt, "a")

@@ -12,7 +12,10 @@ from scipy.signal import lfilter
 
 from monitor.engine.actor import LOCAL_USER, Actor
 from monitor.engine.engine import Engine
+from monitor.engine.services.asset_modelling import NO_MODEL
 from monitor.engine.services.backup import write_backup
+from monitor.store.alarms import AlarmFilter
+from monitor.store.notices import NoticeFilter
 from monitor.store.schema import FORMAT_VERSION
 from monitor.watch.config import WatchConfig
 from tests.engine.site import at, batch_of, span
@@ -48,6 +51,24 @@ def rows(first, end):
     return [(name, n, round(values[n], 3)) for n in range(first, end) for name, values in columns.items()]
 
 
+def pump_rows(first, end):
+    """An asset with an asset model, from format 3 on. Its heat is 8 noise sd too high from row 520 to 600."""
+    noise = np.random.RandomState(2).normal(size=(4, ALL_ROWS))
+    load = 20 * np.repeat(noise[0], 10)[:ALL_ROWS]
+    fault = 8.0 * (np.arange(ALL_ROWS) >= 520) * (np.arange(ALL_ROWS) < 600)
+    columns = {"pump/load": load + noise[1], "pump/flow": 2 * load + noise[2], "pump/heat": load + noise[3] + fault}
+    return [(name, n, round(values[n], 3)) for n in range(first, end) for name, values in columns.items()]
+
+
+def asset_contents(engine):
+    incidents = engine.alarm_history.incidents()
+    return {
+        "versions": [[one.version, one.reason, one.recipe.roles] for one in engine.asset_models.versions("pump")],
+        "incidents": [[one.id, one.suspect, one.raised_us, one.suppressed, one.alarms] for one in incidents],
+        "notices": [[one.kind, one.start_us, one.text] for one in engine.asset_models.notices(NoticeFilter())],
+    }
+
+
 def contents(engine):
     """What a user would miss."""
     watches = engine.fleet.watches()
@@ -69,19 +90,27 @@ def contents(engine):
 def make(home):
     (home / "biaswatch.toml").write_text(SETTINGS)
     with Engine(home, clock=lambda: at(ALL_ROWS)) as engine:
-        engine.inflow.ingest(batch_of(rows(0, 450)), "test")
+        engine.inflow.ingest(batch_of(rows(0, 1)), "test")
+        engine.asset_models.activate("rig", NO_MODEL, LOCAL_USER)
+        engine.inflow.ingest(batch_of(rows(1, 450) + pump_rows(0, 450)), "test")
+        candidate = engine.asset_models.fit("pump", roles={"pump/load": "driver"}, by=LOCAL_USER)
+        engine.asset_models.save(candidate, LOCAL_USER, "the load drives")
         for name, fields in WATCHES.items():
             engine.fleet.create(name, WatchConfig.parse(fields), LOCAL_USER, span(0, 399))
         config = engine.fleet.watch("rig/flow").config.changed(density="gce")
         engine.models.save(engine.models.fit("rig/flow", config, by=LOCAL_USER), LOCAL_USER, "a sparser density")
         engine.inflow.ingest(batch_of(rows(450, STORED_ROWS)), "test")
+        engine.inflow.ingest(batch_of(pump_rows(450, STORED_ROWS)), "test")
+        (incident,) = engine.alarm_history.incidents(AlarmFilter(asset="pump"))
+        engine.alarm_actions.shelve_incident(incident.id, LOCAL_USER, "parts ordered", "1d")
         engine.alarm_actions.acknowledge([1], LOCAL_USER, "seen")
         engine.alarm_actions.judge(1, "real-fault", LOCAL_USER)
         engine.alarm_actions.shelve("rig/load", LOCAL_USER, "an input", "1d")
         engine.fleet.set_priority("rig/flow", "high", LOCAL_USER)
         engine.accounts.add_user("ann", "operator", PASSWORD, OWNER)
         write_backup(home, engine.store_copy(LOCAL_USER), FOLDER / f"format-{FORMAT_VERSION}.zip")
-        (FOLDER / f"format-{FORMAT_VERSION}.json").write_text(json.dumps(contents(engine)) + "\n")
+        found = contents(engine) | {"assets": asset_contents(engine)}
+        (FOLDER / f"format-{FORMAT_VERSION}.json").write_text(json.dumps(found) + "\n")
 
 
 if __name__ == "__main__":

@@ -9,7 +9,7 @@ from monitor.engine.services.backup import restore
 from monitor.engine.settings import Settings
 from monitor.store.schema import FORMAT_VERSION
 from tests.engine.site import at, batch_of
-from tests.homes.make import ALL_ROWS, FOLDER, PASSWORD, STORED_ROWS, WATCHES, contents, rows
+from tests.homes.make import ALL_ROWS, FOLDER, PASSWORD, STORED_ROWS, WATCHES, asset_contents, contents, pump_rows, rows
 
 
 @pytest.mark.parametrize("added_detector", [False, True])
@@ -19,13 +19,18 @@ def test_a_home_of_each_format_opens_whole_and_carries_on(version, added_detecto
         monkeypatch.setitem(DETECTORS, "fourth", replace(DETECTORS["glr"], name="fourth"))
     restore(FOLDER / f"format-{version}.zip", tmp_path)
     with Engine(tmp_path, clock=lambda: at(ALL_ROWS)) as engine:
-        assert contents(engine) == json.loads((FOLDER / f"format-{version}.json").read_text())
+        assert contents(engine) | ({"assets": asset_contents(engine)} if version >= 3 else {}) == json.loads(
+            (FOLDER / f"format-{version}.json").read_text()
+        )
         assert engine.authenticator.sign_in("ann", PASSWORD, "127.0.0.1")
         active = [alarm for alarm in engine.alarm_history.alarms() if alarm.active]
         assert {alarm.watch for alarm in active} >= {"rig/flow", *WATCHES}
 
         receipt = engine.inflow.ingest(batch_of(rows(0, ALL_ROWS)), "test")
         assert (receipt.duplicates, receipt.rejected) == (4 * STORED_ROWS, ())
+        if version >= 3:
+            engine.inflow.ingest(batch_of(pump_rows(STORED_ROWS, ALL_ROWS)), "test")
+        assert engine.asset_models.status("rig").model is None
         # Only a watch that has kept its state can end the alarm that it had raised.
         ended = engine.alarm_history.find(alarm.id for alarm in active).values()
         assert all(at(600) <= alarm.cleared_us < at(ALL_ROWS) for alarm in ended)

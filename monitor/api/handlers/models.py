@@ -12,9 +12,9 @@ from monitor.api.wire import OfWatch, Range, Shown, ShownRange, Time, taken_from
 from monitor.core.errors import ConflictError, InputError
 from monitor.core.records import Record
 from monitor.engine.context import OnProgress
+from monitor.engine.services import backtest as backtests
 from monitor.engine.services.modelling import Candidate
-from monitor.watch.fitted import FittedWatch
-from monitor.watch.selection import Selection, Span
+from monitor.watch.selection import Selection
 
 MOST_RANGES = 200
 
@@ -169,32 +169,26 @@ def backtest(call: Call) -> object:
 
     def task(progress: OnProgress) -> Comparison:
         numbered = {"active": active, "candidate": asked.version}
-        models = {role: engine.models.version(watch.name, n).fitted for role, n in numbered.items() if n is not None}
+        stored = {role: engine.models.version(watch.name, n) for role, n in numbered.items() if n is not None}
+        models = {role: engine.models.runnable(model) for role, model in stored.items()}
         if refit:
-            models["candidate"] = _candidate(call, asked).fitted
+            models["candidate"] = _candidate(call, asked).runnable
         done: dict[str, Backtest] = {}
         for role, fitted in models.items():
-            done[role] = _backtest(
-                call,
-                watch.name,
-                numbered[role],
-                fitted,
-                span,
-                lambda share: progress((len(done) + share) / len(models)),
+            found = engine.backtest(
+                watch.name, fitted, span, lambda share: progress((len(done) + share) / len(models)), by=call.by
             )
+            done[role] = backtest_fields(call, numbered[role], found)
         return Comparison(active=done.get("active"), candidate=done.get("candidate"))
 
     return call.long(task)
 
 
-def _backtest(
-    call: Call, watch: str, version: int | None, fitted: FittedWatch, span: Span, progress: OnProgress
-) -> Backtest:
-    found = call.engine.backtest(watch, fitted, span, progress, by=call.by)
+def backtest_fields(call: Call, version: int | None, found: backtests.Backtest) -> Backtest:
     tallies = {verdict: found.tally(verdict) for verdict in get_args(Verdict)}
     return Backtest(
-        start=span.start_us,
-        end=span.end_us,
+        start=found.span.start_us,
+        end=found.span.end_us,
         version=version,
         samples=found.samples,
         alarms=[JudgedAlarm.worded(alarm, call.engine.settings.zone) for alarm in found.alarms],

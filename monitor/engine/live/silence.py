@@ -10,6 +10,7 @@ import numpy as np
 from monitor.core.arrays import Ints
 from monitor.core.times import SECOND_US
 from monitor.engine.live.channels import LiveChannels
+from monitor.nominal.sensor.profile import SensorProfile
 from monitor.watch.fitted import FittedWatch
 
 FEWEST_SAMPLES = 10  # fewer show no habit
@@ -32,7 +33,7 @@ def note_arrivals(
     live_channels.arrived_us[channels] = now_us
 
 
-def stale_after_us(fitted: FittedWatch) -> int:
+def stale_after_us(fitted: FittedWatch | SensorProfile) -> int:
     return int(max(2 * fitted.longest_gap_s, PERIODS_ALLOWED * fitted.period_s) * SECOND_US)
 
 

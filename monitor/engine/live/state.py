@@ -5,10 +5,14 @@ from collections.abc import Callable, Sequence
 from monitor.alarms.episode import Episode
 from monitor.alarms.kinds import STALE
 from monitor.core.block import Block, run_starts
+from monitor.core.errors import InputError
 from monitor.core.readings import Readings
 from monitor.core.times import SECOND_US, duration_us
 from monitor.engine.actor import SYSTEM
 from monitor.engine.live.alarms import LiveAlarms
+from monitor.engine.live.asset_learning import AssetLearner
+from monitor.engine.live.asset_versions import AssetVersions
+from monitor.engine.live.assets import LiveAssets
 from monitor.engine.live.channels import LiveChannels
 from monitor.engine.live.deduplication import SampleColumns, deduplicate
 from monitor.engine.live.learning import Learner
@@ -33,14 +37,18 @@ class LiveState:
         self.channels = LiveChannels(db)
         self.alarms = LiveAlarms(db, self.channels, settings)
         self.watches = LiveWatches(db, self.channels, self.alarms, settings, on_progress)
+        self.assets = LiveAssets(db, self.channels, self.watches, self.alarms, settings)
+        self.watches.resume(db)
+        self.asset_versions = AssetVersions(self.channels, self.watches, self.assets)
         self._quality = LearningQuality(self.channels, self.watches, self.alarms)
-        self._learner = Learner(self.channels, self.watches, settings)
+        for_assets = AssetLearner(self.channels, self.watches, self.assets, self.asset_versions, settings)
+        self._learner = Learner(self.channels, self.watches, for_assets, settings)
 
     def ingest(self, db: Db, batches: Sequence[Batch], source: str, feed: Feed, now_us: int) -> list[Receipt]:
         ahead_us = max(duration_us(self.settings.max_ahead), HISTORY_AHEAD_US if feed == "history" else 0)
         known = len(self.channels.names)
         intake = deduplicate(db, self.channels, batches, now_us, ahead_us, self.settings.most_channels)
-        self.watch_channels(self.channels.names[known:])
+        self._watch_channels(self.channels.names[known:])
         refusals = [one for receipt in intake.receipts for one in receipt.rejected[: samples.KEPT_REJECTIONS]]
         samples.log_rejections(
             db, [samples.RejectedSample(now_us, source, r.channel, r.index, r.reason) for r in refusals]
@@ -54,13 +62,21 @@ class LiveState:
             self.learn(db, now_us, inline=True)
         return intake.receipts
 
-    def watch_channels(self, names: Sequence[str]) -> None:
+    def add_channels(self, names: Sequence[str]) -> None:
+        """Make those of these channels that are new, before they have a sample."""
+        new = [name for name in names if name not in self.channels.ids]
+        if len(self.channels.names) + len(new) > (limit := self.settings.most_channels):
+            raise InputError(f"that would add {len(new):,} channels; the limit (most_channels) is {limit:,} in all")
+        self.channels.register(new)
+        self._watch_channels(new)
+
+    def _watch_channels(self, names: Sequence[str]) -> None:
         """Give each new channel its own watch."""
         for name in names:
             config = WatchConfig(channels=(name,), **dict(self.settings.detection))
             while name in self.watches.ids:
                 name += " (channel)"
-            self.watches.add(name, config, retry_at=self.settings.learn_samples)
+            self.assets.add_channel(self.watches.add(name, config, retry_at=self.settings.learn_samples))
 
     def _judge(self, db: Db, fresh: SampleColumns, feed: Feed, now_us: int) -> None:
         if not len(fresh.channel):
@@ -75,14 +91,18 @@ class LiveState:
                 self.alarms.put(self.alarms.stale[name].clear(now_us))
         block = Block(names, starts, Readings(fresh.time_us, fresh.value, fresh.good))
         self._quality.note(block, channels, live=feed != "history")
-        self.watches.advance(db, block, channels, None if feed == "history" else now_us)
+        result, recorded_us = self.watches.advance(block), None if feed == "history" else now_us
+        self.assets.record(db, result, block, recorded_us)
+        self.watches.record(db, result, block, channels, recorded_us)
 
     def learn(self, db: Db, now_us: int, inline: bool = False) -> None:
+        self.assets.settle(db, now_us)
+        self.assets.judge_late(db, now_us)
         self._learner.learn(db, now_us, inline)
 
     @property
     def behind(self) -> bool:
-        return self._learner.behind
+        return self._learner.behind or self.assets.behind
 
     def tick(self, db: Db, now_us: int) -> None:
         """Raises the alarms and ends the shelvings that depend on the clock, and not on a sample."""
@@ -112,9 +132,12 @@ class LiveState:
     @property
     def changed(self) -> bool:
         """Whether it holds anything that the store does not."""
-        return self.channels.changed or self.watches.changed or self.alarms.changed
+        return self.channels.changed or self.watches.changed or self.assets.changed or self.alarms.changed
 
     def flush(self, db: Db, now_us: int) -> None:
+        if self.assets.unsettled:
+            self.learn(db, now_us, inline=True)
         self.channels.flush(db)
+        self.assets.flush(db)
         self.watches.flush(db)
         self.alarms.flush(db, now_us)

@@ -2,12 +2,12 @@
 
 A watch saves its state only now and then. After a restart it is fed the stored samples that came since, in the blocks
 that they came in if it reads several channels. That brings it to exactly where it was; their scores and alarms were
-committed the first time.
+committed the first time. Asset models run in the same set, under keys that no watch has; assets.py starts them.
 """
 
 import logging
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -29,10 +29,11 @@ from monitor.store import models, samples, scores, watches
 from monitor.store.database import Db
 from monitor.store.models import ModelVersion
 from monitor.store.watches import SavedState, Watch
+from monitor.watch.asset.model import AssetWatch
 from monitor.watch.config import WatchConfig
 from monitor.watch.fitted import FittedWatch
 from monitor.watch.replay import replay
-from monitor.watch.results import StepResult
+from monitor.watch.results import Scores, StepResult
 from monitor.watch.routing import Start
 from monitor.watch.watch_set import WatchSet
 
@@ -63,25 +64,37 @@ class LiveWatches:
         self.learning: set[int] = set()
         self.readers: defaultdict[int, set[int]] = defaultdict(set)  # of each channel, unless switched off
         self.stale_after_us: dict[int, int] = {}  # by channel
+        self.of_asset: dict[str, list[int]] = {}
+        self.next_key = 0
+        self.assets_to_restart: set[str] = set()  # whose models have gained or lost a channel to judge
+        self.failed_assets: dict[int, tuple[str, int]] = {}  # why, and up to when each has judged
+        self._asset_keys: dict[int, int] = {}  # for each watch that a running asset model judges
+        self._judged_by: dict[int, list[int]] = {}  # the same, the other way round
         self._alarming: dict[int, str] = {}  # the detector that raises each watch's alarms
         self._arrivals = ArrivalOrder(db)  # holds the running watches that read several channels
         self._changed: set[int] = set()
         self._unsaved: set[int] = set()
         for watch in watches.load_watches(db):
             self._index(watch)
-        self._resume(db)
 
     def named(self, name: str) -> Watch:
         if name not in self.ids:
             raise NotFoundError(f'there is no watch named "{name}"')
         return self.by_id[self.ids[name]]
 
+    def named_in(self, asset: str) -> list[Watch]:
+        return [self.by_id[key] for key in self.of_asset.get(asset, ())]
+
+    def take_key(self) -> int:
+        self.next_key += 1
+        return self.next_key - 1
+
     def members(self, watch: Watch) -> dict[str, int]:
         return {name: self._channels.ids[name] for name in watch.config.members}
 
     def add(self, name: str, config: WatchConfig, **fields: Any) -> Watch:
         lead, *_ = (self._channels.id_of(member) for member in config.members)
-        watch = Watch(len(self.by_id), name, asset_of(name), lead, config.model_dump_json())
+        watch = Watch(self.take_key(), name, asset_of(name), lead, config.model_dump_json())
         return self.update(watch, **fields)
 
     def update(self, watch: Watch, **fields: Any) -> Watch:
@@ -94,6 +107,9 @@ class LiveWatches:
         return watch
 
     def _index(self, watch: Watch) -> None:
+        if watch.id not in self.by_id:
+            self.of_asset.setdefault(watch.asset, []).append(watch.id)
+            self.next_key = max(self.next_key, watch.id + 1)
         self.by_id[watch.id] = watch
         self.ids[watch.name] = watch.id
         members = self.members(watch)
@@ -102,10 +118,11 @@ class LiveWatches:
             for channel in members.values():
                 self.readers[channel].add(watch.id)
 
-    def _resume(self, db: Db) -> None:
-        states = watches.load_states(db)
-        behind = {}
-        for key, fitted_json in models.active_fits(db).items():
+    def resume(self, db: Db) -> None:
+        """Bring all that runs to where it was. Call it once the asset models have been put."""
+        fits, behind = models.active_fits(db), {}
+        states = watches.load_states(db, fits)
+        for key, fitted_json in fits.items():
             try:
                 self._put(self.by_id[key], FittedWatch.model_validate_json(fitted_json), states[key])
             except Exception as error:
@@ -113,12 +130,15 @@ class LiveWatches:
                 continue
             if key not in self._arrivals and states[key].through_us < self._channels.last_us[self.by_id[key].lead]:
                 behind[key] = Start(states[key].through_us, fresh=False)
-        for result in self._replay(db, behind, samples.LATEST_US, late=False):
+        for result in self.replay(db, behind, samples.LATEST_US, late=False):
             for key in result.failures:  # all that is replayed here has been judged
                 self.update(self.by_id[key], judged_us=int(self._channels.last_us[self.by_id[key].lead]))
         for block, keys in self._arrivals.missed(db, self._channels.names):
             for key, reason in self._running.advance(block, keys).failures.items():
-                self.fail(key, reason)
+                if key in self.by_id:
+                    self.fail(key, reason)
+                else:
+                    self.failed_assets[key] = reason, self._last_us(key)
             self._note_progress()
 
     def _put(self, watch: Watch, fitted: FittedWatch, saved: SavedState | None = None) -> None:
@@ -128,6 +148,29 @@ class LiveWatches:
         self._alarming[watch.id] = fitted.alarming.detector
         self.stale_after_us[watch.lead] = stale_after_us(fitted)
 
+    def put_asset(self, key: int, asset: AssetWatch, saved: SavedState | None) -> None:
+        self._running.put(key, asset, saved.state if saved else None)
+        channels = [self._channels.ids[name] for name in asset.members]
+        self._arrivals.add(key, channels, saved.block if saved else self._arrivals.block)
+        self._judged_by[key], first_views, profiles = [], asset.model.first_views, asset.model.profiles
+        for n, watch in enumerate(asset.watches):
+            if watch is not None:
+                self._judged_by[key].append(watch)
+                self._asset_keys[watch] = key
+                self.stale_after_us[channels[n]] = stale_after_us(profiles[n].habits)
+                if n in first_views:
+                    self._alarming[watch] = asset.model.views[first_views[n]].watch.alarming.detector
+
+    def remove_asset(self, key: int) -> None:
+        self._running.remove(key)
+        self._arrivals.remove(key)
+        for watch in self._judged_by.pop(key, ()):
+            del self._asset_keys[watch]
+
+    def _last_us(self, asset: int) -> int:
+        leads = [self.by_id[key].lead for key in self._judged_by[asset]]
+        return int(self._channels.last_us[leads].max(initial=samples.EARLIEST_US))
+
     def fail(self, key: int, reason: str, **fields: Any) -> None:
         log.error("Watch %r has stopped: %s", self.by_id[key].name, reason)
         self.halt(self.by_id[key], phase="failed", note=f"This watch has stopped: {reason}", **fields)
@@ -136,6 +179,8 @@ class LiveWatches:
         """Take a watch out of the running set. Its alarms stay as they are."""
         self._running.remove(watch.id)
         self._arrivals.remove(watch.id)
+        if watch.id in self._asset_keys:
+            self.assets_to_restart.add(watch.asset)
         if watch.phase == "watching":
             fields.setdefault("judged_us", int(self._channels.last_us[watch.lead]))
         return self.update(watch, **fields)
@@ -144,10 +189,14 @@ class LiveWatches:
         """Put models to work, and have them judge the stored samples that no earlier model has."""
         starts = {}
         for model in versions:
+            if model.asset_version is not None:  # the watch is switched on again, and its asset's model is to judge it
+                self.assets_to_restart.add(self.update(self.by_id[model.watch], phase="learning", note="").asset)
+                continue
             watch = self.halt(
                 self.by_id[model.watch],
                 phase="watching",
                 note="",
+                in_asset=False,
                 model=model.version,
                 config_json=model.fitted.config.model_dump_json(),
             )
@@ -171,8 +220,8 @@ class LiveWatches:
             if self.by_id[key].judged_us == samples.EARLIEST_US
             and any(not alarm.traits.outlives_model for alarm in self._alarms.active(self.by_id[key].name))
         }
-        for result in self._replay(db, starts, samples.LATEST_US):
-            self._record(db, result)
+        for result in self.replay(db, starts, samples.LATEST_US):
+            self.record_series(db, result)
             for episode in result.episodes:
                 if episode.watch in inherited:
                     inherited[episode.watch][episode.kind, episode.channel, episode.raised_us] = episode
@@ -186,9 +235,8 @@ class LiveWatches:
         """Run a new model silently over what was already judged, so that a fault that is still there stays an alarm."""
         scores.forget_latest(db, watch.id)
         seen: dict[tuple[str, str, int], Episode] = {}
-        for result in self._replay(db, {watch.id: start} if start.after_us <= watch.judged_us else {}, watch.judged_us):
-            self._record(db, StepResult(pauses=result.pauses))
-            scores.save_latest(db, result.scores, self._alarming)
+        for result in self.replay(db, {watch.id: start} if start.after_us <= watch.judged_us else {}, watch.judged_us):
+            self.record_series(db, StepResult(pauses=result.pauses), latest=result.scores)
             seen |= {(episode.kind, episode.channel, episode.raised_us): episode for episode in result.episodes}
         active = [episode for episode in seen.values() if episode.cleared_us is None]
         if watch.id in self._running:  # a model that has failed has not shown that any fault is gone
@@ -205,11 +253,11 @@ class LiveWatches:
         news = episode.cleared_us is None or episode.raised_us > now_us - RECENT_US
         self._alarms.record(episode, watch, now_us if news and self._channels.arrived_us[watch.lead] else None)
 
-    def _replay(self, db: Db, starts: Mapping[int, Start], through_us: int, late: bool = True) -> Iterator[StepResult]:
+    def replay(self, db: Db, starts: Mapping[int, Start], through_us: int, late: bool = True) -> Iterator[StepResult]:
         """Feeds each watch the stored samples from its own start."""
         cursors: dict[int, int] = {}
         for key, start in starts.items():
-            members = list(self.members(self.by_id[key]).values())
+            members = [self._channels.ids[name] for name in self._running.members(key)]
             own = samples.starting_cursors(db, members, start.after_us) if start.fresh else {}
             for channel in members:
                 if self._channels.last_us[channel] > (time_us := own.get(channel, start.after_us)):
@@ -230,52 +278,62 @@ class LiveWatches:
     def _stop_failed(self, result: StepResult, block: Block, starts: Mapping[int, Start]) -> None:
         for key, reason in result.failures.items():
             # It has judged nothing in this block, so that is where a retry starts.
+            if key not in self.by_id:
+                names = [name for own in self._judged_by[key] if (name := self.by_id[own].name) in block]
+                first_us = min((int(block[name].time_us[0]) for name in names), default=self._last_us(key) + 1)
+                self.failed_assets[key] = reason, max(first_us - 1, starts.get(key, Start(first_us - 1)).after_us)
+                continue
             watch = self.by_id[key]
             time_us = block.get(self._channels.names[watch.lead], Readings.empty()).time_us
             time_us = time_us[time_us > starts[key].after_us] if key in starts else time_us
             unjudged = {"judged_us": max(watch.judged_us, int(time_us[0]) - 1)} if len(time_us) else {}
             self.fail(key, reason, **unjudged)
 
-    def advance(self, db: Db, block: Block, channels: Ints, recorded_us: int | None) -> None:
-        """Judge new samples. `channels` are the ids of the block's names."""
+    def advance(self, block: Block) -> StepResult:
+        """Judge new samples. The result is then to be recorded."""
         result = self._running.advance(block)
         self._stop_failed(result, block, {})
-        self._record(db, result)
+        return result
+
+    def record(self, db: Db, result: StepResult, block: Block, channels: Ints, recorded_us: int | None) -> None:
+        """`channels` are the ids of the block's names."""
+        self.record_series(db, result)
         for episode in result.episodes:
             self._alarms.record(episode, self.by_id[episode.watch], recorded_us)
         # Offset by the id, so that channels that tick together do not all save together.
         count, new = self._channels.samples[channels] + channels, np.diff(block.starts)
         due = count // SAVE_EVERY_SAMPLES != (count - new) // SAVE_EVERY_SAMPLES
         for channel, many in zip(channels[due].tolist(), new[due] >= SAVE_EVERY_SAMPLES, strict=True):
-            self._unsaved.update(key for key in self.readers[channel] if many or key not in self._arrivals)
+            self.save(k for k in self.readers[channel] if many or not (k in self._arrivals or k in self._asset_keys))
         self._unsaved.update(self._arrivals.log(db, block, channels))
 
-    def _record(self, db: Db, result: StepResult) -> None:
+    def record_series(self, db: Db, result: StepResult, latest: Sequence[Scores] | None = None) -> None:
+        """Store the scores, expectations and pauses. `latest` is for lists, if not the same scores."""
         scores.append_scores(db, result.scores)
-        scores.save_latest(db, result.scores, self._alarming)
+        scores.save_latest(db, result.scores if latest is None else latest, self._alarming)
         scores.append_expectations(db, result.expectations)
         for key, reason in result.pauses.items():
             if self.by_id[key].phase == "watching" and self.by_id[key].note != (reason or ""):
                 self.update(self.by_id[key], note=reason or "")
 
     def save(self, keys: Iterable[int]) -> None:
-        self._unsaved.update(keys)
+        self._unsaved.update(self._asset_keys.get(key, key) for key in keys)
 
     def save_all(self) -> None:
-        self.save(self.by_id)
+        self.save([*self.by_id, *self._judged_by])
 
     @property
     def changed(self) -> bool:
         return bool(self._changed or self._unsaved)
 
     def flush(self, db: Db) -> None:
-        running = [self.by_id[key] for key in self._unsaved if key in self._running]
-        last_us, block = self._channels.last_us, self._arrivals.block
-        watches.save_states(
-            db, [SavedState(w.id, int(last_us[w.lead]), self._running.save(w.id), block) for w in running]
-        )
-        for watch in running:
-            self._arrivals.note_saved(watch.id)
+        states = []
+        for key in self._unsaved:
+            if key in self._running:
+                through_us = int(self._channels.last_us[self.by_id[key].lead]) if key in self.by_id else 0
+                states.append(SavedState(key, through_us, self._running.save(key), self._arrivals.block))
+                self._arrivals.note_saved(key)
+        watches.save_states(db, states)
         watches.save_watches(db, [self.by_id[key] for key in sorted(self._changed)])
         self._unsaved.clear()
         self._changed.clear()

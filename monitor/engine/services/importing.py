@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from monitor.core.errors import InputError
 from monitor.engine.actor import Actor
 from monitor.engine.context import Context, OnProgress
-from monitor.engine.live.learning import NEVER
+from monitor.engine.live.learning_data import NEVER
 from monitor.engine.live.state import LiveState
 from monitor.engine.services.inflow import Inflow
 from monitor.engine.settings import FEWEST_NOMINAL_SAMPLES
@@ -99,13 +99,10 @@ def import_file(
 
 def _hold(live: LiveState, spans: dict[str, Span]) -> list[str]:
     """Keep these channels from learning until all of their nominal rows are in."""
-    new = [name for name in spans if name not in live.channels.ids]
-    if len(live.channels.names) + len(new) > (limit := live.settings.most_channels):
-        raise InputError(f"the file would add {len(new):,} channels; the limit (most_channels) is {limit:,} in all")
-    live.channels.register(new)
-    live.watch_channels(new)
+    live.add_channels(list(spans))
     note = "It waits for an import to finish. If that broke off, import the file again."
     held = [name for name in spans if live.watches.ids.get(name) in live.watches.learning]
+    held = [name for name in held if live.watches.named(name).model is None]  # and not waiting for its asset to grow
     for name in held:
         chosen = {"learn_from_us": spans[name].start_us, "learn_until_us": spans[name].end_us}
         live.watches.update(live.watches.named(name), retry_at=NEVER, note=note, **chosen)

@@ -1,31 +1,33 @@
 """Refitting: candidates, versions, activation and roll-back. Fits run on the caller's thread, never the writer's."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import get_args
 
-from monitor.alarms.finding import finding
-from monitor.alarms.kinds import kinds_with
 from monitor.core.arrays import Floats
 from monitor.core.errors import BiaswatchError, ConflictError, InputError, NotFoundError
 from monitor.core.readings import Readings, ReadingsByChannel
 from monitor.density.fit import DensityKind
 from monitor.engine.actor import Actor, needs
+from monitor.engine.assets.fits import AssetFit, fit_channel, suits_asset, with_channel_of
+from monitor.engine.assets.trial import residuals_of, run_over
 from monitor.engine.context import Context, OnProgress, channels_named, watch_named
 from monitor.engine.live.state import LiveState
 from monitor.engine.services.alarm_actions import alarms_numbered, checked_note
+from monitor.engine.services.asset_modelling import AssetModelling, version_of
+from monitor.engine.services.nominal_ranges import alarms_within, count_within, selected, stored_nominal
+from monitor.engine.services.nominal_ranges import check_nominal_size as check_nominal_size
 from monitor.sources.batch import check_name
-from monitor.store import alarms, models, samples, watches
+from monitor.store import assets, models, samples, series, watches
 from monitor.store.alarms import AlarmFilter
 from monitor.store.database import Db
 from monitor.store.models import ModelVersion
 from monitor.store.watches import Watch
+from monitor.watch.asset.model import FittedAsset
 from monitor.watch.config import WatchConfig
 from monitor.watch.fit.fitting import fit_watch, innovations
 from monitor.watch.fitted import FittedWatch
 from monitor.watch.selection import Selection, Span
-
-WARNED_ALARMS = 5
 
 
 @dataclass(frozen=True)
@@ -38,6 +40,18 @@ class Candidate:
     nominal: ReadingsByChannel
     replacing: int | None  # the version that was active when it was fitted
     warnings: tuple[str, ...]  # of alarms inside the nominal range
+    # For a channel of an asset model: that model with this channel refitted, and the version that it was made from.
+    asset_fit: AssetFit | None = None
+    asset_version: int | None = None
+
+    @property
+    def runnable(self) -> FittedWatch | FittedAsset:
+        """What a backtest runs."""
+        return self.asset_fit.fitted if self.asset_fit else self.fitted
+
+    def innovations(self) -> Floats:
+        """What `fitted.mixture` describes, for its nominal data; shape (n, d)."""
+        return _innovations(self.fitted, self.runnable, self.nominal)
 
 
 def version_numbered(db: Db, watch: Watch, version: int) -> ModelVersion:
@@ -47,8 +61,8 @@ def version_numbered(db: Db, watch: Watch, version: int) -> ModelVersion:
 
 
 class Modelling:
-    def __init__(self, context: Context) -> None:
-        self._context = context
+    def __init__(self, context: Context, asset_models: AssetModelling) -> None:
+        self._context, self._asset_models = context, asset_models
 
     def versions(self, watch: str) -> list[ModelVersion]:
         """Newest first."""
@@ -59,45 +73,75 @@ class Modelling:
         with self._context.read() as db:
             return version_numbered(db, watch_named(db, watch), version)
 
+    def runnable(self, model: ModelVersion) -> FittedWatch | FittedAsset:
+        """What a backtest runs: for a channel's part of an asset model, the whole of that."""
+        if model.asset_version is None:
+            return model.fitted
+        with self._context.read() as db:
+            return assets.fitted_model(db, _asset_key(db, model), model.asset_version)
+
     def nominal(self, watch: str, version: int) -> ReadingsByChannel:
         """The data that a version was fitted on."""
         with self._context.read() as db:
-            return _nominal_of(db, version_numbered(db, watch_named(db, watch), version))
+            model = version_numbered(db, watch_named(db, watch), version)
+            return _nominal_of(db, model, model.fitted.config.members)
 
-    def innovations(self, fitted: FittedWatch, span: Span) -> Floats:
-        """What `fitted.mixture` describes, for the stored samples of a stretch; shape (n, d)."""
+    def nominal_innovations(self, model: ModelVersion) -> Floats:
+        """What `model.fitted.mixture` describes, for the data that it was fitted on; shape (n, d)."""
+        runnable = self.runnable(model)
         with self._context.read() as db:
-            readings = self._selected(db, fitted.config, Selection(include=(span,)))
-        return innovations(fitted, readings)
+            names = tuple(runnable.names) if isinstance(runnable, FittedAsset) else runnable.config.members
+            nominal = _nominal_of(db, model, names)
+        return _innovations(model.fitted, runnable, nominal)
+
+    def innovations(self, model: ModelVersion, span: Span) -> Floats:
+        """The same for the stored samples of a stretch."""
+        with self._context.read() as db:
+            if model.asset_version is None:
+                readings = self._selected(db, model.fitted.config.members, Selection(include=(span,)))
+            else:
+                readings = {model.fitted.config.channels[0]: series.residuals(db, model.watch, span)}
+        return innovations(model.fitted, readings)
 
     def alarms_within(self, selection: Selection, among: AlarmFilter) -> tuple[str, ...]:
         """Warnings of the alarms that a fit on `selection` would take for normal."""
         with self._context.read() as db:
-            return self._alarms_within(db, among, selection)
+            return alarms_within(db, among, selection, self._context.settings.zone)
 
     def count(self, channel: str, selection: Selection) -> int:
         """How many of a channel's samples are selected."""
         with self._context.read() as db:
-            return _count(db, channels_named(db, (channel,))[channel].id, selection.spans())
+            return count_within(db, channels_named(db, (channel,))[channel].id, selection.spans())
 
     @needs("configure", "fit a model")
     def fit(
         self, watch: str, config: WatchConfig | None = None, selection: Selection | None = None, *, by: Actor
     ) -> Candidate:
-        """What is left out is taken from the active model. With both given, `watch` may be a new name."""
+        """What is left out is taken from the active model. With both given, `watch` may be a new name.
+
+        A channel of an asset model is refitted within that, unless its settings are more than that can honour.
+        """
+        zone = self._context.settings.zone
         with self._context.read() as db:
             found = watches.find_watch(db, watch) if config and selection else watch_named(db, watch)
             active = version_numbered(db, found, found.model) if found and found.model else None
             config = _config_for(found, config)
-            if selection is None and active and set(config.members) == set(active.fitted.config.members):
-                selection, nominal = active.selection, _nominal_of(db, active)
-            elif selection := selection or (active.selection if active else None):
-                nominal = self._selected(db, config, selection)
-            else:
+            asset = assets.find_asset(db, found.asset) if found and found.in_asset and suits_asset(config) else None
+            about = version_of(db, asset.name, asset.model) if asset and asset.model else None
+            whole = assets.fitted_model(db, about.asset, about.version) if about else None
+            names, nominal = tuple(whole.names) if whole else config.members, None
+            if selection is None and active and (whole or set(names) == set(active.fitted.config.members)):
+                nominal = _nominal_of(db, active, names)
+            if (selection := selection or (active.selection if active else None)) is None:
                 raise InputError(f'"{watch}" has no model yet; choose the range in which it was healthy')
-            warnings = self._alarms_within(db, AlarmFilter(watch=watch), selection)
-        fitted = fit_watch(config, nominal)
-        return Candidate(check_name(watch), fitted, selection, nominal, active.version if active else None, warnings)
+            if not (nominal and len(nominal[config.channels[0]])):  # a model that was fitted elsewhere has none
+                nominal = self._selected(db, names, selection, held=not whole)
+            warnings = alarms_within(db, AlarmFilter(watch=watch), selection, zone)
+        known = selection, nominal, active.version if active else None, warnings
+        if about and whole:
+            fit = fit_channel(whole, about.recipe, config, nominal, selection, zone)
+            return Candidate(watch, fit.parts[watch], *known, fit, about.version)
+        return Candidate(check_name(watch), fit_watch(config, nominal), *known)
 
     @needs("configure", "compare densities")
     def compare(
@@ -116,7 +160,7 @@ class Modelling:
         for kind in kinds:
             varied = config.changed(density=kind)
             try:
-                if first:
+                if first and not first.asset_fit:
                     outcomes[kind] = replace(first, fitted=fit_watch(varied, first.nominal))
                 else:
                     outcomes[kind] = first = self.fit(watch, varied, selection, by=by)
@@ -140,15 +184,8 @@ class Modelling:
             _config_for(watch, candidate.fitted.config)
             if activate:
                 _check_still_active(watch, candidate.replacing)
-            end_us = int(candidate.nominal[candidate.fitted.config.channels[0]].time_us[-1])
-            version = models.next_versions(db, [watch.id])[watch.id]
-            model = ModelVersion(
-                watch.id, version, now_us, by.name, reason, candidate.selection, end_us, candidate.fitted
-            )
-            models.add_models(
-                db, [(model, {live.channels.ids[name]: part for name, part in candidate.nominal.items()})]
-            )
-            live.alarms.log(now_us, by, f"fit version {version}", watch.name, reason)
+            model = _add_part(live, db, now_us, candidate, by, reason) or _add(live, db, now_us, candidate, by, reason)
+            live.alarms.log(now_us, by, f"fit version {model.version}", watch.name, reason)
             if activate:
                 _activate(live, db, now_us, model, by, reason)
             return model
@@ -173,13 +210,18 @@ class Modelling:
     def refit_asset(
         self, asset: str, selection: Selection, by: Actor, reason: str = "", progress: OnProgress | None = None
     ) -> dict[str, Candidate | BiaswatchError]:
-        """Refit and activate each watch of an asset that is not off. One that cannot be fitted costs no other."""
+        """Refit and activate an asset's model, and each other watch of it that is not off.
+
+        The same goes for the assets below it. One that cannot be fitted costs no other.
+        """
         with self._context.read() as db:
-            names = [watch.name for watch in watches.watches_of_asset(db, asset) if watch.phase != "off"]
-        if not names:
+            found = [watch for watch in watches.watches_of_asset(db, asset) if watch.phase != "off"]
+        if not (names := [watch.name for watch in found]):
             raise NotFoundError(f'there is no asset named "{asset}" with a watch that is on')
         outcomes: dict[str, Candidate | BiaswatchError] = {}
-        for name in names:
+        for own in sorted({watch.asset for watch in found if watch.in_asset}):
+            outcomes |= self._refit_model(own, [watch for watch in found if watch.asset == own], selection, by, reason)
+        for name in [name for name in names if name not in outcomes]:
             try:
                 outcomes[name] = candidate = self.fit(name, selection=selection, by=by)
                 self.save(candidate, by, reason)
@@ -187,7 +229,30 @@ class Modelling:
                 outcomes[name] = error
             if progress:
                 progress(len(outcomes) / len(names))
-        return outcomes
+        return {name: outcomes[name] for name in names}
+
+    def _refit_model(
+        self, asset: str, own: Sequence[Watch], selection: Selection, by: Actor, reason: str
+    ) -> dict[str, Candidate | BiaswatchError]:
+        """The outcome for each of these watches that the asset's model judges."""
+        try:
+            fit = (candidate := self._asset_models.fit(asset, selection, by=by)).fit
+            self._asset_models.save(candidate, by, reason)
+        except BiaswatchError as error:
+            return {watch.name: error for watch in own if watch.in_asset}
+        return {
+            w.name: Candidate(
+                w.name,
+                fit.parts[w.name],
+                selection,
+                fit.nominal,
+                w.model,
+                self.alarms_within(selection, AlarmFilter(watch=w.name)),
+                fit,
+            )
+            for w in own
+            if w.name in fit.parts
+        }
 
     @needs("configure", "accept a shift as the new normal")
     def accept_as_normal(self, alarm_id: int, by: Actor, reason: str = "") -> None:
@@ -216,58 +281,56 @@ class Modelling:
 
         self._context.write(command)
 
-    def _selected(self, db: Db, config: WatchConfig, selection: Selection) -> ReadingsByChannel:
-        channels = channels_named(db, config.members)
-        if not (spans := selection.spans()):
-            raise InputError("the excluded ranges cover all of the included ones")
-        check_nominal_size(db, channels.values(), spans, self._context.settings.largest_nominal)
-        members = [channel.id for channel in channels.values()]
-        after_us = samples.starting_cursors(db, members, spans[0].start_us - 1)
-        parts: dict[int, list[Readings]] = {channel: [] for channel in after_us}
-        for chunk in samples.read_in_chunks(db, after_us, spans[-1].end_us):
-            for channel_id, readings in chunk.items():
-                parts[channel_id].append(selection.pick(readings, held=channel_id != members[0]))
-        return {name: Readings.joined(parts[channel.id]) for name, channel in channels.items()}
-
-    def _alarms_within(self, db: Db, among: AlarmFilter, selection: Selection) -> tuple[str, ...]:
-        if not (spans := selection.spans()):
-            return ()
-        wanted = among.changed(kinds=kinds_with(spoils_nominal=True), start_us=spans[0].start_us)
-        inside = [
-            alarm
-            for alarm in alarms.list_alarms(db, wanted, "newest")
-            if alarm.verdict != "false-alarm"
-            and any(
-                alarm.changed_us <= s.end_us and s.start_us < (alarm.cleared_us or samples.LATEST_US) for s in spans
-            )
-        ]
-        zone = self._context.settings.zone
-        warnings = [
-            f"The range holds alarm {alarm.id}{'' if among.watch else f' of {alarm.watch}'} ({finding(alarm, zone)}). "
-            "The model will take that for normal."
-            for alarm in inside[:WARNED_ALARMS]
-        ]
-        if len(inside) > WARNED_ALARMS:
-            warnings.append(f"It holds {len(inside) - WARNED_ALARMS:,} more.")
-        return tuple(warnings)
+    def _selected(self, db: Db, names: tuple[str, ...], selection: Selection, held: bool = True) -> ReadingsByChannel:
+        return selected(db, names, selection, self._context.settings.largest_nominal, held)
 
 
-def check_nominal_size(db: Db, channels: Iterable[samples.Channel], spans: list[Span], limit: int) -> None:
-    for channel in channels:
-        if (count := _count(db, channel.id, spans)) > limit:
-            raise InputError(
-                f'the range holds {count:,} samples of "{channel.name}"; the limit (largest_nominal) is {limit:,}'
-            )
+def _asset_key(db: Db, part: ModelVersion) -> int:
+    asset = assets.find_asset(db, watch_named(db, part.fitted.config.channels[0]).asset)
+    assert asset
+    return asset.id
 
 
-def _count(db: Db, channel: int, spans: list[Span]) -> int:
-    return sum(samples.count_between(db, channel, span.start_us, span.end_us) for span in spans)
+def _nominal_of(db: Db, model: ModelVersion, names: tuple[str, ...]) -> ReadingsByChannel:
+    if model.asset_version is None:
+        return stored_nominal(db, model.watch, model.version, names)
+    return stored_nominal(db, _asset_key(db, model), model.asset_version, names)
 
 
-def _nominal_of(db: Db, model: ModelVersion) -> ReadingsByChannel:
-    stored = models.nominal_samples(db, model.watch, model.version)
-    channels = channels_named(db, model.fitted.config.members)
-    return {name: stored.get(channel.id, Readings.empty()) for name, channel in channels.items()}
+def _innovations(fitted: FittedWatch, runnable: FittedWatch | FittedAsset, readings: ReadingsByChannel) -> Floats:
+    if isinstance(runnable, FittedAsset):
+        (name,) = fitted.config.channels
+        some = any(map(len, readings.values()))
+        readings = {
+            name: residuals_of(run_over(runnable, readings), runnable.names.index(name)) if some else Readings.empty()
+        }
+    return innovations(fitted, readings)
+
+
+def _add(live: LiveState, db: Db, now_us: int, candidate: Candidate, by: Actor, reason: str) -> ModelVersion:
+    key, end_us = (
+        live.watches.ids[candidate.watch],
+        int(candidate.nominal[candidate.fitted.config.channels[0]].time_us[-1]),
+    )
+    version = models.next_versions(db, [key])[key]
+    model = ModelVersion(key, version, now_us, by.name, reason, candidate.selection, end_us, candidate.fitted)
+    models.add_models(db, [(model, {live.channels.ids[name]: part for name, part in candidate.nominal.items()})])
+    return model
+
+
+def _add_part(
+    live: LiveState, db: Db, now_us: int, candidate: Candidate, by: Actor, reason: str
+) -> ModelVersion | None:
+    """Store a channel's refit as a version of its asset's model, if that is what it is."""
+    if not (candidate.asset_fit and candidate.asset_version):
+        return None
+    watch = live.watches.named(candidate.watch)
+    asset, fitted_with = live.assets.rows.named(watch.asset), version_of(db, watch.asset, candidate.asset_version)
+    if not asset.model or version_of(db, asset.name, asset.model).fitted_as != fitted_with.fitted_as:
+        raise ConflictError(f'the model of "{asset.name}" has been fitted anew meanwhile; fit "{watch.name}" again')
+    fitted = with_channel_of(assets.fitted_model(db, asset.id, asset.model), candidate.asset_fit.fitted, watch.name)
+    version = live.asset_versions.add(db, asset, replace(candidate.asset_fit, fitted=fitted), by, reason, now_us)
+    return version_numbered(db, watch, version.watches[watch.name])
 
 
 def _config_for(watch: Watch | None, config: WatchConfig | None) -> WatchConfig:
@@ -286,7 +349,10 @@ def _check_still_active(watch: Watch, version: int | None) -> None:
 
 def _activate(live: LiveState, db: Db, now_us: int, model: ModelVersion, by: Actor, reason: str) -> None:
     watch = live.watches.by_id[model.watch]
+    live.alarms.log(now_us, by, f"activate version {model.version}", watch.name, reason)
+    if model.asset_version is not None:
+        live.asset_versions.activate_channel(db, model, by, reason, now_us)
+        return
     if watch.phase == "off" and watch.model:
         live.watches.update(watch, judged_us=int(live.channels.last_us[watch.lead]))
-    live.alarms.log(now_us, by, f"activate version {model.version}", watch.name, reason)
     live.watches.start(db, [model], now_us)

@@ -78,9 +78,14 @@ def telling_channels(config: WatchConfig, alarm: Alarm | None) -> list[str]:
     return [name for name in config.members if name in chosen]
 
 
-def bias_unit(engine: Engine, status: WatchStatus, channel: str) -> str:
+def bias_unit(engine: Engine, status: WatchStatus, channel: str, model: ModelVersion | None = None) -> str:
     unit = status.unit if channel == status.config.channels[0] else engine.fleet.channel(channel).unit
-    return watched_unit(status.config, unit)
+    return watched_unit(_drawn_config(status, model), unit)
+
+
+def _drawn_config(status: WatchStatus, model: ModelVersion | None) -> WatchConfig:
+    """An asset model judges a counter by its rate, though no setting says so."""
+    return model.fitted.config.model_copy(update={"rate": model.per_second}) if model else status.config
 
 
 def fetch_history(
@@ -91,8 +96,8 @@ def fetch_history(
     span: Span,
     shown: Sequence[str],
 ) -> WatchHistory:
-    config = model.fitted.config if model else status.config
-    plain = config.members == config.channels and not config.rate and not config.is_state_space
+    config = _drawn_config(status, model)
+    plain = config.members == config.channels and not (config.rate or config.is_state_space or (model and model.part))
     expectations = {} if plain else engine.charts.expectations(status.name, span, POINTS)
     signals = [
         Signal(name, engine.fleet.channel(name).unit, *engine.charts.signal(name, span, POINTS), expectations.get(name))
@@ -105,7 +110,9 @@ def fetch_history(
     focus = focus_of(config, alarm)
     scores = engine.charts.scores(status.name, span, POINTS)
     last_us = span.end_us if status.live or status.last_us is None else status.last_us
-    return WatchHistory(span, config, model, signals, scores, alarms, focus, bias_unit(engine, status, focus), last_us)
+    return WatchHistory(
+        span, config, model, signals, scores, alarms, focus, bias_unit(engine, status, focus, model), last_us
+    )
 
 
 def recent_innovations(
@@ -116,7 +123,7 @@ def recent_innovations(
     if alarm and overlaps(alarm, span):
         start_us, end_us = max(start_us, alarm.changed_us), min(end_us, alarm.cleared_us or end_us)
     start_us = min(max(start_us, end_us - HISTOGRAM_SAMPLES * period_us(status)), end_us)
-    return engine.models.innovations(model.fitted, Span(start_us=start_us, end_us=end_us))
+    return engine.models.innovations(model, Span(start_us=start_us, end_us=end_us))
 
 
 def overlaps(alarm: Alarm, span: Span) -> bool:

@@ -56,7 +56,7 @@ def show_watch(
         if distribution:
             chart(distribution, "shift-chart", "Recent samples against the nominal and the shifted distribution")
         if model:
-            unit = bias_unit(engine, status, config.channels[0])
+            unit = bias_unit(engine, status, config.channels[0], model)
             panel(model_facts(status.name, model, unit, engine.settings.zone, model_title), key="watch-model")
 
 
@@ -98,7 +98,7 @@ def _figures(
     drawn: tuple[object, tuple[go.Figure, go.Figure | None]] | None = st.session_state.get("watch-figures")
     if drawn is None or drawn[0] != depends_on:
         history = fetch_history(engine, status, model, alarm, span, shown)
-        distribution = _distribution(status, model, alarm, history) if model else None
+        distribution = _distribution(status, model, alarm, history) if model and not model.sensor_only else None
         drawn = st.session_state["watch-figures"] = (
             depends_on,
             (watch_figure(history, engine.settings.zone), distribution),
@@ -112,5 +112,5 @@ def _distribution(status: WatchStatus, model: ModelVersion, alarm: Alarm | None,
     axis = channels.index(history.focus) if history.focus in channels else 0
     values = recent_innovations(engine, status, model, history.span, alarm)[:, axis]
     shift = innovation_shift(fitted, alarm) if alarm and overlaps(alarm, history.span) else None
-    across = titled(innovations_in_words(fitted), bias_unit(engine, status, channels[axis]))
+    across = titled(innovations_in_words(fitted), bias_unit(engine, status, channels[axis], model))
     return shift_figure(fitted.mixture.marginal(axis), values, None if shift is None else float(shift[axis]), across)

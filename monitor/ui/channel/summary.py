@@ -18,10 +18,14 @@ def _headline(look: Look, sentence: str, *details: Content) -> Html:
     return tag(f"div.bw-headline.{look.tone}", tag("div", look.badge, tag("strong", sentence)), parts)
 
 
-def watch_headline(status: WatchStatus, alarms: list[Alarm], zone: tzinfo, now_us: int, learn_samples: int) -> Html:
+def watch_headline(
+    status: WatchStatus, alarms: list[Alarm], zone: tzinfo, now_us: int, learn_samples: int, sensor_only: bool = False
+) -> Html:
     """`alarms` are the open ones, the most urgent first."""
     look = WATCH_LOOKS[status.state]
     sentence = finding(alarms[0], zone, now_us) if alarms else _state_sentence(status, learn_samples)
+    if sensor_only and status.state == "normal":
+        sentence = "Its sensor works. It may take any value, so nothing else is checked"
     details: list[Content] = []
     if alarms:
         words = f"Alarm {alarms[0].id}, {alarms[0].state}: see why"
@@ -115,7 +119,7 @@ def _false_alarm_gap(model: ModelVersion) -> str:
 def model_facts(watch: str, model: ModelVersion, unit: str, zone: tzinfo, title: str) -> Html:
     fitted, config = model.fitted, model.fitted.config
     conditions = " and ".join(map(str, config.run_while))
-    pairs = (
+    pairs: tuple[tuple[str, Content], ...] = (
         ("Version", link(f"{model.version}, by {model.created_by}", "models", channel=watch, version=model.version)),
         ("Fitted", moment(model.created_us, zone)),
         ("Reason", model.reason),
@@ -128,5 +132,10 @@ def model_facts(watch: str, model: ModelVersion, unit: str, zone: tzinfo, title:
         ("Explained by", ", ".join((*config.covariates, *config.inputs))),
         ("Only while", conditions),
     )
+    if part := model.part:
+        whole = link(f"version {part.version}", "models", channel=watch, view="asset-model", version=part.version)
+        expected = None if model.sensor_only else part.expected_from or "its own level"
+        pairs = (*pairs[: 4 if model.sensor_only else None], ("Role", part.role), ("Expected from", expected))
+        pairs += (("Asset model", whole),)
     warnings = [message(one.text, "caution") for one in fitted.report.findings if one.level == "warning"]
     return tag("div.bw-prose", section(title), facts(pairs), warnings)

@@ -82,7 +82,7 @@ def _signal_strip(signal: Signal, history: WatchHistory, time: TimeAxis) -> Stri
         strip.key("━", TEAL, "expected")
         if band:
             strip.ribbon(x, expected + band.low, expected + band.high, GREY)
-    elif band and not (config.covariates or config.rate or config.is_state_space):
+    elif band and not (config.covariates or config.rate or config.is_state_space or _is_of_residual(history)):
         strip.band(band.low, band.high)
         strip.rule(band.level, GREY, "dot")
     if band and (strip.shapes or strip.traces):
@@ -115,6 +115,10 @@ def _nominal_spans(history: WatchHistory) -> list[Span]:
     first_us, last_us = history.span.start_us, min(history.span.end_us, model.nominal_end_us)
     clipped = ((max(one.start_us, first_us), min(one.end_us, last_us)) for one in model.selection.spans())
     return [Span(start_us=start_us, end_us=end_us) for start_us, end_us in clipped if start_us < end_us]
+
+
+def _is_of_residual(history: WatchHistory) -> bool:
+    return bool(history.model and history.model.part and not history.model.sensor_only)
 
 
 def _band(history: WatchHistory, channel: str) -> Band | None:

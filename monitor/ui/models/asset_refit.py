@@ -34,7 +34,7 @@ def refit_asset(suggested: str) -> None:
     jobs = st.session_state.setdefault("asset-refits", {})
     with step(1, "Choose when the whole asset was healthy", "Such as the days after an overhaul."):
         mark_ranges(ranges, sorted({one.config.channels[0] for one in watches}), AlarmFilter(asset=asset))
-    with step(2, "Refit and activate", "Each watch keeps its settings, and can be rolled back by itself."):
+    with step(2, "Refit and activate", "The asset model and each other watch keep their settings."):
         selection, busy = ranges.selection, asset in jobs and not jobs[asset].done
         with (
             st.form("asset-refit", border=False, enter_to_submit=False),

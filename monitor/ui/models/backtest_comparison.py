@@ -65,7 +65,7 @@ def compare_backtests(draft: Draft, candidate: Candidate, active: ModelVersion |
     signal = Signal(lead.name, lead.unit, engine.charts.signal(lead.name, new.span)[0])
     drawn = backtest_figure(TimeAxis(new.span, engine.settings.zone), signal, runs)
     chart(drawn, "backtest", "The signal, and the alarms that each model would have raised")
-    show(_tally_table(backtests))
+    show(tally_table(backtests))
     with st.expander("Each alarm"):
         show(_alarm_tables(backtests))
     show(muted(f"{counted(new.samples, 'sample')}, {span_in_words(new.span, engine.settings.zone)}."))
@@ -76,11 +76,11 @@ def _backtest_both(
     engine: Engine, candidate: Candidate, active: ModelVersion | None, span: Span, by: Actor, progress: OnProgress
 ) -> tuple[Backtest, Backtest | None]:
     share = 0.5 if active else 1.0
-    new = engine.backtest(candidate.watch, candidate.fitted, span, lambda done: progress(done * share), by=by)
+    new = engine.backtest(candidate.watch, candidate.runnable, span, lambda done: progress(done * share), by=by)
     if active is None:
         return new, None
     return new, engine.backtest(
-        candidate.watch, active.fitted, span, lambda done: progress(share + done * share), by=by
+        candidate.watch, engine.models.runnable(active), span, lambda done: progress(share + done * share), by=by
     )
 
 
@@ -97,7 +97,7 @@ def backtest_in_words(new: Backtest, old: Backtest | None) -> str:
     return words
 
 
-def _tally_table(runs: Mapping[str, Backtest]) -> Html:
+def tally_table(runs: Mapping[str, Backtest]) -> Html:
     rows = [
         (
             name,

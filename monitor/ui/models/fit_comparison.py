@@ -27,7 +27,6 @@ from monitor.ui.models.wording import (
 from monitor.ui.state_space_view import show_state_space_fit
 from monitor.ui.widgets import actor, lacks, notice, show
 from monitor.watch.config import WatchConfig
-from monitor.watch.fit.fitting import innovations
 from monitor.watch.fitted import FittedWatch
 from monitor.watch.selection import Selection
 
@@ -99,7 +98,7 @@ def _fit(
     progress: OnProgress,
 ) -> dict[DensityKind, Fit | InputError]:
     return {
-        kind: Fit(one, innovations(one.fitted, one.nominal)) if isinstance(one, Candidate) else one
+        kind: Fit(one, one.innovations()) if isinstance(one, Candidate) else one
         for kind, one in models.compare(watch, config, selection, kinds, progress, by=by).items()
     }
 

@@ -18,7 +18,6 @@ from monitor.ui.models.wording import components_in_words, key_figures, report_t
 from monitor.ui.state_space_view import show_state_space_fit
 from monitor.ui.time_range import shown_span
 from monitor.ui.widgets import actor, done, errors_shown, lacks, notice, open_dialog, show, switch_on_button
-from monitor.watch.fit.fitting import innovations
 
 
 def show_model(status: WatchStatus, model: ModelVersion) -> None:
@@ -32,7 +31,14 @@ def show_model(status: WatchStatus, model: ModelVersion) -> None:
         notice(f"This model should not be trusted. {fitted.report.distrust}", "caution")
     if in_use and suggests_rate(fitted):
         st.button("Watch its rate instead", icon=":material/trending_up:", on_click=_try_rate, args=(status, model))
-    show(tiles(tile("Version", str(model.version)), (tile(*pair) for pair in key_figures(fitted, status.unit).items())))
+    if part := model.part:
+        whole = link("its asset's model", "models", channel=status.name, view="asset-model", version=part.version)
+        source = f"It is expected from {part.expected_from}" if part.expected_from else "It is held to its own level"
+        how = "Only its sensor is checked." if model.sensor_only else f"{source}, and all below is about its residual."
+        notice((f"This channel has the role {part.role} in ", whole, f". {how}"))
+    unit = status.unit + "/s" * (model.per_second and not fitted.config.rate)
+    figures = {} if model.sensor_only else key_figures(fitted, unit)
+    show(tiles(tile("Version", str(model.version)), (tile(*pair) for pair in figures.items())))
     show(
         section(
             "The nominal data, and what came after",
@@ -42,12 +48,11 @@ def show_model(status: WatchStatus, model: ModelVersion) -> None:
     extent = extent_of([engine.fleet.channel(fitted.config.channels[0])])
     ranges = Ranges.of(model)
     draw_ranges(ranges, fitted.config.members, AlarmFilter(watch=status.name), shown_span(extent, extent), "nominal")
-    nominal = engine.models.nominal(status.name, model.version)
     if fitted.config.is_state_space:
-        show_state_space_fit(fitted, nominal)
-    else:
+        show_state_space_fit(fitted, engine.models.nominal(status.name, model.version))
+    elif not model.sensor_only and len(rows := engine.models.nominal_innovations(model)):
         show(section("The model over its data", HOW_TO_READ))
-        view, rows = MixtureView.picked(fitted, "model-channels"), innovations(fitted, nominal)
+        view = MixtureView.picked(fitted, "model-channels")
         left, right = st.columns([3, 2], gap="large")
         with left:
             view.density(fitted, rows, "model", 340)

@@ -6,11 +6,13 @@ from monitor.ui.address import change_address, choices_in_address
 from monitor.ui.markup import link, tag
 from monitor.ui.widgets import show
 
-View = Literal["model", "refit", "versions", "asset", "new"]
+View = Literal["model", "refit", "versions", "asset-model", "asset-fit", "asset", "new"]
 VIEWS: dict[View, str] = {
     "model": "Model",
     "refit": "Refit",
     "versions": "Versions",
+    "asset-model": "Asset model",
+    "asset-fit": "Fit an asset model",
     "asset": "Refit the asset",
     "new": "New watch",
 }

@@ -51,7 +51,7 @@ def test_the_bearing_file_shows_its_alarm_on_three_pages(site, page, reference):
     page.get_by_role("link", name=first["finding"]).click()
     expect(page.get_by_role("heading", name=f"Alarm {first['id']}")).to_be_visible()
     page.goto(site.url)
-    row = page.get_by_role("row").filter(has_text="Bearing 1")
+    row = page.locator(".bw-table:not(.bw-incidents, .bw-assets) tbody tr", has_text="Bearing 1")
     expect(row).to_contain_text("Alarm")
     row.get_by_role("link", name="Bearing 1").click()
     expect(page.locator(".bw-headline")).to_contain_text("above nominal")

@@ -1,0 +1,57 @@
+"""Samples that reach an asset model after the other channels have moved on."""
+
+import numpy as np
+import pandas as pd
+
+from testbed.pumps import pump
+from tests.engine.assets import notices, rows_of, scored, scored_alone, send, suspects, with_fault
+from tests.engine.site import at, noise
+
+FAULTY = with_fault(pump(2000), "current", 1250, 1350, 10)
+
+
+def late_notices(site):
+    return [(one.channel, one.start_us, one.end_us) for one in notices(site) if one.cause == "late"]
+
+
+def test_a_few_late_samples_get_a_notice(site):
+    frame = pump(1300)
+    held = frame.loc[1200:1204, ["current"]]
+    frame.loc[1200:, "current"] = np.nan
+    send(site, frame)
+    assert site.state("pump/current") == "paused"
+    send(site, held)
+    assert late_notices(site) == [("pump/current", at(1200), at(1204))]
+    assert scored(site, "pump/current") == list(range(1000, 1200))
+
+
+def test_a_backlog_of_one_channel_is_judged_by_the_asset_model(site):
+    send(site, FAULTY[:1200])
+    send(site, FAULTY[1200:1500].drop(columns="current"))
+    site.restart()
+    send(site, FAULTY[1200:1500][["current"]])
+    send(site, FAULTY[1500:])
+    assert (suspects(site), late_notices(site)) == (["pump/current"], [])
+    assert scored(site, "pump/current") == scored(site, "pump/flow") == list(range(1000, 2000))
+    assert site.engine.asset_models.status("pump").alone == []
+
+
+def test_a_sender_that_batches_by_channel_is_waited_for(site):
+    send(site, FAULTY[:1000])
+    for first in range(1000, 2000, 100):
+        for name in FAULTY:
+            send(site, FAULTY[first : first + 100][[name]])
+    assert (suspects(site), late_notices(site)) == (["pump/current"], [])
+    assert scored(site, "pump/current") == list(range(1000, 2000))
+    assert site.engine.asset_models.status("pump").alone == []
+
+
+def test_a_channel_that_is_always_late_gets_a_model_of_its_own(site):
+    frame, slow = pump(1600), pd.DataFrame({"remote": noise(1600, 1, [(1400, None, 5)])})
+    send(site, frame.join(slow)[:1000])
+    for first in range(1000, 1600, 20):
+        site.send(rows_of(frame[first : first + 20]) + rows_of(slow[max(first - 60, 1000) : first - 40]))
+    assert site.engine.asset_models.status("pump").alone == ["pump/remote"]
+    assert (suspects(site), late_notices(site)) == (["pump/remote"], [])
+    assert scored_alone(site, "pump/remote") == list(range(1000, 1540))
+    assert scored(site, "pump/flow") == list(range(1000, 1600))
