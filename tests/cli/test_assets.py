@@ -23,7 +23,7 @@ def test_an_asset_model_is_shown_refitted_backtested_and_rolled_back(run, tmp_pa
 
     assert run("asset", "activate", "p1", 2, "--judge-again").code == 0
     assert [one["suspect"] for one in json.loads(run("incidents", "--json").out)["incidents"]] == ["p1/bearing"]
-    assert "p1/load is above its nominal range" in run("notices", "--kind", "unfamiliar", "--open").out
+    assert "p1/current is above its nominal range" in run("notices", "--kind", "unfamiliar", "--open").out
     assert run("notices", "--kind", "drift").out == "There is no such notice.\n"
     assert run("asset", "activate", "p1", 0).code == 0
     assert "has no asset model" in run("asset", "show", "p1").out
