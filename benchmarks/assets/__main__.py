@@ -2,10 +2,11 @@
 
 import sys
 
-from benchmarks.assets import sets, simulated, speed
+from benchmarks.assets import simulated, speed
 from benchmarks.assets.peers import METHODS
 from benchmarks.markdown import ruled
 from benchmarks.reference import REFERENCE
+from testbed import asset_sets as sets
 from testbed.noises import NINE
 
 
@@ -14,7 +15,7 @@ def machines() -> None:
     by_set = []
     for name, method in METHODS.items():
         means, lines = sets.machines(REFERENCE, method)
-        row = "{quiet:.1%} | {least:.1%} | {found:.1%} | {cover:.0%} | {false:.0f} | {named:.0%}".format(**means)
+        row = "{quiet:.1%} | {least:.1%} | {found:.1%} | {cover:.1%} | {false:.0f} | {named:.0%}".format(**means)
         print(f"| {name} | {row} |", flush=True)
         by_set += ["", name, *lines]
     print(*by_set, sep="\n")

@@ -10,9 +10,9 @@ from sklearn.linear_model import RidgeCV
 from sklearn.model_selection import KFold, cross_val_predict
 
 import monitor
-from benchmarks.assets import sets
 from benchmarks.reference import REFERENCE
 from monitor.nominal.stretches import stretches
+from testbed import asset_sets as sets
 
 _FOLDS = KFold(5)
 _VARIANCE_KEPT = 0.9

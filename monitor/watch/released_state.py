@@ -26,7 +26,7 @@ _SERIES_PARTS = {
 _DETECTORS = {"glr": 2824, "change-time": 1032, "sequential-em": 496}
 _GROUP_PARTS = ("filter", *_DETECTORS, "standing", "follower", "times", "levels", "pace")
 _SENSOR_BYTES, _PACE_BYTES = 112, 32
-_NEVER_US, _PATIENCE_US = -(2**61), 900_000_000
+_NEVER_US, _FIRST_WAIT_US = -(2**61), 900_000_000
 _LENGTH = struct.Struct("<I")
 
 
@@ -102,7 +102,7 @@ def _aligner(fields: dict[str, Any], config: WatchConfig) -> bytes:
     for held in fields["held"]:
         held = {name: value for name, value in held.items() if value is not None}
         timing = held["reported_us"], held.get("good_us", held["reported_us"]), held.get("missed_us", _NEVER_US)
-        rest = held.get("patience_us", _PATIENCE_US), *held.get("latest_good", (_NEVER_US, 0.0))
+        rest = held.get("patience_us", _FIRST_WAIT_US), *held.get("latest_good", (_NEVER_US, 0.0))
         pace = bytes.fromhex(held.get("pacer", "")).ljust(_PACE_BYTES, b"\0")
         records.append(struct.pack("<6qd", len(held["time_us"]), *timing, *rest) + pace)
         values = np.array(held["value"], np.float64).tolist()  # None stood for a bad sample

@@ -45,12 +45,13 @@ class WatchSet:
 
     def put(self, key: int, fitted: FittedWatch | AssetWatch, state: bytes | None = None) -> None:
         """Adds or replaces a watch. `state` is from `save`, for the same fitted watch."""
+        parts = unpack(state) if isinstance(fitted, AssetWatch) else parts_of(state, fitted)
         self.remove(key)
         try:
             if isinstance(fitted, AssetWatch):
-                self._assets.add(key, fitted, unpack(state))
+                self._assets.add(key, fitted, parts)
             else:
-                self._add(key, fitted, parts_of(state, fitted))
+                self._add(key, fitted, parts)
         except Exception:
             self._assets.remove(key)
             self.remove(key)

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import monitor
-from benchmarks.assets import sets
+from testbed import asset_sets as sets
 from tests.asset.machines import NOMINAL, ONSET, diagnose, pump, row, shifted, timed
 from tests.conftest import ROOT
 

@@ -138,7 +138,7 @@ def test_everything_combines_and_is_the_same_however_it_is_cut_or_restored(chann
     def column(results, detector, field):
         return np.concatenate([getattr(s, field) for p in results for s in p.scores if s.detector == detector])
 
-    assert episodes(parts) == episodes(whole)
+    assert repr(episodes(parts)) == repr(episodes(whole))  # as text, since NaN is not equal to itself
     assert [(e.channel, round(e.bias), e.cleared_us is None) for e in episodes(whole)] == [("a", 8, 0), ("a", -9, 1)]
     for threshold in fitted.thresholds:
         for field in ("time_us", "statistic", "bias", "bias_sd", "beta", "onset_us", "about"):

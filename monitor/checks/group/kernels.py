@@ -47,7 +47,9 @@ def _ratio(sums: Floats, slot: int, dimension: int, age: int, nominal_samples: f
 
 
 @kernel
-def _pronounce(out: GroupOutputs, row: int, statistic: float, sums: Floats, slot: int, age: int, onset_us: int) -> None:
+def _write_output(
+    out: GroupOutputs, row: int, statistic: float, sums: Floats, slot: int, age: int, onset_us: int
+) -> None:
     out.statistic[row], out.age[row], out.onset_us[row] = statistic, age, onset_us
     dimension = out.level.shape[1]
     for i in range(dimension):
@@ -74,7 +76,7 @@ def sliding_window(
                     sums[window, i] += sums[slot, i]
         age = min(clock[0], window)
         statistic = _ratio(sums, window, out.level.shape[1], age, nominal_samples)
-        _pronounce(out, row, statistic, sums, window, age, onsets_us[(clock[0] - age) % window])
+        _write_output(out, row, statistic, sums, window, age, onsets_us[(clock[0] - age) % window])
 
 
 @kernel
@@ -107,7 +109,7 @@ def change_time(
             statistic = _ratio(sums, slot, out.level.shape[1], ages[slot], nominal_samples)
             if statistic > highest:
                 best, highest = slot, statistic
-        _pronounce(out, row, highest, sums, best, ages[best], onsets_us[best])
+        _write_output(out, row, highest, sums, best, ages[best], onsets_us[best])
 
 
 class EmConstants(NamedTuple):
@@ -192,4 +194,4 @@ def sequential_em(
         for i in range(dimension):
             shifts[fresh, i] = rows[row, i] if far else first_step[i] / (1 + em_constants.caution)
             sums[fresh, 1 + i] = rows[row, dimension + i]
-        _pronounce(out, row, highest, sums, best, ages[best], onsets_us[best])
+        _write_output(out, row, highest, sums, best, ages[best], onsets_us[best])

@@ -25,7 +25,7 @@ from monitor.watch.align.release import hold, release, row_times
 from monitor.watch.align.rows import AlignedRows, WatchRows
 from monitor.watch.config import WatchConfig
 
-_PATIENCE_US = 900 * SECOND_US  # how long a group waits for a channel that sends nothing; a gateway's usual upload
+_FIRST_WAIT_US = 900 * SECOND_US  # how long a group waits for a channel that sends nothing; a gateway's usual upload
 _LEAST_ROOM = 2  # channels that are sampled together hold one sample each
 # For each operator: whether it holds below, at and above its value, and the words for when it does not.
 _OPERATORS = {
@@ -65,7 +65,7 @@ class Aligner:
         series["member"] = [(given or members).index(name) for name in names]
         series["max_age_us"] = [alignment.max_age_us[members.index(name)] for name in names]
         series["optional"][:outputs] = config.is_state_space  # a Kalman filter can do without one of its outputs
-        series["patience_us"] = _PATIENCE_US
+        series["silent_after_us"] = _FIRST_WAIT_US
         for field in ("reported_us", "good_us", "missed_us", "previous_us"):
             series[field] = NEVER_US
         for n, name in enumerate(names):
@@ -91,7 +91,7 @@ class Aligner:
 
     def stop_waiting(self) -> list[int]:
         """Lets groups release the rows that wait for a silent channel, as at the end of a file. Returns their keys."""
-        self._series.records["patience_us"] = 0
+        self._series.records["silent_after_us"] = 0
         return [key for key in self._configs if self._watches[key]["grouped"][0]]
 
     def advance(

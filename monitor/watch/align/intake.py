@@ -50,7 +50,7 @@ def take(
             if row < stop:
                 if n < watch.grouped and time_us[row] <= watch.released_us:
                     # It was late and not gone, so the group waits longer for it from now on.
-                    own.patience_us = max(own.patience_us, 2 * (newest_us - time_us[row]))
+                    own.silent_after_us = max(own.silent_after_us, 2 * (newest_us - time_us[row]))
                 own.reported_us, own.missed_us = time_us[stop - 1], NEVER_US
                 newest_us = max(newest_us, own.reported_us)
             for k in range(row, stop):

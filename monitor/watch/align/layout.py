@@ -36,7 +36,7 @@ SERIES_STATE = np.dtype(
         ("reported_us", "<i8"),  # its latest sample
         ("good_us", "<i8"),  # its latest good sample before those held, or else the watch's start
         ("missed_us", "<i8"),  # how far the others had reported when it was found silent; NEVER_US if it is not
-        ("patience_us", "<i8"),  # how long after that a group still waits for it
+        ("silent_after_us", "<i8"),  # how long after that a group still waits for it
         ("previous_us", "<i8"),  # the latest good sample as it was read, for the next rate; NEVER_US if none
         ("previous", "<f8"),
         *PACE_STATE_FIELDS,

@@ -154,7 +154,7 @@ def _is_complete(watch: Row, series: Rows, first: int, values: Floats, cell: int
     """A row that lacks a value is worth nothing as it is, so it may as well wait longer."""
     for n in range(watch.series):
         own = series[first + n]
-        given_up = n < watch.grouped and own.missed_us != NEVER_US and newest_us - own.missed_us >= own.patience_us
+        given_up = n < watch.grouped and own.missed_us != NEVER_US and newest_us - own.missed_us >= own.silent_after_us
         if now_us > own.reported_us and np.isnan(values[cell + n]) and not (own.optional or given_up):
             return False
     return True

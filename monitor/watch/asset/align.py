@@ -21,7 +21,9 @@ _NEARLY_DUE = 0.9  # of its period
 # A stretch is kept within the processor's cache, unless that would leave a large asset very few rows at a time.
 _CACHED_CELLS, _MOST_CELLS, _ENOUGH_ROWS = 60_000, 1_000_000, 1000
 
-_CHANNEL = np.dtype([("slow_period_us", "i8"), ("patience_us", "i8")])  # it is not waited for after so long a silence
+_CHANNEL = np.dtype(
+    [("slow_period_us", "i8"), ("silent_after_us", "i8")]
+)  # it is not waited for after so long a silence
 _HEARD = np.dtype([(name, "<i8") for name in ("seen", "time_us", "step_us")])
 _PROGRESS = np.dtype([(name, "<i8") for name in ("started", "released_us")])
 _HELD = np.dtype([("slot", "<i8"), ("time_us", "<i8"), ("value", "<f8")])
@@ -148,9 +150,9 @@ def _ready_us(channels: Rows, heard: Rows, wait_us: int) -> int:
     ready_us = newest_us
     for m in range(len(channels)):
         channel, own = channels[m], heard[m]
-        if channel.patience_us and not own.seen:
+        if channel.silent_after_us and not own.seen:
             ready_us = -_FOREVER_US
-        elif newest_us - own.time_us < channel.patience_us:
+        elif newest_us - own.time_us < channel.silent_after_us:
             ready_us = min(ready_us, own.time_us + int(_NEARLY_DUE * min(channel.slow_period_us, own.step_us)))
     return max(ready_us, newest_us - wait_us - 1)
 

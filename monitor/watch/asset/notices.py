@@ -37,7 +37,7 @@ _AT_ONCE, _BRIEF, _LASTING = (1, 0, 1), (3, 0, 50), (20, 0, 50)
 
 _CHANNEL = np.dtype(
     [
-        *[(name, "i8") for name in ("first_view", "known", "settle_us", "patience_us")],
+        *[(name, "i8") for name in ("first_view", "known", "settle_us", "silent_after_us")],
         *[(name, "f8") for name in ("low", "high", "noticed")],  # NaN unless it drives, or drifts
     ]
 )
@@ -119,7 +119,7 @@ def _follow(
     checked = measured and running_us != STOPPED and channel.known == 1  # all that is done for one without a view
     judged = not np.isnan(level) if channel.first_view >= 0 else checked
     due = not judged and running_us >= channel.settle_us
-    turned = int(follow_spell(spells[first], (3, channel.patience_us, 1), time_us, due, judged, judged))
+    turned = int(follow_spell(spells[first], (3, channel.silent_after_us, 1), time_us, due, judged, judged))
     if measured and running_us != STOPPED and channel.high >= channel.low:
         below, above = value <= channel.high, value >= channel.low
         turned |= follow_spell(spells[first + 1], _BRIEF, time_us, not below, below, below) << 1
