@@ -6,7 +6,7 @@ Names hold slashes and any other text, so they travel in the query or the body a
 import re
 
 from monitor.api.alarm_routes import ALARM_ROUTES
-from monitor.api.handlers import access, asset_models, files, models, samples, series, status, watches
+from monitor.api.handlers import access, asset_models, files, model_files, models, samples, series, status, watches
 from monitor.api.metrics import metrics
 from monitor.api.replies import WrongMethodError
 from monitor.api.route import Body, Route
@@ -62,6 +62,7 @@ ROUTES = (
     Route("POST", "/api/v1/assets/model", asset_models.fit, "configure"),
     Route("POST", "/api/v1/assets/backtest", asset_models.backtest, "configure"),
     Route("POST", "/api/v1/assets/activate", asset_models.activate, "configure"),
+    Route("POST", "/api/v1/assets/load", model_files.load, "configure", "file"),
     Route("GET", "/api/v1/notices", asset_models.notices, "read"),
     *ALARM_ROUTES,
     # Accounts and tokens

@@ -1,12 +1,24 @@
-"""`fit` and `backtest` over a folder of Parquet."""
+"""`fit` and `backtest` over a folder of Parquet, and `asset load` for the models that `fit` wrote."""
 
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
-from monitor.cli.options import FILE_OPTIONS, Given, group_members, option, parsed_range, split_pair, watch_settings
+import typer
+
+from monitor.cli.options import (
+    FILE_OPTIONS,
+    AsJson,
+    Given,
+    Home,
+    group_members,
+    option,
+    parsed_range,
+    split_pair,
+    watch_settings,
+)
 from monitor.cli.output import ALARM_COLUMNS, progress_bar, say, say_json, say_notes, say_table
 from monitor.core.errors import InputError
 from monitor.core.home import find_home
@@ -131,6 +143,33 @@ def _say_alarms(done: "WatchResults", site: "Settings", as_json: bool) -> None:
     watches = counted(done.watches, "watch", "watches")
     say(f"{counted(len(alarms), 'alarm')} from {watches} in {counted(done.samples, 'sample')}.")
     return say_notes(done.notes)
+
+
+def load(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="As fit --folder --asset-models wrote it")],
+    judge_again: Annotated[
+        bool,
+        typer.Option("--judge-again", help="Judge all that is stored after the nominal range, not only what is new"),
+    ] = False,
+    reason: Annotated[str, typer.Option(metavar="TEXT", help="Why, for the record")] = "",
+    as_json: AsJson = False,
+    home: Home = None,
+) -> None:
+    """Store and activate the asset models that were fitted on a folder."""
+    from monitor.cli.client import connect
+
+    file.open("rb").close()  # so that a wrong name makes no home
+    with connect(find_home(home), create=True) as client, progress_bar("Loading") as progress:
+        fields = {"name": file.name, "reason": reason, "judge_again": judge_again}
+        done = client.post_long("/api/v1/assets/load", progress, file, **fields)
+    refused = [one for one in done if one["error"]]
+    if as_json:
+        say_json(done)
+    else:
+        say(f"Activated the models of {counted(len(done) - len(refused), 'asset')}.")
+        say_notes(f'"{one["asset"]}" was not loaded: {one["error"]}' for one in refused)
+    if refused:
+        raise typer.Exit(1)
 
 
 def _site(home: Path | None) -> "Settings":

@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from monitor.cli import access, assets, backups, diagnose, files, history, models
+from monitor.cli import access, archive, assets, backups, diagnose, files, history, models
 from monitor.cli.options import Command, Home
 from monitor.cli.output import say, warn
 from monitor.core.errors import BiaswatchError
@@ -80,6 +80,7 @@ _COMMANDS: dict[str, Command] = {
 }
 for name, command in _COMMANDS.items():
     app.command(name)(command)
+assets.asset.command()(archive.load)
 app.add_typer(assets.asset, name="asset")
 app.add_typer(access.user, name="user")
 app.add_typer(access.token, name="token")

@@ -105,15 +105,11 @@ def _load(partition: Partition, lines: Mapping[str, str], notes: list[str]) -> l
             not_judged(name, "its asset's model was fitted without it") for name in names if name not in model.units
         ]
         notes += [not_judged(name, "the folder has no such channel") for name in model.units if name not in names]
-        units = ((name, unit, partition.units.get(name)) for name, unit in model.units.items())
-        if changed := [
-            f'"{name}" is in {now}, but its model in {unit}'
-            for name, unit, now in units
-            if unit and now and now != unit
-        ]:
-            notes.append(not_judged(asset, changed[0]))
-        else:
+        try:
+            model.check_units(partition.units)
             models.append(model)
+        except InputError as error:
+            notes.append(not_judged(asset, str(error)))
     return models
 
 

@@ -7,8 +7,9 @@ import json
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Self
 
-from pydantic import ValidationError
+from pydantic import ValidationError, model_validator
 
 from monitor.core.errors import InputError, explain
 from monitor.core.records import Record
@@ -33,6 +34,20 @@ class SavedAsset(Record):
     units: dict[str, str]  # by channel
     fitted: FittedAsset
 
+    @model_validator(mode="after")
+    def _has_its_channels(self) -> Self:
+        views = self.fitted.views
+        read = {n for view in views for one in view.expectations for n in (view.channel, *one.inputs)}
+        if not read <= self.fitted.profiles.keys() or list(self.units) != self.fitted.names:
+            raise ValueError("the model refers to a channel that it does not have")
+        return self
+
+    def check_units(self, units: Mapping[str, str]) -> None:
+        """Refuses channels that are in another unit than they were fitted in."""
+        for name, unit in self.units.items():
+            if unit and units.get(name) and units[name] != unit:
+                raise InputError(f'"{name}" is in {units[name]}, but its model in {unit}')
+
 
 @dataclass(frozen=True)
 class ModelFile:
@@ -50,19 +65,20 @@ def write_models(path: Path, lines: Mapping[str, str], of_assets: bool) -> None:
         file.writelines(f"{line}\n".encode() for line in (heading, *(lines[name] for name in sorted(lines))))
 
 
-def read_models(path: Path) -> ModelFile:
-    """Reads a file of either version, and checks every line."""
+def read_models(path: Path, title: str | None = None) -> ModelFile:
+    """Reads a file of either version, and checks every line. Messages call it `title`, or else by its path."""
+    title = title or str(path)
     lines: dict[str, dict[str, str]] = {}
     with path.open(encoding="utf-8", errors="replace", newline="\n") as file:
-        of_assets, announced = _read_heading(path, file.readline(1000))
+        of_assets, announced = _read_heading(title, file.readline(1000))
         for number, line in enumerate(file, 2):
             try:
                 key, name = _keys(line, of_assets)
             except ValidationError as error:
-                raise InputError(f"{path}, line {number}, is damaged: {explain(error)}") from None
+                raise InputError(f"{title}, line {number}, is damaged: {explain(error)}") from None
             lines.setdefault(key, {})[name] = line
     if (count := sum(map(len, lines.values()))) != announced:
-        raise InputError(f"{path} is damaged: it holds {count:,} models, and its first line says {announced}")
+        raise InputError(f"{title} is damaged: it holds {count:,} models, and its first line says {announced}")
     return ModelFile(of_assets, lines)
 
 
@@ -74,15 +90,15 @@ def _keys(line: str, of_assets: bool) -> tuple[str, str]:
     return model.fitted.config.channels[0], model.watch
 
 
-def _read_heading(path: Path, line: str) -> tuple[bool, object]:
+def _read_heading(title: str, line: str) -> tuple[bool, object]:
     """Whether the file holds asset models, and how many models it says it has."""
     try:
         heading = json.loads(line)
         known, newer = heading["format"] == FORMAT, heading["version"] > ASSETS_VERSION
-    except (ValueError, KeyError, TypeError):
+    except (ValueError, KeyError, TypeError, RecursionError):
         known = newer = False
     if not known:
-        raise InputError(f"{path} is not a file of models; make one with fit --folder")
+        raise InputError(f"{title} is not a file of models; make one with fit --folder")
     if newer:
-        raise InputError(f"{path} was written by a newer release of biaswatch; upgrade")
+        raise InputError(f"{title} was written by a newer release of biaswatch; upgrade")
     return heading["version"] == ASSETS_VERSION, heading.get("models")

@@ -1,5 +1,6 @@
 """`fit --folder` and `backtest --folder` with asset models."""
 
+import json
 from pathlib import Path
 
 import numpy as np
@@ -8,6 +9,7 @@ import pytest
 
 import monitor
 from monitor.engine.archive import survey
+from testbed.server import Server, wait_until
 from tests.cli.archive.conftest import write
 
 ASSETS, ROWS = [f"fan {n}" for n in range(3)], 1800
@@ -109,6 +111,41 @@ def test_where_the_folder_and_the_saved_models_differ_is_named(run, backtest, fl
     ]
 
 
+def incidents_of(listed):
+    return sorted((one["suspect"], one["raised_at"], one["changed_at"]) for one in listed)
+
+
+def test_a_home_that_loads_the_models_raises_the_incidents_of_the_backtest(run, backtest, fleet):
+    assert run("fit", "--folder", fleet, "--models", "m", FLAG, "--include", "..2025-03-01T00:11:39").code == 0
+    assert run("asset", "load", "m").out == "Activated the models of 3 assets.\n"
+    for asset in ASSETS:
+        assert run("import", fleet / f"asset={asset}" / "after.parquet", "--asset", asset).code == 0
+    expected = incidents_of(backtest(fleet, "--models", "m")["incidents"])
+    assert len(expected) == 2
+    assert incidents_of(json.loads(run("incidents", "--json").out)["incidents"]) == expected
+    (version,) = json.loads(run("asset", "show", "fan 1", "--json").out)["versions"]
+    assert version["reason"] == "loaded from m"
+
+
+def test_a_running_server_loads_them_judges_its_history_again_and_refuses_another_unit(run, backtest, fleet, tmp_path):
+    assert run("fit", "--folder", fleet, "--models", "m", FLAG).code == 0
+    write(tmp_path / "kelvin.parquet", frame_of("fan 0")[:10].rename(columns={"heat": "heat [K]"}))
+    write(tmp_path / "faulty.parquet", frame_of("fan 1"))
+    with Server(tmp_path / "home", BIASWATCH_LEARN_SAMPLES="5000") as server:
+        there = ("--home", server.home)
+        assert run("import", "kelvin.parquet", "--asset", "fan 0", *there).code == 0
+        assert run("import", "faulty.parquet", "--asset", "fan 1", *there).code == 0
+        done = run("asset", "load", "m", "--judge-again", "--json", *there)
+        assert done.code == 1
+        assert [tuple(one.values()) for one in json.loads(done.out)] == [
+            ("fan 0", None, '"fan 0/heat" is in K, but its model in °C'),
+            ("fan 1", 1, None),
+            ("fan 2", 1, None),
+        ]
+        expected = incidents_of(backtest(fleet, "--models", "m")["incidents"])[:1]
+        wait_until(lambda: incidents_of(server.get("/api/v1/incidents")) == expected)
+
+
 def test_a_stored_file_of_version_2_still_loads(backtest, fleet):
     found = backtest(fleet, "--models", Path(__file__).with_name("models-2.jsonl"))
     assert blamed(found) == [(1, *FAULTS[1][1:])]
@@ -129,12 +166,18 @@ def test_a_stored_file_of_version_2_still_loads(backtest, fleet):
         ("backtest --folder fleet --asset-models --models watches", "holds no asset models"),
         ("backtest --folder fleet --models torn", "line 2, is damaged"),
         ("backtest --folder fleet --models torn --role load=driver", "not both"),
+        ("asset load watches", "only asset models"),
+        ("asset load torn", "torn, line 2, is damaged"),
+        ("asset load edited", "a channel that it does not have"),
+        ("asset load absent", "absent: No such file"),
     ],
 )
 def test_mistakes_are_named(run, fleet, monkeypatch, arguments, words):
     monkeypatch.setenv("BIASWATCH_LARGEST_NOMINAL", "1500")
     Path("watches").write_text('{"format": "biaswatch models", "version": 1, "models": 0}\n')
     Path("torn").write_text('{"format": "biaswatch models", "version": 2, "models": 1}\n{"asset": "fan 0"}\n')
+    stored = Path(__file__).with_name("models-2.jsonl").read_bytes()
+    Path("edited").write_bytes(stored.replace(b'"channel":1,', b'"channel":7,'))
     done = run(*arguments.split())
     assert done.code == 1
     assert words in done.err
