@@ -175,9 +175,13 @@ def _advance(
                 residual, state.time_us = level * scale, now_us
                 expected = value - residual
             else:
-                using, expected, doubt, unknown = _choose(
-                    channel, views, v, value, expectations, terms, sound, pasts, inputs, baselines, calendar
-                )
+                using, best = view.first, expectations[view.first]
+                expected, doubt, unknown = _evaluate(best, terms, pasts, inputs, calendar)
+                near = abs(value - expected) < views[channel.end_view - 1].envelope.short
+                if not (near and _is_sound(best, terms, sound)):  # rare, and a call that is slow
+                    using, expected, doubt, unknown = _choose(
+                        channel, views, v, value, expectations, terms, sound, pasts, inputs, baselines, calendar
+                    )
                 if using == view.end:
                     continue
                 if using - view.first != state.using:
@@ -227,7 +231,7 @@ def _take_input(channel: Row, past: Row, state: Row, time_us: int, value: float,
     return bool(state.reading and time_us - past.time_us <= channel.basis.max_age_us)
 
 
-@inlined
+@kernel
 def _choose(
     channel: Row, views: Rows, v: int, value: float, expectations: Rows, terms: Rows, sound: Bools,
     pasts: Rows, inputs: Rows, baselines: Rows, calendar: Floats,
