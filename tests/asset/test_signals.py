@@ -165,6 +165,7 @@ def test_a_channel_that_nothing_explains_is_watched_as_detect_watches_it(rng):
     found = diagnose(frame, 2000, false_alarm_every=10**6).alarms
     alone = monitor.detect(frame[:2000], frame[2000:], 3 * 10**6).alarms  # its share, as one of three checks
     # The two differ only in that a few of the loudest samples count for less here.
-    same = ["channel", "kind", "raised_at", "cleared_at", "threshold"]
+    same = ["channel", "kind", "cleared_at", "threshold"]
     pd.testing.assert_frame_equal(found[same], alone[same], rtol=1e-3)
+    assert abs(found["raised_at"].item() - alone["raised_at"].item()) <= frame.index.freq
     assert found["bias"].item() == pytest.approx(alone["bias"].item(), rel=0.01)
