@@ -3,6 +3,7 @@
 A few models are fitted and copied. For another size, run: python -m benchmarks.scale.assets ASSETS MINUTES
 """
 
+import itertools
 import os
 import sys
 import tempfile
@@ -38,16 +39,16 @@ FAULTY = CHANNELS.index("bearing")
 @dataclass(frozen=True)
 class Run:
     answers_s: np.ndarray  # from when each request was due
-    incidents_s: np.ndarray  # from when a faulty sample was due, until the API showed its incident
+    incidents_s: np.ndarray  # from when the sample that raised an incident was due, until the API showed that
     faults: int
     cpu_share: float  # of one core
     memory_gib: float
 
     def __str__(self):
-        behind = f"FELL BEHIND after {len(self.answers_s)} s; " * bool(self.answers_s[-1] > GIVE_UP_S)
+        behind = "FELL BEHIND; " * bool(self.answers_s.max() > GIVE_UP_S)
         return (
             f"{behind}sample to incident {np.percentile(self.incidents_s, 99):.2f} s at p99, {len(self.incidents_s)} "
-            f"of {self.faults} faults; median answer {np.median(self.answers_s):.2f} s, slowest "
+            f"incidents for {self.faults} faults; median answer {np.median(self.answers_s):.2f} s, slowest "
             f"{self.answers_s.max():.2f} s; peak memory {self.memory_gib:.2f} GiB; CPU {self.cpu_share:.0%} of a core"
         )
 
@@ -95,40 +96,53 @@ def cpu_s(pid):
 
 
 def watch_incidents(url, due_at, delays_s, done):
+    seen = set()
     with httpx.Client(base_url=url, trust_env=False, timeout=60) as http:
         while not done.wait(0.1):
             for incident in http.get("/api/v1/incidents", params={"order": "newest", "limit": 10}).json():
-                if (due := due_at.pop(incident["asset"], None)) is not None:
-                    delays_s.append(time.monotonic() - due)
+                second = int(np.datetime64(incident["raised_at"].removesuffix("Z"), "s").astype(int))
+                if incident["id"] not in seen and second in due_at:
+                    seen.add(incident["id"])
+                    delays_s.append(time.monotonic() - due_at[second])
 
 
 def feed(server, count, seconds, data, first_s):
-    """One request a second. Each asset is at another point of its duty, and each second one more gets a fault."""
+    """One request a second, with each asset at another point of its duty.
+
+    CPU is measured in the first half, in which nobody asks for anything. In the second, one more asset gets a fault
+    each second, and the incidents are polled.
+    """
     keys = [name.replace("/", " ") for asset in range(count) for name in names_of(asset)]
-    assets, offsets = np.arange(count), np.zeros((count, len(CHANNELS)))
-    due_at, answers_s, delays_s, done, faults = {}, [], [], threading.Event(), 0
+    assets, offsets, rows = np.arange(count), np.zeros((count, len(CHANNELS))), itertools.count(NOMINAL)
+    due_at, answers_s, delays_s, done = {}, [], [], threading.Event()
 
-    def body(row):
-        values = (data[assets % KINDS, NOMINAL + row + assets] + offsets).ravel().round(3).tolist()
-        return "\n".join(f"{key}={value} {first_s + NOMINAL + row}" for key, value in zip(keys, values, strict=True))
+    def send(due):
+        row = next(rows)
+        values = (data[assets % KINDS, row + assets] + offsets).ravel().round(3).tolist()
+        body = "\n".join(f"{key}={value} {first_s + row}" for key, value in zip(keys, values, strict=True))
+        due_at[first_s + row] = due
+        time.sleep(max(due - time.monotonic(), 0))
+        server.http.post("/api/v2/write?precision=s", content=body).raise_for_status()
+        return time.monotonic() - due
 
-    for row in range(SETTLING_S):
-        server.http.post("/api/v2/write?precision=s", content=body(row)).raise_for_status()
+    def keep_sending(faults):
+        start = time.monotonic() + 0.2
+        for second in range(seconds // 2):
+            offsets[: min(second + 1, faults), FAULTY] = STEP
+            answers_s.append(send(start + second))
+            if answers_s[-1] > GIVE_UP_S:
+                return
+
+    for _ in range(SETTLING_S):
+        send(time.monotonic())
+    before_s, faults = cpu_s(server.process.pid), min(count, seconds // 2 - 10)
+    keep_sending(0)
+    share = (cpu_s(server.process.pid) - before_s) / len(answers_s)
+    due_at.clear()
     with ThreadPoolExecutor(1) as pool:
         watcher = pool.submit(watch_incidents, server.url, due_at, delays_s, done)
-        start, start_cpu_s = time.monotonic() + 0.2, cpu_s(server.process.pid)
         try:
-            for second in range(seconds):
-                if second < min(count, seconds - 10):
-                    offsets[second, FAULTY], faults = STEP, faults + 1
-                    due_at[f"pump{second:04}"] = start + second
-                content = body(SETTLING_S + second)
-                time.sleep(max(start + second - time.monotonic(), 0))
-                server.http.post("/api/v2/write?precision=s", content=content).raise_for_status()
-                answers_s.append(time.monotonic() - start - second)
-                if answers_s[-1] > GIVE_UP_S:
-                    break
-            share = (cpu_s(server.process.pid) - start_cpu_s) / len(answers_s)
+            keep_sending(faults)
         finally:
             done.set()
         watcher.result()

@@ -23,6 +23,7 @@ _FEWEST_SAMPLES = 30  # for a trend that says anything
 _KNOTS = (0.0, 0.25, 0.5, 0.75, 0.9)  # quantiles of a driver, at which its curve may bend
 _WORN = 0.5  # of the smallest lasting bias that alarms
 _DULLER = 1.5  # times that bias, as the model had it before any growth
+_SPREAD_MARGIN, _DULLEST = 1.1, 3.0  # the same for a channel whose range has grown
 
 
 @dataclass(frozen=True)
@@ -80,7 +81,8 @@ class Growth:
         views, places = list(fit.fitted.views), fit.fitted.first_views
         for n, first_view in self.first.first_views.items():
             if self.first.names[n] in self.configs and not self.first.profiles[n].drives:
-                if not (view := n in places and _as_keen(views[places[n]], self.first.views[first_view])):
+                wider = fit.fitted.profiles[n].basis.sd / self.first.profiles[n].basis.sd if n in places else 1.0
+                if not (view := n in places and _as_keen(views[places[n]], self.first.views[first_view], wider)):
                     return Refused(f'it would see less of a fault of "{self.first.names[n]}"')
                 views[places[n]] = view
         fitted = fit.fitted.model_copy(update={"views": tuple(views)})
@@ -110,10 +112,13 @@ def _change_with_time(residuals: Readings, drivers: Sequence[Readings], since_us
     return change, float(noise.std() * np.sqrt((1 + lag_one) / (1 - lag_one) / spread))
 
 
-def _as_keen(view: View, before: View) -> View | None:
-    """The view, with a baseline that follows wear no farther and no faster than before; None if that cannot be."""
+def _as_keen(view: View, before: View, wider: float) -> View | None:
+    """The view, with a baseline that follows wear no farther and no faster than before; None if that cannot be.
+
+    `wider` is how much the channel's own spread has grown, of which a fit never sets a limit below a fixed share.
+    """
     reach, speed = (before.drift.reach, before.drift.speed) if before.drift else (0.0, 0.0)
-    room = _DULLER * before.envelope.long + reach - view.envelope.long
+    room = min(max(_DULLER, _SPREAD_MARGIN * wider), _DULLEST) * before.envelope.long + reach - view.envelope.long
     if view.drift is None:
         return view if room >= 0 else None
     if room < min(view.drift.noticed, view.drift.reach):
