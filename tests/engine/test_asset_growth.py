@@ -6,7 +6,9 @@ import numpy as np
 import pytest
 
 from monitor.engine.actor import LOCAL_USER
+from monitor.engine.live import learning
 from testbed.pumps import duty, pump
+from testbed.server import wait_until
 from tests.engine.assets import everything, incidents, notices, rows_of, scored, send, suspects, with_fault
 from tests.engine.site import at
 
@@ -82,3 +84,31 @@ def test_nothing_is_learned_while_the_asset_is_out_of_service(site):
     site.engine.alarm_actions.take_out_of_service("pump", LOCAL_USER, "Test runs")
     send(site, frame[1000:])
     assert len(versions(site)) == 1
+
+
+def test_growth_in_a_worker_process_gives_the_same_results_and_shows_no_channel_as_normal(make_site, monkeypatch):
+    frame, inline, away = with_fault(busier(rows=2900), "flow", 2700, None, -15), make_site(), make_site()
+    send(inline, frame)
+    send(away, frame[:2000])
+    monkeypatch.setattr(learning, "BUSY_CHANNELS", 0)
+    with monkeypatch.context() as patch:
+        patch.setattr(learning.Learner, "_keep_workers_busy", lambda *_: None)
+        send(away, frame[2000:2400])
+        assert set(away.engine.fleet.states().values()) == {"learning"}
+        away.crash()
+        send(away, frame[2400:])
+    wait_until(lambda: not away.engine.fleet.counts()["learning"], 300)
+    assert (len(versions(away)), everything(away)) == (2, everything(inline))
+
+
+def test_a_model_grows_under_retention_and_goes_on_after_a_crash(make_site):
+    frame = with_fault(busier(rows=3600), "flow", 3300, None, -15)
+    kept, pruned = make_site(), make_site(retention={"samples": "30min", "rollup_period": "1min"})
+    send(kept, frame)
+    for first in range(0, len(frame), 90):
+        send(pruned, frame[first : first + 90])
+        pruned.engine.tidy()
+        if first == 3240:
+            pruned.crash()
+    assert pruned.engine.fleet.channel("pump/flow").samples < 2200
+    assert (len(versions(pruned)), incidents(pruned)) == (2, incidents(kept))

@@ -55,3 +55,12 @@ def test_a_channel_that_is_always_late_gets_a_model_of_its_own(site):
     assert (suspects(site), late_notices(site)) == (["pump/remote"], [])
     assert scored_alone(site, "pump/remote") == list(range(1000, 1540))
     assert scored(site, "pump/flow") == list(range(1000, 1600))
+
+
+def test_a_clock_that_is_ahead_takes_no_other_channel_out_of_the_model(site):
+    send(site, FAULTY[:1000])
+    for first in range(1000, 1600, 20):
+        ahead = FAULTY[first + 60 * (first > 1000) : first + 80][["load"]]
+        site.send(rows_of(ahead) + rows_of(FAULTY[first : first + 20].drop(columns="load")))
+    assert (site.engine.asset_models.status("pump").alone, suspects(site)) == ([], ["pump/current"])
+    assert scored(site, "pump/current") == list(range(1000, 1600))

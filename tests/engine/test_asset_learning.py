@@ -209,3 +209,18 @@ def test_a_stopped_machine_is_not_shown_as_normal_and_gets_a_notice(site):
         None,
         "The machine is stopped, so it is not judged.",
     )
+
+
+def test_channels_that_are_sampled_at_other_times_and_rates_learn_together_however_they_arrive(make_site):
+    whole, cut = make_site(learn_samples=300), make_site(learn_samples=300)
+    offsets = {name: n / 5 for n, name in enumerate(NAMES)}
+    rows = [
+        (name, second + offsets[name], value)
+        for name, second, value in rows_of(FAULTY[1000:1500].reset_index(drop=True))
+    ]
+    rows = [row for row in rows if row[0] != "pump/current" or int(row[1]) % 3]
+    whole.send(rows)
+    for first, end in pairwise([0, *range(1090, 1110), len(rows)]):
+        cut.send(rows[first:end])
+    assert (status(whole).alone, suspects(whole)) == ([], ["pump/bearing"])
+    assert everything(cut) == everything(whole)

@@ -20,6 +20,7 @@ from monitor.watch.fitted import Band, FittedWatch
 from monitor.watch.selection import Selection
 
 _QUANTILES = 200  # from which a channel without a view gets its Gaussian
+_NEVER = 10**15  # samples between false alarms, of a detector that does not run
 
 
 @dataclass(frozen=True)
@@ -108,7 +109,8 @@ def _range_only(config: WatchConfig, profile: Profile) -> FittedWatch:
     basis, order = profile.basis, np.random.default_rng(0).permutation(_QUANTILES)
     values = basis.mean + basis.sd * ndtri((order + 0.5) / _QUANTILES)
     quantiles = Readings(np.arange(_QUANTILES) * basis.period_us, values, np.ones(_QUANTILES, np.bool_))
-    watch = fit_single(WatchConfig(channels=config.channels, density="gaussian"), quantiles, with_findings=False)
+    never = WatchConfig(channels=config.channels, density="gaussian", false_alarm_every=_NEVER)
+    watch = fit_single(never, quantiles, with_findings=False)
     return watch.model_copy(update={"bands": (Band(level=basis.mean, low=profile.low, high=profile.high),)})
 
 

@@ -59,8 +59,8 @@ class AssetLearner:
             learning = [watch for watch in self._rows.members(asset) if watch.phase == "learning"]
             if asset.model:
                 due.append(DueAsset(asset, learning if asset.growing else by_asset[key][:1]))
-            elif not any(watch.retry_at == NEVER for watch in learning):
-                due.append(DueAsset(asset, learning))
+            else:  # an import that broke off must not keep its asset's other channels waiting
+                due.append(DueAsset(asset, [watch for watch in learning if watch.retry_at != NEVER]))
         return due
 
     def pending(self, db: Db, due: DueAsset) -> PendingAssetFit:

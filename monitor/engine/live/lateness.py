@@ -1,7 +1,8 @@
 """Samples that reach an asset model after it has moved on: they get a notice, and are judged once they are many.
 
-The first two runs of them are judged by a replay of the asset. If the channel then catches up each time, its sender
-only batches by channel, and the asset waits longer from then on. Otherwise the channel gets a model of its own.
+The first two runs of them are judged by a replay of the asset. A channel that catches up each time has a sender that
+batches by channel; and if most channels are late, it is the clock of the others that is ahead. In both cases the asset
+waits longer from then on. Otherwise the channel gets a model of its own.
 """
 
 from collections.abc import Mapping
@@ -84,7 +85,11 @@ class Lateness:
             for run in runs:
                 watch, wait_us = judged[run.watch], 2 * (newest_us - run.first_us)
                 caught_up = newest_us - self._channels.last_us[watch.lead] <= max(self._wait_us, asset.period_us)
-                if run.replays and caught_up and wait_us <= LONGEST_WAIT_PERIODS * asset.period_us:
+                if (
+                    run.replays
+                    and (caught_up or 2 * len(runs) > len(judged))
+                    and wait_us <= LONGEST_WAIT_PERIODS * asset.period_us
+                ):
                     asset = self._rows.update(asset, wait_us=max(asset.wait_us, wait_us))
                 elif run.replays >= REPLAYS:
                     alone.append(watch.id)

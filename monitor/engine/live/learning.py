@@ -26,6 +26,8 @@ FITS_AT_ONCE = 32
 # Up to this many watches finish learning within the batch that completes them. More go to worker processes, since
 # a fit holds the GIL for much of its time.
 FITS_INLINE = 64
+# On a site with more channels than this, even one asset's fit goes there: it takes a second or more. Chosen.
+BUSY_CHANNELS = 1000
 WORKERS = min(os.cpu_count() or 1, 4)
 WORKER_IDLE_S = 10
 _POLL_S = 0.05
@@ -55,6 +57,8 @@ class Learner:
         while not self._in_workers:
             due, due_assets = self._due()
             if len(due) + sum(len(one.watches) for one in due_assets) > FITS_INLINE:
+                break
+            if due_assets and len(self._channels.names) > BUSY_CHANNELS:
                 break
             self.behind = bool(due or due_assets)
             for task in self._tasks(db, due, due_assets, FITS_INLINE):

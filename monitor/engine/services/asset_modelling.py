@@ -267,7 +267,7 @@ def _candidate(
 
 
 def _activate(live: LiveState, db: Db, now_us: int, version: AssetVersion, by: Actor, reason: str, again: bool) -> None:
-    asset = live.assets.rows.by_id[version.asset]
+    asset = live.assets.rows.update(live.assets.rows.by_id[version.asset], wait_us=0)
     live.alarms.log(now_us, by, f"activate asset model {version.version}", asset.name, reason)
     if again:
         _withdraw_alarms(live, db, now_us, asset, version, by)

@@ -1,5 +1,6 @@
 """Refitting: candidates, versions, activation and roll-back. Fits run on the caller's thread, never the writer's."""
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import get_args
@@ -216,10 +217,13 @@ class Modelling:
         """
         with self._context.read() as db:
             found = [watch for watch in watches.watches_of_asset(db, asset) if watch.phase != "off"]
+            counts = Counter(watch.asset for watch in found if watch.in_asset)
+            # A lone channel that still learns would not have got an asset model by itself either.
+            whole = [own for own, n in counts.items() if n > 1 or ((row := assets.find_asset(db, own)) and row.model)]
         if not (names := [watch.name for watch in found]):
             raise NotFoundError(f'there is no asset named "{asset}" with a watch that is on')
         outcomes: dict[str, Candidate | BiaswatchError] = {}
-        for own in sorted({watch.asset for watch in found if watch.in_asset}):
+        for own in whole:
             outcomes |= self._refit_model(own, [watch for watch in found if watch.asset == own], selection, by, reason)
         for name in [name for name in names if name not in outcomes]:
             try:
