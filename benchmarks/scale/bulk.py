@@ -36,7 +36,8 @@ def bare_append_rate(given):
 
 
 def engine_rate(given, all_detectors):
-    with tempfile.TemporaryDirectory() as home, Engine(Path(home), Settings(all_detectors=all_detectors)) as engine:
+    settings = Settings(all_detectors=all_detectors, assets={"learn": False})
+    with tempfile.TemporaryDirectory() as home, Engine(Path(home), settings) as engine:
         start = time.perf_counter()
         stored = sum(engine.inflow.ingest(batch, "import", "history").stored for batch in given)
         rate = stored / (time.perf_counter() - start)

@@ -107,7 +107,8 @@ def _answers(run):
 
 
 def rows(minutes=10):
-    with tempfile.TemporaryDirectory() as home, Server(home) as server, sync_playwright() as playwright:
+    plain = {"BIASWATCH_ASSETS__LEARN": "false"}
+    with tempfile.TemporaryDirectory() as home, Server(home, **plain) as server, sync_playwright() as playwright:
         gateway = Gateway(server)
         for _ in range((LEARN - 40) // 20):
             gateway.post(gateway.body(seconds=20)).raise_for_status()

@@ -17,6 +17,7 @@ from playwright.sync_api import sync_playwright
 from monitor.core.home import DATABASE_FILE
 from monitor.core.times import SECOND_US
 from monitor.engine.engine import Engine
+from monitor.engine.settings import Settings
 from monitor.sources.batch import BatchBuilder
 from monitor.store.tiers import SORT_AT_ROWS
 from testbed.server import START_US, Server
@@ -40,7 +41,7 @@ def build_small(home):
     builder = BatchBuilder()
     for (channel, second), value in np.ndenumerate(values):
         builder.add(0, f"machine/sensor {channel}", START_US + second * SECOND_US, value)
-    with Engine(home) as engine:
+    with Engine(home, Settings(assets={"learn": False})) as engine:
         engine.inflow.ingest(builder.build(), "benchmark", "history")
 
 

@@ -87,7 +87,8 @@ def engine_costs_s(settings, count, rows):
         versions = [ModelVersion(n, 1, now_us, "", "", nominal, end_us, one) for n, one in zip(ids, fits, strict=True)]
         live.watches.start(db, versions, now_us)
 
-    with tempfile.TemporaryDirectory() as home, Engine(Path(home), Settings(learn_samples=10**9)) as engine:
+    plain = Settings(learn_samples=10**9, assets={"learn": False})
+    with tempfile.TemporaryDirectory() as home, Engine(Path(home), plain) as engine:
         engine.inflow.ingest(batch(NOMINAL - 1, 1), "benchmark")
         engine._context.write(start_watches)
         for start in range(NOMINAL, NOMINAL + rows * ROUNDS, rows):

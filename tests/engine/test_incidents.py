@@ -24,7 +24,7 @@ def site(make_site):
 
 
 def test_a_fault_on_several_channels_is_one_incident_that_ends_with_its_last_alarm(make_site):
-    site = make_site()
+    site = make_site(assets={"learn": False})
     streams = {"pump/flow": (1500, 1600), "pump/heat": (1550, 1700), "fan/speed": (1500, 1600)}
     values = {name: noise(1900, n, [(*fault, 5)]) for n, (name, fault) in enumerate(streams.items())}
     for first in range(0, 1900, 380):

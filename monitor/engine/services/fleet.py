@@ -12,7 +12,7 @@ from monitor.engine.context import Context, channels_named
 from monitor.engine.live.alarms import OPEN
 from monitor.engine.live.state import LiveState
 from monitor.engine.services.alarm_actions import checked_note
-from monitor.engine.services.modelling import check_nominal_size
+from monitor.engine.services.nominal_ranges import check_nominal_size
 from monitor.sources.batch import check_name
 from monitor.sources.json_samples import LONGEST_UNIT
 from monitor.store import alarms, fleet, models, samples, series

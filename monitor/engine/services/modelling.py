@@ -17,7 +17,6 @@ from monitor.engine.live.state import LiveState
 from monitor.engine.services.alarm_actions import alarms_numbered, checked_note
 from monitor.engine.services.asset_modelling import AssetModelling, version_of
 from monitor.engine.services.nominal_ranges import alarms_within, count_within, selected, stored_nominal
-from monitor.engine.services.nominal_ranges import check_nominal_size as check_nominal_size
 from monitor.sources.batch import check_name
 from monitor.store import assets, models, samples, series, watches
 from monitor.store.alarms import AlarmFilter
