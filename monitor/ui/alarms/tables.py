@@ -28,10 +28,6 @@ _DEEDS = {
 }
 
 
-def waits(alarm: Alarm) -> bool:
-    return alarm.waits
-
-
 def incident_link(incident: int | None) -> Html:
     return link(f"Incident {incident}", "alarms", incident=incident)
 
