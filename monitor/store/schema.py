@@ -135,6 +135,7 @@ MIGRATIONS: tuple[str, ...] = (
     );
     CREATE TABLE late_runs (watch INTEGER, first_us BIGINT, last_us BIGINT, samples BIGINT, replays INTEGER);
     CREATE TABLE withdrawn_alarms (withdrawn_us BIGINT, watch TEXT, alarm_json TEXT);
+    ALTER TABLE watch_states ADD COLUMN whole_bytes BIGINT;  -- set if `state` is compressed, with Zstandard
     ALTER TABLE watches ADD COLUMN in_asset BOOLEAN DEFAULT false;
     ALTER TABLE models ADD COLUMN part_json TEXT;
     """ + INCIDENT_TABLES,

@@ -5,12 +5,18 @@ from dataclasses import dataclass
 from functools import lru_cache
 from typing import Literal
 
+import pyarrow as pa
+
 from monitor.alarms.alarm import Priority
 from monitor.store.database import Db, columns_of
 from monitor.store.samples import EARLIEST_US
 from monitor.watch.config import WatchConfig
 
 Phase = Literal["learning", "watching", "failed", "off"]
+
+# Bytes. The state of an asset of ten channels has 250 kB, and shrinks to under a third. That spares the writer a third
+# of its time with 300 such assets, mostly in checkpoints. A plain watch's state is too small to gain.
+_COMPRESS_FROM = 50_000
 
 
 @lru_cache(maxsize=65536)
@@ -67,13 +73,29 @@ def save_watches(db: Db, watches: Sequence[Watch]) -> None:
 
 
 def load_states(db: Db, keys: Collection[int]) -> dict[int, SavedState]:
-    sql = "FROM watch_states WHERE watch IN (SELECT unnest(?::INTEGER[]))"
-    return {saved.watch: saved for saved in db.rows(SavedState, sql, list(keys))}
+    sql = """SELECT watch, through_us, state, block, whole_bytes FROM watch_states
+        WHERE watch IN (SELECT unnest(?::INTEGER[]))"""
+    return {
+        watch: SavedState(watch, through_us, state if size is None else _expanded(state, size), block)
+        for watch, through_us, state, block, size in db.run(sql, list(keys))
+    }
+
+
+def _expanded(state: bytes, size: int) -> bytes:
+    try:
+        return bytes(pa.decompress(state, size, "zstd", asbytes=True))
+    except (OSError, ValueError, MemoryError):
+        return state  # it then fails its checksum, which costs no other watch
 
 
 def save_states(db: Db, states: Sequence[SavedState]) -> None:
     if states:
+        sizes = [len(one.state) if len(one.state) > _COMPRESS_FROM else None for one in states]
+        stored = [
+            pa.compress(one.state, "zstd", asbytes=True) if size else one.state
+            for one, size in zip(states, sizes, strict=True)
+        ]
         # After an update, the next checkpoint would write every watch's state again.
-        with db.given(columns_of(states)):
+        with db.given({**columns_of(states), "state": stored, "whole_bytes": sizes}):
             db.run("DELETE FROM watch_states WHERE watch IN (SELECT watch FROM given)")
             db.run("INSERT INTO watch_states BY NAME FROM given")
