@@ -122,6 +122,8 @@ MIGRATIONS: tuple[str, ...] = (
     """
     CREATE TABLE arrivals (block BIGINT, channel INTEGER, first_us BIGINT, last_us BIGINT);
     ALTER TABLE watch_states ADD COLUMN block BIGINT DEFAULT 0;
+    ALTER TABLE channels ADD COLUMN jumped_from_us BIGINT DEFAULT 0;
+    ALTER TABLE channels ADD COLUMN jumped_at_us BIGINT DEFAULT 0;
     """
     # An asset's id is one that no watch has, so that its state and its nominal samples lie with the watches'.
     """

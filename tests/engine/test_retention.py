@@ -1,8 +1,13 @@
+from dataclasses import replace
+
 import numpy as np
+import pandas as pd
 import pytest
 
 from monitor.core.errors import InputError
+from monitor.engine.actor import LOCAL_USER
 from monitor.engine.live import retention
+from monitor.sources.files import FileOptions, FileReading, read_file
 from monitor.store import tiers
 from tests.engine.site import at, noise, span
 
@@ -59,6 +64,62 @@ def test_a_sender_that_repeats_deleted_history_adds_nothing(make_site):
     assert (receipt.stored, receipt.duplicates, len(receipt.rejected)) == (0, 1200, 7800)
     assert "retention" in receipt.rejected[0].reason
     assert site.engine.charts.rollups("a", EVERYTHING)["start_us"].tolist() == [at(n) for n in range(5400, 7800, 600)]
+
+
+def import_rows(site, first_s, count):
+    path, times = site.home / "rows.csv", pd.to_datetime(at(first_s) + np.arange(count) * 10**6, unit="us", utc=True)
+    pd.DataFrame({"time": times, "a": noise(count, first_s)}).to_csv(path, index=False)
+    with read_file(path, FileOptions()) as reading:
+        site.engine.import_file(reading, LOCAL_USER)
+
+
+@pytest.mark.parametrize(
+    "jump",
+    [
+        lambda site: import_rows(site, 90_000, 24),
+        lambda site: import_rows(site, 3000, 9000),
+        lambda site: site.feed("a", noise(1), 90_000),
+        lambda site: site.send([("a", second, 0.1) for second in (3000, 3001, 90_000, 90_001)]),
+    ],
+    ids=["misdated file", "long file", "misdated sample", "gap within a batch"],
+)
+def test_after_a_jump_ahead_history_expires_only_as_fast_as_the_clock_runs(make_site, jump):
+    site = make_site(retention={"samples": "1h"})
+    site.feed("a", noise(3000))
+    jump(site)
+    site.feed("a", noise(5), 90_100)
+    site.crash()
+    site.engine.tidy()
+    assert seconds(signal(site)) >= set(range(3000))
+    site.now_s += 1900  # the point is then at second 4,899, and what is before second 1,200 has had its hour
+    site.engine.tidy()
+    kept = seconds(signal(site))
+    assert kept >= set(range(1200, 3000))
+    assert len(kept & set(range(1200))) <= 4  # the extremes of two roll-ups
+
+
+def test_retention_follows_the_samples_again_once_the_clock_has_caught_up(make_site):
+    site = make_site(retention={"samples": "1h"})
+    site.feed("a", noise(1500))
+    site.feed("a", noise(100), 2000)
+    site.now_s += 700
+    site.feed("a", noise(6000), 2100)
+    site.engine.tidy()
+    assert site.engine.fleet.channel("a").samples == 8100 - 4200
+
+
+def test_the_file_that_brings_a_channel_its_first_samples_expires_at_once(make_site, monkeypatch):
+    def halves(reading, whole=FileReading.batches):
+        for batch in whole(reading):
+            for rows in (slice(4000), slice(4000, None)):
+                columns = ("channel", "time_us", "value", "good", "index")
+                yield replace(batch, **{name: getattr(batch, name)[rows] for name in columns})
+
+    monkeypatch.setattr(FileReading, "batches", halves)
+    site = make_site(retention={"samples": "1h"})
+    import_rows(site, 0, 9000)
+    site.engine.tidy()
+    assert site.engine.fleet.channel("a").samples == 4200
 
 
 def test_a_retention_shorter_than_learning_does_not_prevent_it(make_site):

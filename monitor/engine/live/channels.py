@@ -21,6 +21,8 @@ _STORED = {
     "expired": 0,
     "samples_from_us": samples.EARLIEST_US,
     "scores_from_us": samples.EARLIEST_US,
+    "jumped_from_us": 0,
+    "jumped_at_us": 0,
 }
 
 
@@ -35,6 +37,8 @@ class LiveChannels:
     expired: Ints
     samples_from_us: Ints
     scores_from_us: Ints
+    jumped_from_us: Ints  # its latest sample before a jump
+    jumped_at_us: Ints  # by the clock; 0 if retention counts from its latest sample
 
     def __init__(self, db: Db) -> None:
         stored = samples.load_channels(db)
@@ -43,6 +47,7 @@ class LiveChannels:
         self.ids = {name: channel for channel, name in enumerate(self.names)}
         for column in _STORED:
             setattr(self, column, np.array(stored[column]))
+        self.first_import: set[str] = set()  # those that had no samples before the import that is under way
         self._changed: set[int] = set()
 
     def id_of(self, name: str) -> int:

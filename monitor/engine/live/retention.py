@@ -1,7 +1,7 @@
 """Deleting old samples and scores, a little at a time, once the user has said how long to keep them.
 
-Age is counted from each channel's own latest sample, not from the clock. So a wrong clock deletes nothing, and a
-channel that has died keeps its last days.
+Age is counted from each channel's own latest sample, not from the clock, so a channel that has died keeps its last
+days. retention_point.py guards against a sample that is misdated.
 """
 
 import numpy as np
@@ -10,6 +10,7 @@ from monitor.alarms.alarm import EVIDENCE_SAMPLES
 from monitor.core.arrays import Ints
 from monitor.core.times import duration_us
 from monitor.engine.live.channels import LiveChannels
+from monitor.engine.live.retention_point import counted_from_us
 from monitor.engine.live.watches import LiveWatches
 from monitor.engine.settings import Retention
 from monitor.store import alarms, tiers
@@ -20,13 +21,17 @@ SAMPLES_AT_ONCE = 300_000
 SPARED_FOR_LEARNING = 100_000
 
 
-def expire_some(db: Db, live_channels: LiveChannels, live_watches: LiveWatches, retention: Retention) -> None:
+def expire_some(
+    db: Db, live_channels: LiveChannels, live_watches: LiveWatches, retention: Retention, now_us: int
+) -> None:
+    latest_us = counted_from_us(live_channels, np.arange(len(live_channels.names)), now_us)
     bucket_us = duration_us(retention.rollup_period)
     scores_us = _next_horizons(
-        live_channels, live_channels.scores_from_us, retention.scores or retention.samples, bucket_us
+        live_channels, latest_us, live_channels.scores_from_us, retention.scores or retention.samples, bucket_us
     )
     samples_us = _next_horizons(
         live_channels,
+        latest_us,
         live_channels.samples_from_us,
         retention.samples,
         bucket_us,
@@ -65,7 +70,12 @@ def _learning(live_channels: LiveChannels, live_watches: LiveWatches) -> list[in
 
 
 def _next_horizons(
-    live_channels: LiveChannels, from_us: Ints, keep: str | None, bucket_us: int, spared: list[int] | None = None
+    live_channels: LiveChannels,
+    latest_us: Ints,
+    from_us: Ints,
+    keep: str | None,
+    bucket_us: int,
+    spared: list[int] | None = None,
 ) -> dict[int, int]:
     """For the channels that are furthest behind, the time before which to delete now."""
     if keep is None:
@@ -75,7 +85,7 @@ def _next_horizons(
     start_us = np.maximum(from_us[channels], first_us // bucket_us * bucket_us)
     period_us = (last_us - first_us) / live_channels.samples[channels]
     step_us = np.clip(SAMPLES_AT_ONCE * period_us, bucket_us, last_us - first_us + bucket_us).astype(np.int64)
-    horizon_us = np.minimum(last_us - duration_us(keep), start_us + step_us) // bucket_us * bucket_us
+    horizon_us = np.minimum(latest_us[channels] - duration_us(keep), start_us + step_us) // bucket_us * bucket_us
     due = np.flatnonzero(horizon_us > start_us)
     due = due[np.argsort(start_us[due] - last_us[due], kind="stable")]
     rows = (horizon_us[due] - start_us[due]) / period_us[due]

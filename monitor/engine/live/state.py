@@ -18,6 +18,7 @@ from monitor.engine.live.deduplication import SampleColumns, deduplicate
 from monitor.engine.live.learning import Learner
 from monitor.engine.live.learning_quality import LearningQuality
 from monitor.engine.live.retention import expire_some
+from monitor.engine.live.retention_point import note_jumps
 from monitor.engine.live.silence import note_arrivals, silent_channels
 from monitor.engine.live.watches import LiveWatches
 from monitor.engine.settings import Settings
@@ -57,8 +58,10 @@ class LiveState:
         if len(new.channel):
             columns = {name: getattr(new, name) for name in ("channel", "time_us", "value", "good")}
             samples.append_samples(db, {**columns, "late": intake.late})
+            fresh = new[~intake.late]
+            note_jumps(self.channels, fresh.channel, fresh.time_us, feed == "history", now_us)
             self.channels.count(new.channel, new.time_us, new.value, new.good)
-            self._judge(db, new[~intake.late], feed, now_us)
+            self._judge(db, fresh, feed, now_us)
             self.learn(db, now_us, inline=True)
         return intake.receipts
 
@@ -127,7 +130,7 @@ class LiveState:
         """Sort and expire stored rows, a little at a time."""
         tiers.sort_new_rows(db)
         if self.settings.retention.samples or self.settings.retention.scores:
-            expire_some(db, self.channels, self.watches, self.settings.retention)
+            expire_some(db, self.channels, self.watches, self.settings.retention, now_us)
 
     @property
     def changed(self) -> bool:

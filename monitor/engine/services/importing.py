@@ -60,7 +60,9 @@ def import_file(
     spans = {} if nominal_rows is None else nominal_spans(reading, nominal_rows)
 
     def prepare(live: LiveState, db: Db, now_us: int) -> tuple[int, list[str]]:
-        held = _hold(live, spans)
+        held, channels = _hold(live, spans), live.channels
+        channels.first_import |= set(names)
+        channels.first_import -= {n for n in names if n in channels.ids and channels.samples[channels.ids[n]]}
         live.alarms.log(now_us, by, "import", label)
         return alarms.last_alarm_id(db), held
 
@@ -74,7 +76,7 @@ def import_file(
         rejections += receipt.rejected[: SHOWN_REJECTIONS - len(rejections)]
         if progress:
             progress(min((stored + duplicates) / max(reading.samples, 1), 1.0))
-    context.write(lambda live, db, now_us: _release(live, held))
+    context.write(lambda live, db, now_us: _release(live, held, names))
     while context.write(_learn_some):
         pass
 
@@ -109,7 +111,8 @@ def _hold(live: LiveState, spans: dict[str, Span]) -> list[str]:
     return held
 
 
-def _release(live: LiveState, held: list[str]) -> None:
+def _release(live: LiveState, held: list[str], names: list[str]) -> None:
+    live.channels.first_import -= set(names)
     for watch in map(live.watches.named, held):
         if watch.phase == "learning":
             live.watches.update(watch, retry_at=0, note="")
