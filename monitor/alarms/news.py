@@ -11,7 +11,7 @@ from monitor.core.times import SECOND_US
 Event = Literal["opened", "worse", "ended"]
 
 # A failure spreads to its neighbours, and the estimate of its size settles, soon after the first alarm. So long after
-# a message, the window by which ISA-18.2 counts alarms, only a graver or more urgent alarm earns another.
+# a message, the window by which ISA-18.2 counts alarms, only a graver alarm or a fourfold growth earns another.
 QUIET_US = FLOOD_US
 GROWTH = 2.0  # chosen so that a fault that grows a hundredfold sends seven messages
 # Chosen, not measured. A dead sensor can keep an incident open for months, and a fault that returns is then news.
@@ -39,7 +39,7 @@ def has_grown(alarm: Alarm, told: Told, now_us: int) -> bool:
     size = size_of(alarm)
     if size is None or told.size is None or not alarm.active or alarm.suppressed:
         return False
-    return size >= GROWTH * told.size and now_us - told.told_us >= QUIET_US
+    return size >= (GROWTH if now_us - told.told_us >= QUIET_US else GROWTH**2) * told.size
 
 
 def still_known(told_alarms: Sequence[Alarm], fresh: Sequence[Alarm]) -> list[Alarm]:
@@ -62,11 +62,10 @@ def escalation(known: Sequence[Alarm], fresh: Sequence[Alarm]) -> str | None:
 
 
 def growth(known: Sequence[Alarm], fresh: Sequence[Alarm], told: Mapping[int, Told], now_us: int) -> str | None:
-    """How the incident has spread or grown, once the quiet time is over. `told` is by alarm, and covers both lists."""
-    if now_us - max(one.told_us for one in told.values()) < QUIET_US:
-        return None
+    """How the incident has spread or grown, if that is news yet. `told` is by alarm, and covers both lists."""
+    quiet = now_us - max(one.told_us for one in told.values()) < QUIET_US
     channels = {alarm.channel for alarm in known}
-    if further := [alarm for alarm in fresh if alarm.channel not in channels]:
+    if further := [alarm for alarm in fresh if alarm.channel not in channels and not quiet]:
         return f"{further[0].channel} has alarmed too"
     if grown := [alarm for alarm in (*known, *fresh) if has_grown(alarm, told[alarm.id], now_us)]:
         return f"the change on {grown[0].channel} has at least doubled"

@@ -95,6 +95,14 @@ class WatchSet:
         waiting = [*self._align.stop_waiting(), *self._assets.waiting()]
         return self._step(self._router.route(block_of({}), waiting, {}, even_idle=True), finished=True)
 
+    def waiting_assets(self) -> list[int]:
+        """Those whose latest rows wait for a channel."""
+        return self._assets.waiting()
+
+    def release_assets(self, keys: Sequence[int]) -> StepResult:
+        """Judges the rows of these assets that wait, as when their data has ended for now."""
+        return self._step(self._router.route(block_of({}), keys, {}, even_idle=True), finished=True)
+
     def _step(self, samples: Samples, finished: bool) -> StepResult:
         result = self._step_watches(samples) if self._stages and len(samples.watch) else StepResult()
         if self._assets and len(samples.watch):

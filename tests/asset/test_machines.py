@@ -210,6 +210,14 @@ def test_an_output_that_lags_far_behind_its_input_is_explained(seed):
     assert list(fitted.diagnose(shifted(frame, steam=3)[NOMINAL:]).incidents["suspect"]) == ["steam"]
 
 
+def test_a_gap_that_ends_as_the_load_changes_is_no_fault_of_a_channel_that_lags():
+    rng = np.random.default_rng(0)
+    load = np.repeat(rng.uniform(40, 90, ROWS // 50), 50)
+    frame = timed({"load": load, "current": 1.5 * load, "oil": 0.4 * lagged(load, 10)})
+    frame += rng.normal(0, 0.1, frame.shape)
+    assert diagnose(frame[(ROW < NOMINAL) | (ROW % 150 < 120)]).alarms.empty
+
+
 def season(seed, rows=20_000):
     """Nearly five months of a year, at ten minutes."""
     steps = np.arange(rows)

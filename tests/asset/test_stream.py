@@ -123,6 +123,18 @@ def test_a_silent_channel_holds_the_others_up_for_a_while_and_its_samples_are_th
     assert watches.advance(block(10, 31, [0])).late == {0: 20}
 
 
+@pytest.mark.parametrize("rows_ahead", [slice(25, 26), slice(15, 45)], ids=["one sample", "its clock"])
+def test_a_channel_that_is_dated_ahead_makes_no_other_late(rows_ahead):
+    watches, ahead = running(), iter(range(JUDGED)[rows_ahead])
+    results = [watches.advance(block(0, 10))]
+    for row in range(10, 40):
+        if (own := next(ahead, None)) is not None:
+            results.append(watches.advance(block(own, own + 1, [2])))
+        results += [watches.advance(block(row, row + 1, [n])) for n in range(len(eventful()[0].names)) if n != 2]
+    assert not any(result.late for result in results)
+    assert results[-1].expectations[0].time_us.max() == block(39, 40).readings.time_us[0]
+
+
 def test_a_slow_channel_is_not_waited_for_until_it_is_due():
     frame = pump(0)
     frame.iloc[np.arange(ROWS) % 10 > 0, 1] = np.nan

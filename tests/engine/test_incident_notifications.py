@@ -88,6 +88,13 @@ def test_a_shift_is_worse_each_time_it_doubles_but_not_within_ten_minutes(opened
     assert told == [[], doubled, [], doubled]
 
 
+def test_a_fourfold_growth_does_not_wait(opened):
+    record(opened, episode("pump/a", 100, bias=7.9))
+    assert titles(opened) == []
+    record(opened, episode("pump/a", 100, bias=8.0))
+    assert titles(opened) == [WORSE]
+
+
 def test_growth_in_steps_adds_up_and_a_chattering_alarm_is_no_news(opened):
     told = []
     for before, raised, bias in [(100, 1000, 2.0), (1000, 2000, 3.0), (2000, 3000, 4.0)]:

@@ -138,6 +138,11 @@ class LiveAlarms:
                 self.put(alarm.clear(at_us))
                 self.log(now_us, SYSTEM, "clear", watch.name, why, alarm.id)
 
+    def close(self, alarm: Alarm, by: Actor, at_us: int, now_us: int) -> None:
+        """End an alarm by a person's decision. No model will end its incident now, unless one gives that again."""
+        self._incidents.note_new_model(alarm.watch, alarm.asset)
+        self.put(alarm.acknowledge(by.name, now_us).clear(at_us))
+
     def release_incidents(self, asset: str) -> None:
         """For an asset model that has stopped running: its open incident ends as soon as none of its alarms is active.
 

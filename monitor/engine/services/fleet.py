@@ -112,7 +112,7 @@ class Fleet:
             if not on:
                 live.watches.halt(watch, phase="off", note=reason)
                 for alarm in live.alarms.active(name):
-                    live.alarms.put(alarm.acknowledge(by.name, now_us).clear(last_us))
+                    live.alarms.close(alarm, by, last_us, now_us)
                     live.alarms.log(now_us, by, "clear", name, "the watch was switched off", alarm.id)
             elif model := watch.model and models.find_model(db, watch.id, watch.model):
                 # What happened while it was off is not judged afterwards; what it missed by failing is.

@@ -276,7 +276,7 @@ class Modelling:
             live.alarms.put(replace(alarm, verdict=alarm.verdict or "planned-change"))
             for active in live.alarms.active(watch.name):
                 if active.traits.is_shift:
-                    live.alarms.put(active.acknowledge(by.name, now_us).clear(last_us))
+                    live.alarms.close(active, by, last_us, now_us)
             live.alarms.log(now_us, by, "new normal", watch.name, reason, alarm.id)
             learning = {"learn_from_us": alarm.changed_us, "learn_until_us": None, "unusable": earlier}
             live.watches.halt(watch, phase="learning", note="", model=None, retry_at=earlier, **learning)

@@ -21,10 +21,10 @@ _NEARLY_DUE = 0.9  # of its period
 # A stretch is kept within the processor's cache, unless that would leave a large asset very few rows at a time.
 _CACHED_CELLS, _MOST_CELLS, _ENOUGH_ROWS = 60_000, 1_000_000, 1000
 
-_CHANNEL = np.dtype(
-    [("slow_period_us", "i8"), ("silent_after_us", "i8")]
-)  # it is not waited for after so long a silence
-_HEARD = np.dtype([(name, "<i8") for name in ("seen", "time_us", "step_us")])
+# After `silent_after_us` a channel is not waited for. That is 0 for one that the model does not use.
+_CHANNEL = np.dtype([("period_us", "i8"), ("slow", "i8"), ("silent_after_us", "i8")])
+# `fresh` counts a block's samples, and `reached_us` is how far they have moved the data's time.
+_HEARD = np.dtype([(name, "<i8") for name in ("seen", "time_us", "step_us", "fresh", "reached_us")])
 _PROGRESS = np.dtype([(name, "<i8") for name in ("started", "released_us")])
 _HELD = np.dtype([("slot", "<i8"), ("time_us", "<i8"), ("value", "<f8")])
 
@@ -38,7 +38,7 @@ class AssetAligner(AssetTables):
         bases = {n: profile.basis for n, profile in watch.model.profiles.items()}
         channels, shortest_us = np.zeros(len(watch.watches), _CHANNEL), min(b.period_us for b in bases.values())
         for n, basis in bases.items():
-            channels[n] = basis.period_us * (basis.period_us > _SLOWER * shortest_us), basis.max_age_us + watch.wait_us
+            channels[n] = basis.period_us, basis.period_us > _SLOWER * shortest_us, basis.max_age_us + watch.wait_us
         self.put(key, channels=channels, heard=len(channels), wait_us=np.array([watch.wait_us]), progress=1)
 
     def remove(self, key: int) -> None:
@@ -132,29 +132,43 @@ def _buffer(
                 time_us[end], values[end] = given_us[k], given[k] if good[k] else np.inf
                 end += 1
             spans[place + m, 2] = end
+            own = heard[low + m]
+            own.fresh = stop - start
             for k in range(max(start, stop - 2), stop):
-                own = heard[low + m]
                 own.seen, own.time_us, own.step_us = 1, given_us[k], (given_us[k] - own.time_us) * own.seen
         own_spans, place = spans[place : place + high - low], place + high - low
-        ready_us = _FOREVER_US if finished else _ready_us(channels[low:high], heard[low:high], waits_us[runs[n, 1, 0]])
-        _release(state, own_spans, time_us, ready_us)
+        now_us = _now_us(channels[low:high], heard[low:high])
+        ready_us = _ready_us(channels[low:high], heard[low:high], waits_us[runs[n, 1, 0]], now_us)
+        _release(state, own_spans, time_us, _FOREVER_US if finished else ready_us)
     return spans, time_us, values, late
 
 
+@kernel
+def _now_us(channels: Rows, heard: Rows) -> int:
+    """How far the data's time has come. A channel whose clock is ahead of the others' moves it by a period a sample."""
+    times_us = np.sort(np.array([own.time_us for own in heard if own.seen]))
+    now_us = middle_us = times_us[(len(times_us) - 1) // 2] if len(times_us) else -_FOREVER_US
+    for m in range(len(channels)):
+        own = heard[m]
+        if own.fresh:
+            own.reached_us = min(own.time_us, max(own.reached_us, middle_us) + own.fresh * channels[m].period_us)
+        now_us = max(now_us, own.reached_us) if own.seen else now_us
+        own.fresh = 0
+    return int(now_us)
+
+
 @inlined
-def _ready_us(channels: Rows, heard: Rows, wait_us: int) -> int:
+def _ready_us(channels: Rows, heard: Rows, wait_us: int, now_us: int) -> int:
     """Up to when no more samples are expected."""
-    newest_us = -_FOREVER_US
-    for own in heard:
-        newest_us = max(newest_us, own.time_us) if own.seen else newest_us
-    ready_us = newest_us
+    ready_us = _FOREVER_US
     for m in range(len(channels)):
         channel, own = channels[m], heard[m]
         if channel.silent_after_us and not own.seen:
             ready_us = -_FOREVER_US
-        elif newest_us - own.time_us < channel.silent_after_us:
-            ready_us = min(ready_us, own.time_us + int(_NEARLY_DUE * min(channel.slow_period_us, own.step_us)))
-    return max(ready_us, newest_us - wait_us - 1)
+        elif channel.silent_after_us and now_us - own.time_us < channel.silent_after_us:
+            quiet_us = int(_NEARLY_DUE * min(channel.period_us, own.step_us)) if channel.slow else 0
+            ready_us = min(ready_us, own.time_us + quiet_us)
+    return max(ready_us, now_us - wait_us - 1)
 
 
 @inlined

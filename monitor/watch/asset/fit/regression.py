@@ -27,7 +27,8 @@ _ROWS_PER_FEATURE = 15
 _ROWS_PER_MEMORY = 15
 _TRIMMED_PARTS = 20
 _PULLED = 4.0  # times the squared error of the better half, when the rest is fitted too
-_UNKNOWN_SD = 2.5
+_UNKNOWN_SD = 2.5  # of a feature, for a past that was not seen
+_UNKNOWN_STEP = 2.5  # in the input's sd, at least: however seldom it steps, it may just have done so
 _INPUT_BLOCKS = (
     (),
     (1, 2, 3),
@@ -210,7 +211,8 @@ class Regression:
         slope = float(weights[: f.FIRST_DELAY] @ covariances / max(covariances[0], 1e-12))
         knots, level = np.array(self._nominal.profiles[channel].basis.knots), self._matrix[:, own.start]
         ends = [weights[0] + weights[f.FIRST_KNOT : f.FIRST_DELAY] @ (knots <= end) for end in (level.min(), np.inf)]
-        doubts = _UNKNOWN_SD * np.abs(weights) * np.sqrt(np.diag(products)) * (np.arange(f.FEATURES) >= f.FIRST_DELAY)
+        unknown = np.maximum(_UNKNOWN_SD * np.sqrt(np.diag(products)), _UNKNOWN_STEP)
+        doubts = np.abs(weights) * unknown * (np.arange(f.FEATURES) >= f.FIRST_DELAY)
         return Term(
             channel=channel,
             weights=tuple(weights.tolist()),
