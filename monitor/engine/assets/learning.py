@@ -18,7 +18,7 @@ from monitor.watch.fit.series import FEWEST_SAMPLES
 from monitor.watch.selection import Selection
 
 # Chosen. A channel with less than this share of the samples that it was to learn from is left to learn alone.
-_LEARNED_SHARE = 0.5
+_LEARNED_SHARE = 0.25
 _CHOSEN_SHARE = 0.9  # the same where a user chose the rows, of which few may be added or left out
 
 

@@ -21,6 +21,8 @@ from monitor.store.database import Db
 from monitor.store.watches import Watch
 from monitor.watch.selection import Selection
 
+_APART = "Its channels did not come together, so each is watched alone. Fit an asset model to judge them as one."
+
 
 @dataclass(frozen=True)
 class DueAsset:
@@ -120,6 +122,8 @@ class AssetLearner:
                 self._watches.update(self._watches.named(name), in_asset=False)
             if outcome.note:
                 self._assets.dissolve(db, asset, now_us, outcome.note)
+            elif not self._rows.members(asset) and len(self._watches.of_asset[asset.name]) > 1 and not asset.note:
+                self._rows.update(asset, note=_APART)
         else:
             self._take(db, asset, outcome, any(one.request.chosen for one in pending.channels.values()), now_us)
 

@@ -1,10 +1,12 @@
 """Everything the writer holds in memory, and the way of a batch through it."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
+
+import numpy as np
 
 from monitor.alarms.episode import Episode
 from monitor.alarms.kinds import STALE
-from monitor.core.block import Block, run_starts
+from monitor.core.block import Block, block_of, run_starts
 from monitor.core.errors import InputError
 from monitor.core.readings import Readings
 from monitor.core.times import SECOND_US, duration_us
@@ -98,6 +100,24 @@ class LiveState:
         self.assets.record(db, result, block, recorded_us)
         self.watches.record(db, result, block, channels, recorded_us)
 
+    def judge_waiting(self, db: Db, now_us: int, ended: Collection[str] = ()) -> None:
+        """Judge the last rows of assets whose data has stopped by the clock, or whose history has `ended`."""
+        live, history = [], []
+        for key in self.watches.waiting_assets():
+            asset = self.assets.rows.by_id[key]
+            arrived_us = max(int(self.channels.arrived_us[watch.lead]) for watch in self.assets.rows.members(asset))
+            # A channel's sample of the same time may come up to a period after the others'.
+            quiet_us = max(self.assets.wait_us(asset), 2 * asset.period_us)
+            if arrived_us and now_us - max(arrived_us, self.listening_since_us) > quiet_us:
+                live.append(key)
+            elif asset.name in ended and now_us - arrived_us > quiet_us:
+                history.append(key)
+        for keys, recorded_us in ((live, now_us), (history, None)):
+            if keys:
+                result, block = self.watches.release_assets(keys), block_of({})
+                self.assets.record(db, result, block, recorded_us)
+                self.watches.record(db, result, block, np.zeros(0, np.int64), recorded_us)
+
     def learn(self, db: Db, now_us: int, inline: bool = False) -> None:
         self.assets.settle(db, now_us)
         self.assets.judge_late(db, now_us)
@@ -110,6 +130,7 @@ class LiveState:
     def tick(self, db: Db, now_us: int) -> None:
         """Raises the alarms and ends the shelvings that depend on the clock, and not on a sample."""
         self.alarms.lift_expired(db, now_us)
+        self.judge_waiting(db, now_us)
         self._quality.tick(db, now_us)
         for name, alarm in list(self.alarms.stale.items()):
             if self.watches.ids[alarm.watch] not in self.watches.readers[self.channels.ids[name]]:

@@ -295,6 +295,16 @@ class LiveWatches:
         self._stop_failed(result, block, {})
         return result
 
+    def waiting_assets(self) -> list[int]:
+        return self._running.waiting_assets()
+
+    def release_assets(self, keys: Sequence[int]) -> StepResult:
+        """Judge the rows of these assets that wait for a channel. The result is then to be recorded."""
+        result = self._running.release_assets(keys)
+        self._stop_failed(result, block_of({}), {})
+        self.save(keys)  # the log of arrivals could not bring this back
+        return result
+
     def record(self, db: Db, result: StepResult, block: Block, channels: Ints, recorded_us: int | None) -> None:
         """`channels` are the ids of the block's names."""
         self.record_series(db, result)

@@ -272,6 +272,7 @@ def _activate(live: LiveState, db: Db, now_us: int, version: AssetVersion, by: A
     if again:
         _withdraw_alarms(live, db, now_us, asset, version, by)
     live.assets.activate(db, version, now_us, again)
+    live.judge_waiting(db, now_us, [asset.name])
 
 
 def _withdraw_alarms(live: LiveState, db: Db, now_us: int, asset: Asset, version: AssetVersion, by: Actor) -> None:

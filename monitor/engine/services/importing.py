@@ -9,7 +9,7 @@ from monitor.engine.live.learning_data import NEVER
 from monitor.engine.live.state import LiveState
 from monitor.engine.services.inflow import Inflow
 from monitor.engine.settings import FEWEST_NOMINAL_SAMPLES
-from monitor.sources.batch import Rejection
+from monitor.sources.batch import Rejection, asset_of
 from monitor.sources.files import FileReading
 from monitor.store import alarms, fleet
 from monitor.store.database import Db
@@ -79,6 +79,7 @@ def import_file(
     context.write(lambda live, db, now_us: _release(live, held, names))
     while context.write(_learn_some):
         pass
+    context.write(lambda live, db, now_us: live.judge_waiting(db, now_us, set(map(asset_of, names))))
 
     with context.read() as db:
         raised = alarms.count_newer(db, last_alarm, names)
