@@ -15,6 +15,7 @@ from monitor.core.times import SECOND_US
 from monitor.engine.engine import Engine
 from monitor.engine.settings import Settings
 from monitor.sources.batch import Batch
+from monitor.store import models
 from monitor.store.models import ModelVersion
 from monitor.watch.config import WatchConfig
 from monitor.watch.fit.fitting import fit_watch
@@ -85,6 +86,7 @@ def engine_costs_s(settings, count, rows):
         ids = [live.watches.named(one.config.channels[0]).id for one in fits]
         end_us = nominal.include[0].end_us
         versions = [ModelVersion(n, 1, now_us, "", "", nominal, end_us, one) for n, one in zip(ids, fits, strict=True)]
+        models.add_models(db, [(version, {}) for version in versions])
         live.watches.start(db, versions, now_us)
 
     plain = Settings(learn_samples=10**9, assets={"learn": False})
