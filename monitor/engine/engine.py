@@ -18,12 +18,17 @@ from monitor.engine.services.alarm_actions import AlarmActions
 from monitor.engine.services.alarm_history import AlarmHistory
 from monitor.engine.services.asset_modelling import AssetModelling
 from monitor.engine.services.backtest import Backtest
+from monitor.engine.services.channel_changes import ChannelChanges
 from monitor.engine.services.charts import Charts
 from monitor.engine.services.exports import Exports
 from monitor.engine.services.fleet import Fleet
+from monitor.engine.services.imports import Imports
 from monitor.engine.services.inflow import Inflow
 from monitor.engine.services.jobs import Jobs
+from monitor.engine.services.limits import Limits
+from monitor.engine.services.machines import Machines
 from monitor.engine.services.modelling import Modelling
+from monitor.engine.services.reports import Reports
 from monitor.engine.services.setting_changes import record_setting_changes
 from monitor.engine.services.site_status import SiteStatus, site_status
 from monitor.engine.settings import Settings, load_settings
@@ -62,6 +67,11 @@ class Engine:
         self.exports = Exports(context)
         self.asset_models = AssetModelling(context)
         self.models = Modelling(context, self.asset_models)
+        self.imports = Imports(context)
+        self.channel_changes = ChannelChanges(context)
+        self.limits = Limits(context)
+        self.machines = Machines(context)
+        self.reports = Reports(context)
         self.notifier = Notifier(context)
         self.jobs = Jobs()
         self.authenticator = Authenticator(context, home)

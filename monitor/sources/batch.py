@@ -34,6 +34,7 @@ class Batch:
     index: Ints  # see Rejection.index
     units: Mapping[str, str] = field(default_factory=dict)
     rejected: tuple[Rejection, ...] = ()
+    import_id: int = 0  # of the import that it is part of, if any
 
     def __len__(self) -> int:
         return len(self.time_us)
@@ -46,6 +47,10 @@ class Receipt:
     stored: int = 0
     duplicates: int = 0
     rejected: tuple[Rejection, ...] = ()
+    # Of those stored, how many are not judged yet:
+    late: int = 0  # they are older than their channel's latest, and wait for a replay
+    ahead: int = 0  # they are dated ahead of the clock, and wait for their time
+    unjudged: Mapping[str, int] = field(default_factory=dict)  # the others, by their watch's state, such as `learning`
 
 
 # Returns once the batch is committed. Raises UnavailableError if it was not, and may be tried again.

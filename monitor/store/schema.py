@@ -5,7 +5,7 @@ would multiply the size of a sample sevenfold; the one writer keeps rows unique.
 in _new, _sorted, _kept and _coarse.
 """
 
-from monitor.store.incident_tables import INCIDENT_TABLES
+from monitor.store.format_4 import health, imports, limits
 
 MIGRATIONS: tuple[str, ...] = (
     """
@@ -140,7 +140,50 @@ MIGRATIONS: tuple[str, ...] = (
     ALTER TABLE watch_states ADD COLUMN whole_bytes BIGINT;  -- set if `state` is compressed, with Zstandard
     ALTER TABLE watches ADD COLUMN in_asset BOOLEAN DEFAULT false;
     ALTER TABLE models ADD COLUMN part_json TEXT;
-    """ + INCIDENT_TABLES,
+    """
+    # The alarms of an upgraded home get their incidents when the engine first opens it, by the rule for new alarms.
+    """
+    -- A row that no alarm points to is not shown: it has become part of another incident.
+    CREATE TABLE incidents (
+        id BIGINT, asset TEXT, origin TEXT, first_alarm BIGINT, raised_us BIGINT, changed_us BIGINT, cleared_us BIGINT,
+        episode_us BIGINT, recorded_us BIGINT, view_json TEXT
+    );
+    CREATE TABLE shelves (
+        incident BIGINT, reason TEXT, since_us BIGINT, until_us BIGINT, set_by TEXT, gravity INTEGER, priority TEXT
+    );
+    ALTER TABLE alarms ADD COLUMN observed DOUBLE;
+    ALTER TABLE alarms ADD COLUMN expected DOUBLE;
+    ALTER TABLE alarms ADD COLUMN incident BIGINT;
+    ALTER TABLE alarms ADD COLUMN model_incident BIGINT;
+
+    CREATE OR REPLACE TABLE notifications AS
+        SELECT row_number() OVER (ORDER BY alarm, route) AS id, *, NULL::BIGINT AS incident, NULL::TEXT AS event
+        FROM notifications;
+    CREATE TABLE told (route TEXT, alarm BIGINT, incident BIGINT, told_us BIGINT, size DOUBLE);
+    -- Only an upgraded home has the table `format` by now. Its NULL stands for the routes in its settings, until the
+    -- engine has put in their names.
+    CREATE TABLE older_routes AS SELECT DISTINCT route FROM notifications
+        UNION ALL SELECT NULL FROM duckdb_tables() WHERE table_name = 'format';
+    """,
+    """
+    ALTER TABLE samples_new ADD COLUMN import_id INTEGER DEFAULT 0;  -- 0 unless an import stored it
+    ALTER TABLE samples_sorted ADD COLUMN import_id INTEGER DEFAULT 0;
+    ALTER TABLE samples_kept ADD COLUMN import_id INTEGER DEFAULT 0;
+    CREATE TABLE samples_ahead AS FROM samples_new LIMIT 0;  -- dated ahead of the clock, until their time comes
+    CREATE OR REPLACE VIEW due_samples AS FROM samples_new UNION ALL FROM samples_sorted UNION ALL FROM samples_kept;
+    CREATE OR REPLACE VIEW samples AS FROM due_samples UNION ALL FROM samples_ahead;
+    -- A row for each stretch that a watch is still to judge. `samples` counts those in it that it has never judged.
+    CREATE TABLE replays (
+        watch INTEGER, first_us BIGINT, last_us BIGINT, samples BIGINT, asked_us BIGINT, late BOOLEAN, live BOOLEAN,
+        holds BOOLEAN
+    );
+    -- A model version judges a watch's samples after `after_us`, up to the next row's.
+    CREATE TABLE model_spans (watch INTEGER, after_us BIGINT, model INTEGER);
+    CREATE TABLE checkpoints (watch INTEGER, model INTEGER, through_us BIGINT, cursors_json TEXT, state BLOB);
+    """
+    + imports.TABLES
+    + limits.TABLES
+    + health.TABLES,
 )
 
 FORMAT_VERSION = len(MIGRATIONS)

@@ -36,6 +36,7 @@ HISTORY_AHEAD_US = 86400 * SECOND_US  # room for a mistaken time zone
 class LiveState:
     def __init__(self, db: Db, settings: Settings, listening_since_us: int, on_progress: Callable[[], None]) -> None:
         self.settings = settings
+        self.outdated = False  # set by a command that changed the store behind it; it is then loaded again
         self.listening_since_us = listening_since_us
         self.channels = LiveChannels(db)
         self.alarms = LiveAlarms(db, self.channels, settings)
@@ -59,7 +60,8 @@ class LiveState:
         new = intake.accepted
         if len(new.channel):
             columns = {name: getattr(new, name) for name in ("channel", "time_us", "value", "good")}
-            samples.append_samples(db, {**columns, "late": intake.late})
+            import_id = np.repeat([batch.import_id for batch in batches], [len(batch) for batch in batches])[new.place]
+            samples.append_samples(db, {**columns, "late": intake.late, "import_id": import_id})
             fresh = new[~intake.late]
             note_jumps(self.channels, fresh.channel, fresh.time_us, feed == "history", now_us)
             self.channels.count(new.channel, new.time_us, new.value, new.good)

@@ -219,5 +219,5 @@ class Writer:
                 log.error("Nothing was stored: %s", failure, exc_info=not isinstance(error, UnavailableError))
             self._failure, self._failed_s = failure, time.monotonic()
             raise UnavailableError(failure) from error
-        self._live = live
+        self._live = None if live.outdated else live
         return result

@@ -1,4 +1,4 @@
-"""The rows of the table of routes that deal with alarms, incidents and notifications."""
+"""The routes of alarms, incidents and notifications."""
 
 from monitor.api.handlers import alarms, incidents, status
 from monitor.api.route import Route

@@ -1,0 +1,4 @@
+"""The tables for the health of the monitor itself."""
+
+TABLES = """
+"""

@@ -1,0 +1,4 @@
+"""The tables for imports and changes to channels."""
+
+TABLES = """
+"""

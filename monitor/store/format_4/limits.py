@@ -1,0 +1,4 @@
+"""The tables for limits."""
+
+TABLES = """
+"""
