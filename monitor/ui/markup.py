@@ -7,7 +7,7 @@ from typing import Literal
 from urllib.parse import quote, urlencode
 
 Tone = Literal["calm", "info", "good", "caution", "warning", "alarm"]
-PageName = Literal["fleet", "channel", "alarms", "models", "detectability", "data"]
+PageName = Literal["fleet", "asset", "incident", "channel", "alarms", "models", "detectability", "data"]
 
 
 class Html(str):
