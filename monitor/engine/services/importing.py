@@ -1,6 +1,11 @@
 """Bringing a file's history into the store, by the same path as live samples."""
 
-from dataclasses import dataclass
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import partial
+
+import numpy as np
 
 from monitor.core.errors import InputError
 from monitor.engine.actor import Actor
@@ -9,11 +14,12 @@ from monitor.engine.live.learning_data import NEVER
 from monitor.engine.live.state import LiveState
 from monitor.engine.services.inflow import Inflow
 from monitor.engine.settings import FEWEST_NOMINAL_SAMPLES
-from monitor.sources.batch import Rejection, asset_of
+from monitor.sources.batch import Batch, Rejection, asset_of
 from monitor.sources.files import FileReading
-from monitor.store import alarms, fleet
+from monitor.store import alarms, fleet, imports
 from monitor.store.database import Db
 from monitor.store.fleet import FleetFilter
+from monitor.store.imports import Import
 from monitor.watch.selection import Span
 
 SHOWN_REJECTIONS = 100
@@ -29,6 +35,10 @@ class ImportReport:
     first_rejections: list[Rejection]  # `index` is the line
     alarms: int  # raised on these channels by this import
     notes: list[str]
+    id: int = 0  # by which it is undone
+    replaced: int = 0  # stored samples that were given the file's value
+    # Of the stored samples, how many are not judged, by reason: `ahead` of the clock, or their watch's state.
+    unjudged: Mapping[str, int] = field(default_factory=dict)
 
 
 def nominal_spans(reading: FileReading, rows: int) -> dict[str, Span]:
@@ -45,6 +55,18 @@ def nominal_spans(reading: FileReading, rows: int) -> dict[str, Span]:
     }
 
 
+def spans_within(reading: FileReading, nominal: Span) -> dict[str, Span]:
+    """The stretch of each channel that lies within `nominal`."""
+    spans = {
+        one.name: Span(start_us=max(one.start_us, nominal.start_us), end_us=min(one.end_us, nominal.end_us))
+        for one in reading.channels
+        if max(one.start_us, nominal.start_us) < min(one.end_us, nominal.end_us)
+    }
+    if not spans:
+        raise InputError("the file has no samples in the range chosen as nominal")
+    return spans
+
+
 def import_file(
     context: Context,
     inflow: Inflow,
@@ -53,24 +75,34 @@ def import_file(
     nominal_rows: int | None = None,
     label: str = "",
     progress: OnProgress | None = None,
+    nominal: Span | None = None,
+    replacing: bool = False,
 ) -> ImportReport:
     names = [channel.name for channel in reading.channels]
     if nominal_rows and nominal_rows > (limit := context.settings.largest_nominal):
         raise InputError(f"{nominal_rows:,} nominal rows are too many; the limit (largest_nominal) is {limit:,}")
+    if nominal and nominal_rows is not None:
+        raise InputError("choose either the nominal rows or a nominal range, not both")
     spans = {} if nominal_rows is None else nominal_spans(reading, nominal_rows)
+    spans = spans_within(reading, nominal) if nominal else spans
 
-    def prepare(live: LiveState, db: Db, now_us: int) -> tuple[int, list[str]]:
+    def prepare(live: LiveState, db: Db, now_us: int) -> tuple[Import, int, list[str]]:
         held, channels = _hold(live, spans), live.channels
         channels.first_import |= set(names)
         channels.first_import -= {n for n in names if n in channels.ids and channels.samples[channels.ids[n]]}
         live.alarms.log(now_us, by, "import", label)
-        return alarms.last_alarm_id(db), held
+        imports.save(db, begun := Import(imports.next_id(db), label, now_us, by.name))
+        return begun, alarms.last_alarm_id(db), held
 
-    last_alarm, held = context.write(prepare)
-    stored = duplicates = rejected = 0
+    begun, last_alarm, held = context.write(prepare)
+    stored = replaced = duplicates = rejected = 0
+    unjudged: Counter[str] = Counter()
     rejections: list[Rejection] = []
     for batch in reading.batches():
-        receipt = inflow.ingest(batch, "import", "history")
+        if replacing and len(batch):
+            replaced += context.write(partial(_overwrite, begun.id, batch))
+        receipt = inflow.ingest(replace(batch, import_id=begun.id), "import", "history")
+        unjudged += Counter({"ahead": receipt.ahead, **receipt.unjudged})
         stored, duplicates = stored + receipt.stored, duplicates + receipt.duplicates
         rejected += len(receipt.rejected)
         rejections += receipt.rejected[: SHOWN_REJECTIONS - len(rejections)]
@@ -80,6 +112,8 @@ def import_file(
     while context.write(_learn_some):
         pass
     context.write(lambda live, db, now_us: live.judge_waiting(db, now_us, set(map(asset_of, names))))
+    done = Import(begun.id, label, begun.time_us, by.name, "done", stored, replaced, duplicates - replaced, rejected)
+    context.write(lambda live, db, now_us: imports.save(db, done))
 
     with context.read() as db:
         raised = alarms.count_newer(db, last_alarm, names)
@@ -97,7 +131,13 @@ def import_file(
             f"{learning[0].learned_samples:,}. Send more, or import again and choose the nominal rows."
         )
         notes += [f'"{status.name}": {status.note}' for status in learning[:NAMED] if status.note]
-    return ImportReport(names, stored, duplicates, rejected, rejections, raised, notes)
+    return ImportReport(names, stored, done.duplicates, rejected, rejections, raised, notes, done.id, replaced, unjudged)
+
+
+def _overwrite(import_id: int, batch: Batch, live: LiveState, db: Db, now_us: int) -> int:
+    channel = np.array([live.channels.ids.get(name, -1) for name in batch.names])[batch.channel]
+    offered = {"channel": channel, "time_us": batch.time_us, "value": batch.value, "good": batch.good}
+    return imports.overwrite(db, import_id, {**offered, "place": np.arange(len(batch))})
 
 
 def _hold(live: LiveState, spans: dict[str, Span]) -> list[str]:
