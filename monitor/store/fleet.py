@@ -7,6 +7,7 @@ from monitor.alarms.alarm import Priority
 from monitor.alarms.kinds import STALE, kinds_with
 from monitor.core.records import Record
 from monitor.store.database import Db
+from monitor.store.unjudged import WAITS
 from monitor.store.watches import parse_config
 from monitor.watch.config import WatchConfig
 
@@ -17,6 +18,7 @@ WatchState = Literal[
     "failed",
     "returned",
     "untrusted",
+    "waiting",
     "learning",
     "paused",
     "shelved",
@@ -40,7 +42,7 @@ class WatchStatus:
     name: str
     asset: str
     state: WatchState
-    note: str  # why it is learning, paused, failed, untrusted or suppressed; plain text
+    note: str  # why it is waiting, learning, paused, failed, untrusted or suppressed; plain text
     priority: Priority
     config_json: str
     model: int | None
@@ -66,6 +68,12 @@ class WatchStatus:
     # Of its alarms that are not closed:
     alarm: int | None  # the most urgent
     unacknowledged: int
+    # Of what it is still to judge. A time is None if nothing waits for that reason.
+    waiting: int  # samples that wait for a replay; 0 if their stretch is only to be judged again
+    waiting_from_us: int | None
+    came_late: bool
+    ahead: int  # samples that are dated ahead of the clock
+    ahead_from_us: int | None
 
     @property
     def config(self) -> WatchConfig:
@@ -80,8 +88,8 @@ class AssetStatus:
     last_us: int | None
 
 
-_STATUS = """
-    WITH open_alarms AS (
+_STATUS = f"""
+    WITH {WAITS}, open_alarms AS (
         SELECT watch, bool_or(list_contains($5, kind) AND cleared_us IS NULL AND suppressed IS NULL) AS process_alarm,
             bool_or(cleared_us IS NULL AND suppressed IS NULL) AS active,
             bool_and(suppressed IS NOT NULL) AS all_suppressed, any_value(reason) AS shelf_reason,
@@ -109,6 +117,7 @@ _STATUS = """
                 WHEN alarm IS NOT NULL THEN 'returned'
                 WHEN phase = 'learning' THEN 'learning'
                 WHEN distrust IS NOT NULL THEN 'untrusted'
+                WHEN waiting IS NOT NULL OR ahead IS NOT NULL THEN 'waiting'
                 WHEN note != '' OR silent_lead IS NOT NULL THEN 'paused'
                 ELSE 'normal'
             END AS state,
@@ -121,8 +130,12 @@ _STATUS = """
             CASE WHEN samples > 0 THEN first_us END AS first_us, CASE WHEN samples > 0 THEN last_us END AS last_us,
             CASE WHEN isfinite(last_value) THEN last_value END AS last_value, arrived_us > 0 AS live,
             threshold, statistic, bias, bias_sd, beta, onset_us, about,
-            alarm, coalesce(unacknowledged, 0) AS unacknowledged
+            alarm, coalesce(unacknowledged, 0) AS unacknowledged,
+            coalesce(waiting, 0) AS waiting, waiting_from_us, coalesce(came_late, false) AS came_late,
+            coalesce(ahead, 0) AS ahead, ahead_from_us
         FROM watches w
+        LEFT JOIN behind USING (id)
+        LEFT JOIN early USING (lead)
         JOIN channels c ON c.id = lead
         LEFT JOIN models m ON m.watch = w.id AND version = model
         LEFT JOIN latest_scores l ON l.watch = m.watch

@@ -1,11 +1,14 @@
 """The watches and channels of a site: how they stand, and setting them up."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
+from datetime import tzinfo
 
 from monitor.alarms.alarm import PRIORITIES, Priority
+from monitor.alarms.finding import moment
 from monitor.core.arrays import Floats
 from monitor.core.errors import ConflictError, InputError, NotFoundError
+from monitor.core.plurals import counted
 from monitor.core.times import SECOND_US
 from monitor.engine.actor import Actor, needs
 from monitor.engine.context import Context, channels_named
@@ -15,14 +18,32 @@ from monitor.engine.services.alarm_actions import checked_note
 from monitor.engine.services.nominal_ranges import check_nominal_size
 from monitor.sources.batch import check_name
 from monitor.sources.json_samples import LONGEST_UNIT
-from monitor.store import alarms, fleet, models, samples, series
+from monitor.store import alarms, fleet, models, samples, series, unjudged
 from monitor.store.database import Db
 from monitor.store.fleet import AssetStatus, FleetFilter, WatchState, WatchStatus
 from monitor.store.samples import Channel
+from monitor.store.unjudged import Unjudged
 from monitor.watch.config import WatchConfig
 from monitor.watch.selection import Span
 
 EVERY_WATCH = FleetFilter()
+
+
+def _with_waits(status: WatchStatus, zone: tzinfo) -> WatchStatus:
+    """Its note then also says what it is still to judge."""
+    said = []
+    if status.waiting_from_us is not None:
+        start = moment(status.waiting_from_us, zone)
+        why = "that came late" if status.came_late else "of its history"
+        waits = f"Still to be judged: {counted(status.waiting, 'sample')} {why}, from {start} on."
+        said.append(waits if status.waiting else f"Its history from {start} on is being judged again.")
+    if status.ahead_from_us is not None:
+        start = moment(status.ahead_from_us, zone)
+        said.append(f"Dated ahead of the clock: {counted(status.ahead, 'sample')}, to be judged from {start} on.")
+    if not said:
+        return status
+    notes = [*said, status.note] if status.state == "waiting" else [status.note, *said]
+    return replace(status, note=" ".join(notes).strip())
 
 
 class Fleet:
@@ -34,7 +55,9 @@ class Fleet:
     ) -> list[WatchStatus]:
         """Worst first."""
         with self._context.read() as db:
-            return fleet.list_statuses(db, wanted, limit, offset)
+            statuses = fleet.list_statuses(db, wanted, limit, offset)
+        zone = self._context.settings.zone
+        return [_with_waits(status, zone) for status in statuses]
 
     def watch(self, name: str) -> WatchStatus:
         for status in self.watches(FleetFilter(name=name)):
@@ -49,6 +72,16 @@ class Fleet:
     def counts(self, wanted: FleetFilter = EVERY_WATCH) -> dict[WatchState, int]:
         with self._context.read() as db:
             return fleet.count_states(db, wanted)
+
+    def unjudged(self, asset: str | None = None, channels: Collection[str] | None = None) -> Unjudged:
+        """What is not judged at present: in all, in `asset` and below it, or by the watches of `channels`."""
+        with self._context.read() as db:
+            return unjudged.count_unjudged(db, asset, channels)
+
+    def unjudged_by_asset(self) -> dict[str, Unjudged]:
+        """For every asset, without those below it. The watches that belong to none are under the empty name."""
+        with self._context.read() as db:
+            return unjudged.unjudged_by_asset(db)
 
     def assets(self) -> list[str]:
         with self._context.read() as db:
