@@ -5,20 +5,23 @@ from dataclasses import dataclass
 
 import pandas as pd
 
+from monitor.alarms import likeness
 from monitor.alarms.alarm import EVIDENCE_SAMPLES, Alarm
 from monitor.alarms.incident import Incident, Shelf
 from monitor.alarms.load import AlarmLoad, alarm_load
 from monitor.core.times import DAY_US, SECOND_US
+from monitor.engine.actor import SYSTEM
 from monitor.engine.context import Context, channels_named, watch_named
 from monitor.engine.live.alarms import ACTIVE
 from monitor.engine.services.alarm_actions import alarms_numbered, incidents_numbered
-from monitor.store import alarms, incidents, models, outbox
+from monitor.store import alarms, incidents, models, outbox, patterns, samples
 from monitor.store.alarms import Action, AlarmFilter, Order
 from monitor.store.database import Db
 from monitor.store.models import ModelVersion
 from monitor.watch.selection import Span
 
 EVERY_ALARM = AlarmFilter()
+MOST_ALIKE = 5
 
 
 @dataclass(frozen=True)
@@ -38,6 +41,14 @@ class IncidentEvidence:
     notifications: list[outbox.Notification]  # about it, and not those about single alarms
 
 
+@dataclass(frozen=True)
+class SeenBefore:
+    incident: Incident  # with its verdict
+    likeness: float  # 1 if the same channels moved the same way, in the same proportion
+    reason: str  # plain text, which holds names
+    notes: list[Action]  # what people wrote on it, oldest first
+
+
 def notes_on(db: Db, ids: list[int]) -> dict[int, list[Action]]:
     """What people wrote on each of these alarms."""
     written: dict[int, list[Action]] = {}
@@ -45,6 +56,12 @@ def notes_on(db: Db, ids: list[int]) -> dict[int, list[Action]]:
         if action.note and action.alarm is not None:
             written.setdefault(action.alarm, []).append(action)
     return written
+
+
+def last_sample_us(db: Db, incident: Incident) -> int:
+    """The time of the latest sample on any of its channels, and no earlier than it was raised."""
+    channels = samples.find_channels(db, incident.alarmed).values()
+    return max([incident.raised_us, *(one.last_us for one in channels if one.last_us is not None)])
 
 
 class AlarmHistory:
@@ -86,6 +103,27 @@ class AlarmHistory:
             (found,) = incidents_numbered(db, [incident_id])
             shelf, actions = incidents.load_shelves(db).get(found.id), alarms.actions_on_incident(db, found.id)
             return IncidentEvidence(found, shelf, actions, outbox.about(db, None, found.id))
+
+    def seen_before(self, incident_id: int, limit: int = MOST_ALIKE) -> list[SeenBefore]:
+        """Earlier incidents with a like pattern, on this asset or on others with most of its channels, best first.
+
+        Of those that are about equally alike, this asset's come first, then those with a verdict, then the latest.
+        """
+        with self._context.read() as db:
+            (found,) = incidents_numbered(db, [incident_id])
+            now = patterns.own_moves(db, found)
+            earlier = patterns.earlier_moves(db, found, now["name"].tolist())
+            age_us = last_sample_us(db, found) - found.raised_us if found.active else None
+            order = ["step", "same_asset", "judged", "raised_us"]
+            alike = likeness.compare(now, earlier, age_us).join(earlier.groupby("incident")[order[1:]].max())
+            best = alike.assign(step=alike["likeness"].round(1)).sort_values(order, ascending=False).head(limit)
+            whole, seen = incidents.find_incidents(db, best.index.tolist()), []
+            for key, row in zip(best.index.tolist(), best.to_dict("records"), strict=True):
+                then = earlier[earlier["incident"] == key].sort_values(["after_us", "name"])
+                reason = likeness.reason(now, then, row["distortion"], row["scale"])
+                notes = [one for one in alarms.actions_on_incident(db, key) if one.note and one.actor != SYSTEM.name]
+                seen.append(SeenBefore(whole[key], row["likeness"], reason, notes))
+            return seen
 
     def extent(self) -> Span | None:
         """The stretch of time that holds every alarm."""
