@@ -3,11 +3,14 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt $(PIP_ARGS)
 SOURCES := $(shell find monitor -name '*.py')
 # One thread a process: the tests already fill the cores, and the matrices are small.
 ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
-PYTEST := $(ONE_THREAD) $(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile
+# The tests start about a hundred processes, and without cached byte code each would compile the package again.
+TEST_PYTHON := $(ONE_THREAD) PYTHONDONTWRITEBYTECODE= $(BIN)/python
+# tests/conftest.py sets the number of processes and the order of the files.
+PYTEST := $(TEST_PYTHON) -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile --no-loadscope-reorder
 
 .PHONY: demo test test-quick lint format constraints
 
@@ -52,5 +55,5 @@ $(VENV)/installed-%: $(VENV)/installed
 
 # Compiling here, once, spares each test process and each test server from doing it.
 $(VENV)/compiled: $(SOURCES) $(VENV)/installed-test
-	$(ONE_THREAD) $(BIN)/python -m tests.compile_kernels
+	$(TEST_PYTHON) -m tests.compile_kernels
 	@touch $@

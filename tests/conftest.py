@@ -1,5 +1,7 @@
+import gc
 import os
 import shutil
+from collections import Counter
 from pathlib import Path
 
 import pytest
@@ -13,11 +15,23 @@ settings.load_profile("seeded")
 
 ROOT = Path(__file__).parent.parent
 
+gc.set_threshold(20_000)  # as the command does; searching for garbage took a tenth of the tests' time
+
 
 @pytest.hookimpl(tryfirst=True)  # before -m selects
 def pytest_collection_modifyitems(items):
     for item in filter(is_slow, items):
         item.add_marker(pytest.mark.slow)
+    # A long file that started last would leave the other cores idle. Files with few tests, all slow, are the longest.
+    counts = Counter(item.path for item in items)
+    slow = Counter(item.path for item in items if item.get_closest_marker("slow"))
+    items.sort(key=lambda item: (-slow[item.path] / counts[item.path], counts[item.path], item.path))
+
+
+@pytest.hookimpl(optionalhook=True, wrapper=True)
+def pytest_xdist_auto_num_workers():
+    """One more than the cores, since a test that drives a server, a browser or a broker spends time waiting."""
+    return (yield) + 1
 
 
 @pytest.fixture(scope="session")

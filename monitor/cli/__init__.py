@@ -2,16 +2,15 @@
 
 import atexit
 import gc
-import sys
 
-_BRIEF_COMMANDS = ("inspect", "detect")
+# Searching the libraries' objects for garbage, as they load and at exit, takes a quarter of a short run.
+# With this many, no full search comes while a server's 300,000 objects load.
+_OBJECTS_BETWEEN_SEARCHES = 20_000
 
 
 def main() -> None:
-    if len(sys.argv) > 1 and sys.argv[1] in _BRIEF_COMMANDS:
-        # Searching the libraries' objects for garbage, as they load and at exit, takes a quarter of a short run.
-        gc.set_threshold(200_000)
-        atexit.register(gc.freeze)
+    gc.set_threshold(_OBJECTS_BETWEEN_SEARCHES)
+    atexit.register(gc.freeze)
 
     from monitor.cli.commands import run
 
