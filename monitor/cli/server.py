@@ -138,7 +138,10 @@ def _bound(host: str, ports: list[int]) -> socket.socket:
     family = socket.AF_INET6 if ":" in host else socket.AF_INET
     for port in ports:
         try:
-            return socket.create_server((host, port), family=family, dualstack_ipv6=host == "::")
+            listener = socket.create_server((host, port), family=family, dualstack_ipv6=host == "::")
+            # Connections inherit this. Without it the body of each answer waits 40 ms for its head to be acknowledged.
+            listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+            return listener
         except (ValueError, TypeError):
             raise InputError(f"cannot listen on {host!r}: it is not an address of this computer") from None
         except OSError as error:

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from monitor.cli.server import _bound
 from testbed.server import START_US, Server, biaswatch, wait_until
 from testbed.webhook import webhook
 
@@ -88,3 +89,12 @@ def test_a_webhook_gets_its_notification_though_it_refused_and_the_server_was_ki
         assert "m³/h above nominal" in message
         assert f"{server.url}/alarms?incident={alarm['incident']}" in message
         assert server.post("/api/v1/notifications/test", route="shift") == {"delivered": True, "error": None}
+
+
+def test_a_connection_sends_the_parts_of_an_answer_without_waiting():
+    with (
+        _bound("127.0.0.1", [0]) as listener,
+        socket.create_connection(listener.getsockname()),
+        listener.accept()[0] as connection,
+    ):
+        assert connection.getsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY)
