@@ -29,6 +29,7 @@ WATCH_LOOKS: dict[WatchState, Look] = {
     "failed": Look("Failed", "warning", "✕", "The watch has stopped on an error, and judges nothing."),
     "returned": Look("Returned", "caution", "↩", "An alarm has cleared, but nobody has acknowledged it."),
     "untrusted": Look("Untrusted", "caution", "?", "Its model of normal is doubtful, and so are its alarms."),
+    "waiting": Look("Waiting", "calm", "◷", "Some of its samples are stored, but not judged yet."),
     "learning": Look("Learning", "calm", "◔", "Still collecting samples of what is normal."),
     "paused": Look("Paused", "calm", "‖", "Not judging at the moment, for instance while the machine stands."),
     "shelved": Look("Shelved", "calm", "▭", "Still judged, but nobody is called until the shelving ends."),
