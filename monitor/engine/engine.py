@@ -21,6 +21,7 @@ from monitor.engine.services.backtest import Backtest
 from monitor.engine.services.channel_changes import ChannelChanges
 from monitor.engine.services.charts import Charts
 from monitor.engine.services.exports import Exports
+from monitor.engine.services.false_alarms import FalseAlarms
 from monitor.engine.services.fleet import Fleet
 from monitor.engine.services.imports import Imports
 from monitor.engine.services.inflow import Inflow
@@ -67,6 +68,7 @@ class Engine:
         self.exports = Exports(context)
         self.asset_models = AssetModelling(context)
         self.models = Modelling(context, self.asset_models)
+        self.false_alarms = FalseAlarms(context, self.asset_models, self.models)
         self.imports = Imports(context)
         self.channel_changes = ChannelChanges(context)
         self.limits = Limits(context)

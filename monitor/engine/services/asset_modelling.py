@@ -14,7 +14,7 @@ from monitor.engine.assets.fits import AssetFit, fit_whole, following, parts_of,
 from monitor.engine.context import Context
 from monitor.engine.live.state import LiveState
 from monitor.engine.services.alarm_actions import checked_note
-from monitor.engine.services.nominal_ranges import alarms_within, selected, stored_nominal
+from monitor.engine.services.nominal_ranges import alarms_within, extended, selected, stored_nominal
 from monitor.sources.batch import asset_of, check_name
 from monitor.store import alarms, assets, notices, samples, watches, withdrawal
 from monitor.store.alarms import AlarmFilter
@@ -27,7 +27,7 @@ from monitor.watch.asset.wording import Wording
 from monitor.watch.config import WatchConfig
 from monitor.watch.fit.series import FEWEST_SAMPLES
 from monitor.watch.results import Notice
-from monitor.watch.selection import Selection
+from monitor.watch.selection import Selection, Span
 
 NO_MODEL = 0  # as a version: each channel is watched alone
 
@@ -127,8 +127,12 @@ class AssetModelling:
         settings: Mapping[str, Any] | None = None,
         *,
         by: Actor,
+        adding: Span | None = None,
     ) -> AssetCandidate:
-        """What is left out is taken from the active model. A role of None has the fit find that channel's again."""
+        """What is left out is taken from the active model. A role of None has the fit find that channel's again.
+
+        `adding` is a stretch that is nominal too.
+        """
         site = self._context.settings
         with self._context.read() as db:
             own, found = own_watches(db, asset), assets.find_asset(db, asset)
@@ -143,6 +147,8 @@ class AssetModelling:
                 raise InputError(f'the asset "{asset}" has no model yet; choose the range in which it was healthy')
             if unread := tuple(watch.name for watch in own if not len(given.get(watch.name, ()))):
                 given = {**given, **selected(db, unread, selection, site.largest_nominal, held=False)}
+            if adding:
+                given, selection = extended(db, given, selection, adding, site.largest_nominal, held=False)
             warnings = alarms_within(db, AlarmFilter(asset=asset), selection, site.zone)
         nominal = {w.name: given[w.name] for w in own if given[w.name].good.sum() >= FEWEST_SAMPLES}
         if len(nominal) > (most := site.assets.most_channels):

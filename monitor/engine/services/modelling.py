@@ -16,7 +16,7 @@ from monitor.engine.context import Context, OnProgress, channels_named, watch_na
 from monitor.engine.live.state import LiveState
 from monitor.engine.services.alarm_actions import alarms_numbered, checked_note
 from monitor.engine.services.asset_modelling import AssetModelling, version_of
-from monitor.engine.services.nominal_ranges import alarms_within, count_within, selected, stored_nominal
+from monitor.engine.services.nominal_ranges import alarms_within, count_within, extended, selected, stored_nominal
 from monitor.sources.batch import check_name
 from monitor.store import assets, models, samples, series, watches
 from monitor.store.alarms import AlarmFilter
@@ -115,11 +115,18 @@ class Modelling:
 
     @needs("configure", "fit a model")
     def fit(
-        self, watch: str, config: WatchConfig | None = None, selection: Selection | None = None, *, by: Actor
+        self,
+        watch: str,
+        config: WatchConfig | None = None,
+        selection: Selection | None = None,
+        *,
+        by: Actor,
+        adding: Span | None = None,
     ) -> Candidate:
         """What is left out is taken from the active model. With both given, `watch` may be a new name.
 
         A channel of an asset model is refitted within that, unless its settings are more than that can honour.
+        `adding` is a stretch that is nominal too.
         """
         zone = self._context.settings.zone
         with self._context.read() as db:
@@ -136,6 +143,9 @@ class Modelling:
                 raise InputError(f'"{watch}" has no model yet; choose the range in which it was healthy')
             if not (nominal and len(nominal[config.channels[0]])):  # a model that was fitted elsewhere has none
                 nominal = self._selected(db, names, selection, held=not whole)
+            if adding:
+                largest = self._context.settings.largest_nominal
+                nominal, selection = extended(db, nominal, selection, adding, largest, held=not whole)
             warnings = alarms_within(db, AlarmFilter(watch=watch), selection, zone)
         known = selection, nominal, active.version if active else None, warnings
         if about and whole:

@@ -3,6 +3,8 @@
 from collections.abc import Iterable
 from datetime import tzinfo
 
+import numpy as np
+
 from monitor.alarms.finding import finding
 from monitor.alarms.kinds import kinds_with
 from monitor.core.errors import InputError
@@ -35,6 +37,20 @@ def stored_nominal(db: Db, key: int, version: int, names: tuple[str, ...]) -> Re
     """The data that a version of a watch's or an asset's model was fitted on."""
     stored = models.nominal_samples(db, key, version)
     return {name: stored.get(channel.id, Readings.empty()) for name, channel in channels_named(db, names).items()}
+
+
+def extended(
+    db: Db, nominal: ReadingsByChannel, selection: Selection, adding: Span, limit: int, held: bool = True
+) -> tuple[ReadingsByChannel, Selection]:
+    """A model's nominal data and range with a stretch more. Its own samples may have left the history long ago."""
+    more = selected(db, tuple(nominal), Selection(include=(adding,)), limit, held)
+    whole = {}
+    for name, own in nominal.items():
+        both = Readings.joined([own, more[name]])
+        whole[name] = both[np.unique(both.time_us, return_index=True)[1]]
+        if (count := len(whole[name])) > limit:
+            raise InputError(f'that makes {count:,} samples of "{name}"; the limit (largest_nominal) is {limit:,}')
+    return whole, Selection(include=tuple(Selection(include=(*selection.spans(), adding)).spans()))
 
 
 def alarms_within(db: Db, among: AlarmFilter, selection: Selection, zone: tzinfo) -> tuple[str, ...]:
