@@ -90,9 +90,17 @@ class Engine:
         nominal_rows: int | None = None,
         label: str = "",
         progress: OnProgress | None = None,
+        nominal: Span | None = None,
+        replace: bool = False,
     ) -> importing.ImportReport:
-        """`label`, such as the file's name, goes into the record of actions."""
-        return importing.import_file(self._context, self.inflow, reading, by, nominal_rows, label, progress)
+        """`label`, such as the file's name, names it in the list of imports and in the record of actions.
+
+        `nominal` is a stretch to learn from, in place of `nominal_rows`. With `replace`, the file's values overwrite
+        stored ones that differ.
+        """
+        return importing.import_file(
+            self._context, self.inflow, reading, by, nominal_rows, label, progress, nominal, replace
+        )
 
     @needs("configure", "backtest a model")
     def backtest(
