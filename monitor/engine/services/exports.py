@@ -2,7 +2,6 @@
 
 import codecs
 import io
-import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Literal
 
@@ -14,6 +13,7 @@ from monitor.core.errors import NotFoundError
 from monitor.core.readings import Readings
 from monitor.engine.context import Context, channels_named
 from monitor.engine.services.alarm_history import notes_on
+from monitor.sources.files.own_export import COLUMNS, as_plain_text
 from monitor.store import alarms, samples
 from monitor.store.alarms import AlarmFilter
 from monitor.store.samples import Channel
@@ -24,7 +24,7 @@ Format = Literal["csv", "parquet"]
 ALARMS_AT_ONCE = 10_000
 _TIME, _TEXT, _NUMBER = pa.timestamp("us", "UTC"), pa.string(), pa.float64()
 _LABEL = pa.dictionary(pa.int32(), _TEXT)
-SAMPLE_COLUMNS = pa.schema({"time": _TIME, "channel": _LABEL, "value": _NUMBER, "unit": _LABEL, "quality": _LABEL})
+SAMPLE_COLUMNS = pa.schema(zip(COLUMNS, (_TIME, _LABEL, _NUMBER, _LABEL, _LABEL), strict=True))
 ALARM_COLUMNS = pa.schema(
     {
         "id": pa.int64(),
@@ -39,13 +39,6 @@ ALARM_COLUMNS = pa.schema(
         "incident": pa.int64(),
     }
 )
-# Where the list separator is a semicolon, a spreadsheet starts a new cell there, and at a line end, quoted or not.
-_FORMULA = re.compile(r"(^|[;\t\r\n])(?=[\s\"]*[=+\-@＝＋－＠])")
-
-
-def as_plain_text(cell: str) -> str:
-    """Puts an apostrophe before whatever a spreadsheet would run as a formula."""
-    return _FORMULA.sub(r"\1'", cell)
 
 
 class Exports:

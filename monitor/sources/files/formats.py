@@ -16,6 +16,7 @@ from monitor.sources.files.encoding import BLOCK_BYTES, detect_encoding, read_bl
 from monitor.sources.files.header import HEAD_ROWS
 from monitor.sources.files.labelled_text import is_labelled
 from monitor.sources.files.options import FileOptions
+from monitor.sources.files.own_export import DIALECT, is_exported_csv
 from monitor.sources.files.record_table import is_json, json_table, labelled_table
 from monitor.sources.files.remarks import listed
 from monitor.sources.files.table import Table
@@ -97,7 +98,9 @@ def _table(path: Path, options: FileOptions, growing: bool) -> Table:
     head = next(blocks(), None)
     if head is None or head.data.isspace():
         raise InputError("the file is empty")
-    if is_json(head):
+    if is_exported_csv(head.data):
+        table = text_table(blocks, head, options.or_else(DIALECT))
+    elif is_json(head):
         table = json_table(blocks, head)
     elif options.separator is None and is_labelled(head.lines(HEAD_ROWS)):
         table = labelled_table(blocks)

@@ -2,7 +2,7 @@
 
 import codecs
 from datetime import UTC, datetime, timedelta, timezone, tzinfo
-from typing import Literal
+from typing import Any, Literal, Self
 from zoneinfo import ZoneInfo
 
 from pydantic import Field, field_validator
@@ -81,6 +81,10 @@ class FileOptions(Record):
     encoding: str | None = Field(None, description="Text encoding, like utf-8 or cp1252")
     sheet: str | None = Field(None, description="Sheet of a workbook")
     asset: str = Field("", description="Asset to put before every channel's name")
+
+    def or_else(self, fields: dict[str, Any]) -> Self:
+        """With `fields` in place of those that are left unsaid."""
+        return self.changed(**{name: value for name, value in fields.items() if getattr(self, name) in (None, ())})
 
     @field_validator("timezone")
     @classmethod

@@ -124,7 +124,9 @@ def make_plan(
         else None,
         "decimal": marks.pop() if marks in ({"."}, {","}) else None,
     }
-    prefixes = [f"{key.heading.name} " if key.is_whole and key.heading.text else "" for key in keys]
+    prefixes = [
+        f"{key.heading.name} " if key.is_whole and key.heading.text and not table.exact_text else "" for key in keys
+    ]
     planned_keys = tuple(Key(key.position, prefix, key.fills_down) for key, prefix in zip(keys, prefixes, strict=True))
     return Plan(sections, planned_keys, unit_column.position if unit_column else None, choices)
 

@@ -11,6 +11,7 @@ from monitor.core.errors import InputError
 from monitor.sources.batch import Batch, BatchBuilder
 from monitor.sources.files.formats import open_table
 from monitor.sources.files.options import FileOptions
+from monitor.sources.files.own_export import as_export
 from monitor.sources.files.plan import make_plan
 from monitor.sources.files.scan import Scan, in_parallel
 from monitor.sources.files.series import Channels
@@ -100,8 +101,9 @@ def read_file(
         head = next((chunk for chunk in chunks if len(chunk.lines)), None)
         if head is None:
             raise InputError("the file has no rows of data")
+        table = as_export(table, head)
         notes = list(table.notes)
-        plan = make_plan(table, head, partial(_chunks, table, first_line), options, notes)
+        plan = make_plan(table, head, partial(_chunks, table, first_line), options.or_else(table.implied), notes)
         # Where a row's time depends on all the rows before it, none can be skipped.
         skip_to = 1 if plan.sections[0].timing.format in ("rows", "clock") else first_line
         spool = Spool(len(plan.sections[0].values))

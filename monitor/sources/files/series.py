@@ -15,6 +15,7 @@ from monitor.sources.files.remarks import listed
 from monitor.sources.files.spool import Rows
 from monitor.sources.files.table import Chunk, Column, Table, encode
 from monitor.sources.files.units import as_unit, clean, split_unit
+from monitor.sources.json_samples import LONGEST_UNIT
 
 MOST_CHANNELS = 200_000
 NO_SERIES = -1
@@ -52,7 +53,8 @@ class SeriesBook:
             columns.append(chunk.columns[self._plan.unit_column])
         if not columns:
             return np.full(len(chunk.lines), self._number(section, (), ""))
-        encoded = list(map(encode, columns))
+        exact = self._table.exact_text
+        encoded = [encode(column, exact or str.strip) for column in columns]
         groups = np.zeros(len(chunk.lines), dtype=np.int64)
         for at, (codes, texts) in enumerate(encoded):
             groups = np.unique(groups * len(texts) + codes, return_inverse=True)[1] if at else codes
@@ -61,8 +63,10 @@ class SeriesBook:
         first_rows[groups[rows]] = rows
         numbers = np.full(len(first_rows), NO_SERIES)
         for row in np.sort(first_rows[first_rows >= 0]).tolist():
-            cells = [clean(texts[codes[row]]) for codes, texts in encoded]
-            unit = as_unit(cells.pop()) if self._plan.unit_column is not None else ""
+            cells = [texts[codes[row]] for codes, texts in encoded]
+            unit = cells.pop()[:LONGEST_UNIT] if self._plan.unit_column is not None else ""
+            if not exact:
+                cells, unit = list(map(clean, cells)), as_unit(unit)
             if any(cells) or not cells:
                 numbers[groups[row]] = self._number(section, tuple(cells), unit)
         return numbers[groups]
@@ -111,6 +115,8 @@ class SeriesBook:
         text = self._counts[:, :, TEXT]
         few_words = np.array([len(texts) <= MOST_STATUS_WORDS for texts in self._texts_in])
         is_sensor = (good > 0) & ((good >= text) | ((few_words | bool(self._plan.keys)) & (20 * good >= text)))
+        if self._table.exact_text:
+            is_sensor = good + self._counts[:, :, DOUBTED] > 0
         found = Channels([], [], [], np.full(good.shape, -1), takes_flags, list(self._texts))
         left_out: dict[str, dict[str, None]] = {}
         taken: set[str] = set()
@@ -147,7 +153,7 @@ class SeriesBook:
             if cell
         ]
         unit = value.unit if value.name and self._width > 1 else row_unit or value.unit
-        if not value.name:
+        if not value.name and not self._table.exact_text:
             parts[-1], own_unit = split_unit(parts[-1])
             unit = row_unit or own_unit or unit
         name = "/".join(part for part in (asset.strip("/ "), *parts, value.name) if part)

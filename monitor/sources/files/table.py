@@ -65,6 +65,8 @@ class Table:
     preamble: Sequence[Row] = ()
     choices: dict[str, Any] = field(default_factory=dict)  # fields of FileOptions
     notes: Sequence[str] = ()
+    implied: dict[str, Any] = field(default_factory=dict)  # fields of FileOptions that the kind of table settles
+    exact_text: Callable[[str], str] | None = None  # in an export, gives the name or unit that a cell stands for
 
     def label(self, column: int) -> str:
         """What to call a column in a message or an option."""
@@ -112,9 +114,9 @@ def as_text(column: Column) -> Column:
     return column if pa.types.is_string(column.type) else column.cast(pa.string())
 
 
-def encode(column: Column) -> tuple[Ints, list[str]]:
-    """A column as positions in the list of its distinct texts, which are trimmed."""
+def encode(column: Column, tidy: Callable[[str], str] = str.strip) -> tuple[Ints, list[str]]:
+    """A column as positions in the list of its distinct texts, once those are tidied."""
     encoded = as_text(column).fill_null("").dictionary_encode()
     distinct: dict[str, int] = {}
-    merged = [distinct.setdefault(text.strip(), len(distinct)) for text in encoded.dictionary.to_pylist()]
+    merged = [distinct.setdefault(tidy(text), len(distinct)) for text in encoded.dictionary.to_pylist()]
     return np.array(merged, dtype=np.int64)[encoded.indices.to_numpy()], list(distinct)
