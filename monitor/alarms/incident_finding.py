@@ -31,9 +31,12 @@ def episode_finding(episode: Episode, when: Callable[[int], str], unit: str = ""
     return f"{_sentence(episode, unit, episode.changed_us, episode.cleared_us, when)}."
 
 
+def stretch(start_us: int, end_us: int | None, when: Callable[[int], str]) -> str:
+    return f"since {when(start_us)}" if end_us is None else f"from {when(start_us)} to {when(end_us)}"
+
+
 def _sentence(episode: Episode, unit: str, start_us: int, end_us: int | None, when: Callable[[int], str]) -> str:
-    span = f"since {when(start_us)}" if end_us is None else f"from {when(start_us)} to {when(end_us)}"
-    return f"{episode.channel} {_fact(episode, unit)}, {span}"
+    return f"{episode.channel} {_fact(episode, unit)}, {stretch(start_us, end_us, when)}"
 
 
 def _fact(episode: Episode, unit: str) -> str:
@@ -41,18 +44,18 @@ def _fact(episode: Episode, unit: str) -> str:
     if episode.kind in _SENSOR_FACTS:
         return f"{be} {_SENSOR_FACTS[episode.kind]}"
     unit = f"{unit} a second".strip() if episode.per_second else unit
-    observed, expected = _pair(episode.observed, episode.expected, unit)
+    observed, expected = figure_pair(episode.observed, episode.expected, unit)
     if episode.kind in _LIMIT_SIDES:
         return f"{reads} {observed}, {_LIMIT_SIDES[episode.kind]} its limit of {expected}"
     what = f"{has} noise of about" if episode.kind == NOISE.name else reads
     return f"{what} {observed} where {expected} {be} expected"
 
 
-def _pair(observed: float, expected: float, unit: str) -> tuple[str, str]:
+def figure_pair(observed: float, expected: float, unit: str) -> tuple[str, str]:
     """Both to the same place, and with enough digits to show their difference."""
     largest, gap = max(abs(observed), abs(expected)), abs(observed - expected)
-    if not (gap and 1e-6 < largest < 1e12):
+    if not 1e-10 < largest < 1e15:
         return f"{observed:.4g} {unit}".strip(), f"{expected:.4g} {unit}".strip()
-    places = min(max(2 - math.floor(math.log10(largest)), 1 - math.floor(math.log10(gap)), 0), 12)
+    places = min(max(2 - math.floor(math.log10(largest)), 1 - math.floor(math.log10(gap or largest)), 0), 12)
     first, second = (f"{round(value, places) + 0.0:,.{places}f} {unit}".strip() for value in (observed, expected))
     return first, second

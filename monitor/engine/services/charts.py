@@ -1,5 +1,7 @@
 """Stored series for a chart of limited width. Each frame has a column `time_us`, and a row of NaN in every gap."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 
@@ -31,16 +33,26 @@ class Charts:
 
     def signal(self, channel: str, span: Span, points: int = POINTS) -> tuple[pd.DataFrame, pd.DataFrame]:
         """The good samples and the ones of bad quality, each with a column `value`."""
+        return self.signals([channel], span, points)[channel]
+
+    def signals(
+        self, channels: Sequence[str], span: Span, points: int = POINTS
+    ) -> dict[str, tuple[pd.DataFrame, pd.DataFrame]]:
+        """As `signal`, for several channels at the cost of one."""
         with self._context.read() as db:
-            frame = series.signal(db, self._within_limit(db, channel, span).id, span, points)
-        good = frame.pop("good")
-        return break_at_gaps(frame[good], 2 * series.bucket_us(span, points)), frame[~good]
+            ids = {one.id: one.name for one in self._within_limit(db, channels, span)}
+            frame = series.signals(db, ids, span, points)
+        owner, good, least_us = frame.pop("channel"), frame.pop("good"), 2 * series.bucket_us(span, points)
+        return {
+            name: (break_at_gaps(frame[good & (owner == key)], least_us), frame[~good & (owner == key)])
+            for key, name in ids.items()
+        }
 
     def scores(self, watch: str, span: Span, points: int = POINTS) -> dict[str, pd.DataFrame]:
         """By detector, as recorded at the time: statistic, bias, bias_sd, beta, onset_us and about."""
         with self._context.read() as db:
             found = watch_named(db, watch)
-            self._within_limit(db, found.config.channels[0], span)
+            self._within_limit(db, found.config.channels[:1], span)
             frame = series.scores(db, found.id, span, points)
         least_us = 2 * series.bucket_us(span, points)
         return {
@@ -52,7 +64,7 @@ class Charts:
         """By channel: observed and expected. Empty for a watch with a fixed nominal level."""
         with self._context.read() as db:
             found = watch_named(db, watch)
-            self._within_limit(db, found.config.channels[0], span)
+            self._within_limit(db, found.config.channels[:1], span)
             frame = series.expectations(db, found.id, span, points)
         least_us = 2 * series.bucket_us(span, points)
         own = {name: frame[frame["about"] == about] for about, name in enumerate(found.config.members)}
@@ -64,11 +76,12 @@ class Charts:
             found = channels_named(db, (channel,))[channel]
             return pd.DataFrame(samples.rollups(db, found.id, span.start_us, span.end_us))
 
-    def _within_limit(self, db: Db, name: str, span: Span) -> Channel:
-        channel = channels_named(db, (name,))[name]
-        first_us, last_us, limit = channel.first_us or 0, channel.last_us or 0, self._context.settings.largest_query
-        # An estimate: counting would cost as much as the query.
-        share = (min(span.end_us, last_us) - max(span.start_us, first_us)) / max(last_us - first_us, 1)
-        if (count := share * channel.samples) > limit:
-            raise InputError(f"the range holds about {count:,.0f} samples; the limit (largest_query) is {limit:,}")
-        return channel
+    def _within_limit(self, db: Db, names: Sequence[str], span: Span) -> list[Channel]:
+        channels, limit = list(channels_named(db, tuple(names)).values()), self._context.settings.largest_query
+        for channel in channels:
+            first_us, last_us = channel.first_us or 0, channel.last_us or 0
+            # An estimate: counting would cost as much as the query.
+            share = (min(span.end_us, last_us) - max(span.start_us, first_us)) / max(last_us - first_us, 1)
+            if (count := share * channel.samples) > limit:
+                raise InputError(f"the range holds about {count:,.0f} samples; the limit (largest_query) is {limit:,}")
+        return channels

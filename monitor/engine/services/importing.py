@@ -131,7 +131,9 @@ def import_file(
             f"{learning[0].learned_samples:,}. Send more, or import again and choose the nominal rows."
         )
         notes += [f'"{status.name}": {status.note}' for status in learning[:NAMED] if status.note]
-    return ImportReport(names, stored, done.duplicates, rejected, rejections, raised, notes, done.id, replaced, unjudged)
+    return ImportReport(
+        names, stored, done.duplicates, rejected, rejections, raised, notes, done.id, replaced, unjudged
+    )
 
 
 def _overwrite(import_id: int, batch: Batch, live: LiveState, db: Db, now_us: int) -> int:
