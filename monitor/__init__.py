@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     )
     from monitor.offline.detection_limits_state_space import state_space_noncentrality
     from monitor.offline.diagnosis import Diagnosis
+    from monitor.offline.time_left import TimeToLimit, time_to_limit
     from monitor.statespace.identification import identify
     from monitor.statespace.matrices import read_matrices
     from monitor.statespace.model import StateSpace
@@ -33,6 +34,7 @@ __all__ = [
     "InputError",
     "Mixture",
     "StateSpace",
+    "TimeToLimit",
     "WindowTest",
     "bias_noncentrality",
     "detect",
@@ -47,6 +49,7 @@ __all__ = [
     "relative_accuracy",
     "roc",
     "state_space_noncentrality",
+    "time_to_limit",
     "wald_test",
 ]
 
@@ -58,6 +61,7 @@ _MODULES = {
     "InputError": "monitor.core.errors",
     "Mixture": "monitor.density.mixture",
     "StateSpace": "monitor.statespace.model",
+    "TimeToLimit": "monitor.offline.time_left",
     "WindowTest": "monitor.statespace.window",
     "bias_noncentrality": "monitor.offline.detection_limits",
     "detect": "monitor.offline.detect",
@@ -72,6 +76,7 @@ _MODULES = {
     "relative_accuracy": "monitor.offline.detection_limits",
     "roc": "monitor.offline.detection_limits",
     "state_space_noncentrality": "monitor.offline.detection_limits_state_space",
+    "time_to_limit": "monitor.offline.time_left",
     "wald_test": "monitor.offline.detection_limits",
 }
 

@@ -1,0 +1,119 @@
+"""Plain limits, and the thinned history from which the time left until one is told."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from monitor.store.database import Columns, Db, columns_of
+from monitor.store.samples import EARLIEST_US
+
+_BUCKETS, _GRADING = 2000, 2.5  # finest at the end, as the bins of checks/wear/ are
+
+
+@dataclass(frozen=True)
+class Limit:
+    """One side of a channel's limits, as it was set."""
+
+    id: int
+    channel: int
+    kind: str  # of its alarms
+    value: float
+    delay: int
+    dead_band: float | None
+    after_us: int
+    until_us: int | None = None
+
+
+@dataclass(frozen=True)
+class LimitedChannel:
+    """A channel with its limits in force, and what its trend depends on."""
+
+    id: int
+    name: str
+    unit: str
+    low: float | None
+    high: float | None
+    delay: int
+    dead_band: float | None
+    samples: int
+    first_us: int  # from here on, retention has left both its samples and its expected values
+    last_us: int
+    watch: int | None  # set if an asset model judges it
+    model: int | None
+    in_alarm: bool
+
+
+def load_limits(db: Db) -> list[Limit]:
+    """Also those that are no longer in force."""
+    return db.rows(Limit, "FROM limits ORDER BY id")
+
+
+def save_limits(db: Db, limits: Sequence[Limit]) -> None:
+    db.upsert("limits", "id", columns_of(limits))
+
+
+def load_states(db: Db) -> dict[str, Any]:
+    return db.columns("FROM limit_states SEMI JOIN (FROM limits WHERE until_us IS NULL) USING (id)")
+
+
+def save_states(db: Db, columns: Columns) -> None:
+    db.upsert("limit_states", "id", columns)
+
+
+def before_latest(db: Db, channel: int, count: int) -> int:
+    """The time after which a channel has that many good samples, or all that it has."""
+    sql = "SELECT time_us FROM due_samples WHERE channel = ? AND good ORDER BY time_us DESC LIMIT 1 OFFSET ?"
+    time_us = db.value(sql, channel, count)
+    return EARLIEST_US if time_us is None else int(time_us)
+
+
+def limited_channels(db: Db, names: Collection[str] | None = None) -> list[LimitedChannel]:
+    """Those that have a limit, by name."""
+    found = db.rows(
+        LimitedChannel,
+        """SELECT c.id, c.name, c.unit, l.* EXCLUDE channel, c.samples, c.last_us, w.id AS watch, w.model,
+            greatest(c.first_us, c.samples_from_us, c.scores_from_us) AS first_us,
+            c.name IN (SELECT channel FROM alarms WHERE cleared_us IS NULL) AS in_alarm
+        FROM (
+            SELECT channel, max(value) FILTER (kind = 'low') AS low, max(value) FILTER (kind = 'high') AS high,
+                max(delay) AS delay, max(dead_band) AS dead_band
+            FROM limits WHERE until_us IS NULL GROUP BY channel
+        ) l JOIN channels c ON c.id = l.channel LEFT JOIN watches w ON w.lead = c.id AND w.in_asset
+        ORDER BY c.name""",
+    )
+    # A list of thousands of names takes longer to bind than all the rows take to fetch.
+    wanted = None if names is None else set(names)
+    return [one for one in found if wanted is None or one.name in wanted]
+
+
+def channel_names(db: Db) -> list[str]:
+    return [name for (name,) in db.run("SELECT name FROM channels ORDER BY name")]
+
+
+def _thinned(db: Db, rows: str, key: int, first_us: int, last_us: int) -> dict[str, Any]:
+    return db.columns(
+        f"""SELECT ($3 - round(avg($3 - time_us)))::BIGINT AS time_us, median(value) AS value,
+            count(*)::DOUBLE AS count, median(expected) AS expected
+        FROM ({rows}) WHERE time_us BETWEEN $2 AND $3 AND abs(value) < 1e150
+        GROUP BY floor({_BUCKETS} * (($3 - time_us) / ($3 - $2 + 1)) ** {1 / _GRADING}) ORDER BY 1""",
+        *(key, first_us, last_us),
+    )
+
+
+def thinned_values(db: Db, channel: LimitedChannel) -> dict[str, Any]:
+    """The `time_us`, median `value` and `count` of short stretches of its good samples."""
+    rows = "SELECT time_us, value, 0 AS expected FROM due_samples WHERE channel = $1 AND good"
+    return _thinned(db, rows, channel.id, channel.first_us, channel.last_us)
+
+
+def thinned_residuals(db: Db, channel: LimitedChannel) -> dict[str, Any] | None:
+    """The same of observed less expected, with the median `expected`. None unless its own values are expected."""
+    if channel.watch is None:
+        return None
+    own = "FROM expectations WHERE watch = $1 AND about = 0 AND isfinite(expected)"
+    # What is expected of a counter is its rate, and of an angle its value within some turn.
+    for time_us, observed in db.run(f"SELECT time_us, observed {own} ORDER BY time_us DESC LIMIT 1", channel.watch):
+        if db.value("SELECT value FROM due_samples WHERE channel = ? AND time_us = ?", channel.id, time_us) == observed:
+            rows = f"SELECT time_us, observed - expected AS value, expected {own}"
+            return _thinned(db, rows, channel.watch, channel.first_us, time_us)
+    return None
