@@ -20,9 +20,16 @@ from monitor.store import limits, samples
 from monitor.store.database import Db
 from monitor.store.limits import Limit
 from monitor.store.watches import Watch
-from monitor.watch.asset.model import FittedAsset
+from monitor.watch.asset.model import FittedAsset, Limits
 from monitor.watch.asset.screening import compile_codes
 from monitor.watch.limits import LIMIT, ChannelLimits, Crossing, LimitStates, judge_limits
+
+
+def split_limits(fitted: FittedAsset) -> tuple[FittedAsset, dict[str, Limits]]:
+    """An asset model without its limits, and those by channel."""
+    brought = {own.name: own.limits for own in fitted.channels if own.limits != Limits()}
+    channels = tuple(own.model_copy(update={"limits": Limits()}) for own in fitted.channels)
+    return fitted.model_copy(update={"channels": channels}), brought
 
 
 class LiveLimits:
@@ -75,13 +82,12 @@ class LiveLimits:
                 )
                 self._record(self._replay(db, new), now_us if self._channels.arrived_us[channel] else None)
 
-    def take_from(self, db: Db, fitted: FittedAsset, now_us: int) -> None:
-        """Make an asset model's limits the home's, on the channels that have never had any here."""
-        for own in fitted.channels:
-            channel, wanted = self._channels.ids[own.name], ChannelLimits(**dict(own.limits))
-            if wanted != ChannelLimits() and not self._of_channel[channel]:
-                self.set(db, channel, wanted, SYSTEM, now_us)
-                self._alarms.log(now_us, SYSTEM, "set limits", own.name, f"{wanted.in_words()}, from its asset model")
+    def take_over(self, db: Db, name: str, brought: Limits, now_us: int) -> None:
+        """Make the limits that came with an asset model the home's, unless the channel has ever had any here."""
+        channel, wanted = self._channels.ids[name], ChannelLimits(**dict(brought))
+        if not self._limits_of(channel):
+            self.set(db, channel, wanted, SYSTEM, now_us)
+            self._alarms.log(now_us, SYSTEM, "set limits", name, f"{wanted.in_words()}, from its asset model")
 
     def judge_again(self, db: Db, channel: int, after_us: int) -> list[Episode]:
         """Go over a channel's stored samples, each by the limits of its time, and put the state right.
