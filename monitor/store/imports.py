@@ -3,9 +3,8 @@
 from dataclasses import dataclass
 from typing import Literal
 
+from monitor.store.channel_changes import SAMPLE_TABLES
 from monitor.store.database import Columns, Db, columns_of
-
-SAMPLE_TABLES = ("samples_new", "samples_sorted", "samples_kept", "samples_ahead")
 
 ImportState = Literal["running", "done", "broken-off", "failed", "undone"]
 
@@ -21,6 +20,9 @@ class Import:
     replaced: int = 0
     duplicates: int = 0
     rejected: int = 0
+    chose_nominal: bool = False
+    after_alarm: int = 0  # the highest alarm id as it began
+    last_alarm: int | None = None  # and as it ended
 
 
 def next_id(db: Db) -> int:

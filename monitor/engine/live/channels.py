@@ -42,11 +42,15 @@ class LiveChannels:
 
     def __init__(self, db: Db) -> None:
         stored = samples.load_channels(db)
-        self.names: list[str] = list(stored["name"])
-        self.units: list[str] = list(stored["unit"])
-        self.ids = {name: channel for channel, name in enumerate(self.names)}
-        for column in _STORED:
-            setattr(self, column, np.array(stored[column]))
+        self.ids: dict[str, int] = dict(zip(stored["name"], stored["id"].tolist(), strict=True))
+        # A deleted channel leaves a gap, with no name and no samples.
+        count = max(self.ids.values(), default=-1) + 1
+        self.names, self.units = [""] * count, [""] * count
+        for (name, channel), unit in zip(self.ids.items(), stored["unit"], strict=True):
+            self.names[channel], self.units[channel] = name, unit
+        for column, start in _STORED.items():
+            setattr(self, column, np.full(count, start))
+            getattr(self, column)[stored["id"]] = stored[column]
         self.first_import: set[str] = set()  # those that had no samples before the import that is under way
         self._changed: set[int] = set()
 
