@@ -18,6 +18,7 @@ from monitor.engine.live.asset_rows import AssetRows
 from monitor.engine.live.channels import LiveChannels
 from monitor.engine.live.growth import QUIET_PERIODS, GrowthReview
 from monitor.engine.live.lateness import Lateness
+from monitor.engine.live.limits import split_limits
 from monitor.engine.live.notices import LiveNotices
 from monitor.engine.live.watches import LiveWatches
 from monitor.engine.settings import Settings
@@ -25,7 +26,7 @@ from monitor.store import assets, models, samples, watches
 from monitor.store.assets import Asset, AssetVersion
 from monitor.store.database import Db
 from monitor.store.watches import SavedState, Watch
-from monitor.watch.asset.model import AssetWatch, FittedAsset
+from monitor.watch.asset.model import AssetWatch, FittedAsset, Limits
 from monitor.watch.results import StepResult
 from monitor.watch.routing import Start
 
@@ -49,6 +50,7 @@ class LiveAssets:
     ) -> None:
         self._channels, self._watches, self._alarms, self._settings = live_channels, live_watches, live_alarms, settings
         self._moved = False
+        self.brought_limits: dict[str, Limits] = {}  # by channel; the home judges them in its models' place
         self._unheard = {key for key, watch in live_watches.by_id.items() if watch.note == _NO_SAMPLE}
         self.rows = AssetRows(db, live_watches)
         self._notices = LiveNotices(db, self.rows)
@@ -216,6 +218,8 @@ class LiveAssets:
     def _put(self, asset: Asset, fitted: FittedAsset, saved: SavedState | None = None) -> None:
         judged = {watch.name: watch for watch in self.rows.judged(asset)}
         keys = tuple(judged[name].id if name in judged else None for name in fitted.names)
+        fitted, limits = split_limits(fitted)
+        self.brought_limits |= limits
         self._watches.put_asset(asset.id, AssetWatch(fitted, keys, self.wait_us(asset)), saved)
         periods_s = sorted(profile.habits.period_s for profile in fitted.profiles.values())
         period_us = max(round(periods_s[len(periods_s) // 2] * SECOND_US), 1)

@@ -19,6 +19,7 @@ from monitor.engine.live.channels import LiveChannels
 from monitor.engine.live.deduplication import SampleColumns, deduplicate
 from monitor.engine.live.learning import Learner
 from monitor.engine.live.learning_quality import LearningQuality
+from monitor.engine.live.limits import LiveLimits
 from monitor.engine.live.retention import expire_some
 from monitor.engine.live.retention_point import note_jumps
 from monitor.engine.live.silence import note_arrivals, silent_channels
@@ -41,6 +42,7 @@ class LiveState:
         self.channels = LiveChannels(db)
         self.alarms = LiveAlarms(db, self.channels, settings)
         self.watches = LiveWatches(db, self.channels, self.alarms, settings, on_progress)
+        self.limits = LiveLimits(db, self.channels, self.watches, self.alarms)
         self.assets = LiveAssets(db, self.channels, self.watches, self.alarms, settings)
         self.watches.resume(db)
         self.asset_versions = AssetVersions(self.channels, self.watches, self.assets)
@@ -101,6 +103,7 @@ class LiveState:
         result, recorded_us = self.watches.advance(block), None if feed == "history" else now_us
         self.assets.record(db, result, block, recorded_us)
         self.watches.record(db, result, block, channels, recorded_us)
+        self.limits.judge(block, channels, recorded_us)
 
     def judge_waiting(self, db: Db, now_us: int, ended: Collection[str] = ()) -> None:
         """Judge the last rows of assets whose data has stopped by the clock, or whose history has `ended`."""
@@ -158,12 +161,15 @@ class LiveState:
     @property
     def changed(self) -> bool:
         """Whether it holds anything that the store does not."""
-        return self.channels.changed or self.watches.changed or self.assets.changed or self.alarms.changed
+        return any(part.changed for part in (self.channels, self.watches, self.assets, self.limits, self.alarms))
 
     def flush(self, db: Db, now_us: int) -> None:
         if self.assets.unsettled:
             self.learn(db, now_us, inline=True)
+        while self.assets.brought_limits:
+            self.limits.take_over(db, *self.assets.brought_limits.popitem(), now_us)
         self.channels.flush(db)
+        self.limits.flush(db)
         self.assets.flush(db)
         self.watches.flush(db)
         self.alarms.flush(db, now_us)
