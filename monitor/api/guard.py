@@ -76,7 +76,8 @@ class Guard:
 
         async def send_with_rules(message: Message) -> None:
             if message["type"] == "http.response.start":
-                MutableHeaders(scope=message).update(_BROWSER_RULES)
+                for name, rule in _BROWSER_RULES.items():  # a report has a stricter policy of its own
+                    MutableHeaders(scope=message).setdefault(name, rule)
             await send(message)
 
         await self._app({**scope, ACTOR: actor}, receive, send_with_rules)
