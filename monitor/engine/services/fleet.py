@@ -135,27 +135,7 @@ class Fleet:
     def switch(self, name: str, on: bool, by: Actor, reason: str = "") -> None:
         """A watch that is off judges nothing, but its samples are stored. Switching on restarts a failed one."""
         reason = checked_note(reason)
-
-        def command(live: LiveState, db: Db, now_us: int) -> None:
-            watch = live.watches.named(name)
-            if watch.phase in (("learning", "watching") if on else ("off",)):
-                return
-            live.alarms.log(now_us, by, "switch on" if on else "switch off", name, reason)
-            last_us = int(live.channels.last_us[watch.lead])
-            if not on:
-                live.watches.halt(watch, phase="off", note=reason)
-                for alarm in live.alarms.active(name):
-                    live.alarms.close(alarm, by, last_us, now_us)
-                    live.alarms.log(now_us, by, "clear", name, "the watch was switched off", alarm.id)
-            elif model := watch.model and models.find_model(db, watch.id, watch.model):
-                # What happened while it was off is not judged afterwards; what it missed by failing is.
-                live.watches.update(watch, judged_us=last_us if watch.phase == "off" else watch.judged_us)
-                live.watches.start(db, [model], now_us)
-            else:
-                live.watches.update(watch, phase="learning", note="", retry_at=0)
-                live.learn(db, now_us, inline=True)
-
-        self._context.write(command)
+        self._context.write(lambda live, db, now_us: switch_watch(live, db, now_us, name, on, by, reason))
 
     @needs("configure", "set a priority")
     def set_priority(self, name: str, priority: Priority, by: Actor, replacing: Priority | None = None) -> None:
@@ -185,3 +165,23 @@ class Fleet:
             live.alarms.log(now_us, by, "set unit", channel, unit)
 
         self._context.write(command)
+
+
+def switch_watch(live: LiveState, db: Db, now_us: int, name: str, on: bool, by: Actor, reason: str) -> None:
+    watch = live.watches.named(name)
+    if watch.phase in (("learning", "watching") if on else ("off",)):
+        return
+    live.alarms.log(now_us, by, "switch on" if on else "switch off", name, reason)
+    last_us = int(live.channels.last_us[watch.lead])
+    if not on:
+        live.watches.halt(watch, phase="off", note=reason)
+        for alarm in live.alarms.active(name):
+            live.alarms.close(alarm, by, last_us, now_us)
+            live.alarms.log(now_us, by, "clear", name, "the watch was switched off", alarm.id)
+    elif model := watch.model and models.find_model(db, watch.id, watch.model):
+        # What happened while it was off is not judged afterwards; what it missed by failing is.
+        live.watches.update(watch, judged_us=last_us if watch.phase == "off" else watch.judged_us)
+        live.watches.start(db, [model], now_us)
+    else:
+        live.watches.update(watch, phase="learning", note="", retry_at=0)
+        live.learn(db, now_us, inline=True)
