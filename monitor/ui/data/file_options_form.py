@@ -9,6 +9,8 @@ import streamlit as st
 from monitor.sources.files import FileOptions
 
 _PER_ROW = 4
+# The machine is named in a step of its own.
+_FIELDS = {option: field for option, field in FileOptions.model_fields.items() if option != "asset"}
 
 
 def label_of(option: str) -> str:
@@ -40,7 +42,7 @@ def _choices_in_words(layout: FileOptions) -> dict[str, str]:
 def typed_options(key: str) -> dict[str, Any]:
     """What was last submitted. It can be known before the form is drawn, so that the form can show the outcome."""
     fields: dict[str, Any] = {}
-    for option, field in FileOptions.model_fields.items():
+    for option, field in _FIELDS.items():
         if text := st.session_state.get(f"{key}-{option}"):
             several = any(get_origin(form) is tuple for form in _forms(field.annotation))
             parts = next(csv.reader([text], skipinitialspace=True)) if several else []
@@ -57,7 +59,7 @@ def file_options_form(key: str, chosen: FileOptions | None) -> None:
             "or its number, and separate several values with commas."
         )
         cells = st.grid(_PER_ROW)
-        for option, field in FileOptions.model_fields.items():
+        for option, field in _FIELDS.items():
             label, placeholder = label_of(option), shown.get(option, "")
             common: dict[str, Any] = {"key": f"{key}-{option}", "help": field.description, "placeholder": placeholder}
             if fixed := [

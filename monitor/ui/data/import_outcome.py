@@ -1,23 +1,41 @@
 """What an import stored, left out and found."""
 
+from dataclasses import dataclass
+
 import streamlit as st
 
-from monitor.alarms.alarm import Alarm
-from monitor.alarms.finding import finding
+from monitor.alarms.finding import moment
 from monitor.core.plurals import counted
 from monitor.engine.running import running_engine
 from monitor.engine.services.importing import ImportReport
-from monitor.engine.services.jobs import Job
-from monitor.sources.batch import Rejection
+from monitor.sources.batch import Rejection, asset_of
 from monitor.store.alarms import AlarmFilter
 from monitor.ui.data.file_options_form import with_labels
-from monitor.ui.job_progress import outcome_of
-from monitor.ui.markup import Content, joined, link, message, muted, table
+from monitor.ui.markup import Content, Html, link, message, muted, section, table
 from monitor.ui.widgets import show
-from monitor.ui.words import WATCH_LOOKS
 from monitor.watch.selection import Span
 
 MOST_LISTED = 12
+_LAST_IMPORT = "last-import"
+
+
+@dataclass(frozen=True)
+class Outcome:
+    report: ImportReport
+    file_name: str
+    span: Span  # the file's
+    refused: int  # samples that the file reader passed, and the store did not take
+
+    @property
+    def assets(self) -> list[str]:
+        return sorted(set(map(asset_of, self.report.channels)))
+
+    @property
+    def answer(self) -> Html | None:
+        """A link to the one machine's page, unless something is left to put right beside the upload."""
+        if len(self.assets) != 1 or not self.assets[0] or self.refused or "learning" in self.report.unjudged:
+            return None
+        return link(self.assets[0], "asset", asset=self.assets[0])
 
 
 def show_rejections(rejections: list[Rejection], total: int, label: str) -> None:
@@ -27,35 +45,65 @@ def show_rejections(rejections: list[Rejection], total: int, label: str) -> None
             show(table(("Line", "Channel", "Why"), ((str(one.index), one.channel, one.reason) for one in rows)))
 
 
-def show_import(job: Job[ImportReport], span: Span) -> None:
-    """`span` is the file's."""
-    if not (report := outcome_of(job, "Importing")):
-        return
-    stored = f"Stored {counted(report.stored, 'sample')} of {counted(len(report.channels), 'channel')}"
-    stored += f"; {report.duplicates:,} were there already" if report.duplicates else ""
-    stored += f"; {report.rejected:,} rejected." if report.rejected else "."
-    found = link(f"Found {counted(report.alarms, 'alarm')}", "alarms") if report.alarms else "No new alarm"
-    show(
-        message(joined(stored, " ", found, ". ", link("See the fleet", "fleet"), "."), "good"),
-        (message(with_labels(note), "caution") for note in report.notes),
-    )
+def summary(outcome: Outcome) -> Html:
+    """Never green: that would be an all-clear, which is for the machine's state to give."""
+    report, unjudged = outcome.report, sum(outcome.report.unjudged.values())
+    parts = [f"Stored {counted(report.stored, 'sample')} of {counted(len(report.channels), 'channel')}"]
+    counts = {"replaced": report.replaced, "were there already": report.duplicates, "rejected": report.rejected}
+    parts += [f"{count:,} {words}" for words, count in (*counts.items(), ("not judged", unjudged)) if count]
+    found = f"That raised {counted(report.alarms, 'alarm')}." if report.alarms else "That raised no new alarm."
+    if not report.alarms and unjudged:
+        found = "The others raised no new alarm." if unjudged < report.stored + report.replaced else ""
+    tone = "caution" if unjudged or report.rejected else "calm"
+    return message(f"Imported {outcome.file_name}. {'; '.join(parts)}. {found}", tone)
+
+
+def show_import(outcome: Outcome) -> None:
+    """On the Data page."""
+    if _show_counts(outcome):
+        show(_findings(outcome))
+
+
+def keep_for_asset_page(outcome: Outcome) -> None:
+    st.session_state[_LAST_IMPORT] = outcome
+
+
+def show_last_import(asset: str | None) -> None:
+    """On the Asset page: the outcome of the upload that led there, until it is dismissed or undone."""
+    outcome: Outcome | None = st.session_state.get(_LAST_IMPORT)
+    if outcome and outcome.assets == [asset]:
+        _show_counts(outcome, dismissible=True)
+
+
+def _show_counts(outcome: Outcome, dismissible: bool = False) -> bool:
+    """Returns whether the import still stands."""
+    report = outcome.report
+    with st.container(horizontal=True, vertical_alignment="center", key="import-outcome"):
+        show(summary(outcome))
+        if dismissible:
+            st.button("Dismiss", on_click=st.session_state.pop, args=(_LAST_IMPORT, None))
+    if report.notes:
+        show(message(with_labels(note), "caution") for note in report.notes)
     show_rejections(report.first_rejections, report.rejected, "What was rejected, line by line")
-    show(_findings(set(report.channels), span))
+    return True
 
 
-def _findings(channels: set[str], span: Span) -> Content:
-    """The channel that alarmed first leads: it is the likeliest to be where the trouble began."""
+def _findings(outcome: Outcome) -> Content:
+    """The incidents in the file's time, by onset: the earliest is the likeliest to be where the trouble began."""
     engine = running_engine()
-    alarms: dict[str, list[Alarm]] = {}
-    for alarm in engine.alarm_history.alarms(AlarmFilter(start_us=span.start_us, end_us=span.end_us), "oldest"):
-        alarms.setdefault(alarm.watch, []).append(alarm)
-    place = {name: place for place, name in enumerate(alarms)}
-    statuses = [status for status in engine.fleet.watches() if status.name in channels]
-    rows = []
-    for status in sorted(statuses, key=lambda status: place.get(status.name, len(place)))[:MOST_LISTED]:
-        own = alarms.get(status.name, [])
-        first = link(finding(own[0], engine.settings.zone), "alarms", alarm=own[0].id) if own else "–"
-        name = link(status.name, "channel", channel=status.name)
-        rows.append((name, WATCH_LOOKS[status.state].badge, f"{len(own):,}", first))
-    more = muted(f"And {len(statuses) - len(rows):,} more, on the Fleet page.") if statuses[MOST_LISTED:] else None
-    return table(("Channel", "State now", "Alarms in the file", "The first of them"), rows), more
+    zone, channels, assets = engine.settings.zone, set(outcome.report.channels), outcome.assets
+    wanted = AlarmFilter(asset=assets[0] or None if len(assets) == 1 else None, **dict(outcome.span))
+    incidents = [one for one in engine.alarm_history.incidents(wanted) if channels.intersection(one.alarmed)]
+    incidents.sort(key=lambda one: (one.changed_us, one.id))
+    rows = [
+        (
+            moment(one.changed_us, zone),
+            one.asset and link(one.asset, "asset", asset=one.asset),
+            link(one.finding(zone), "incident", id=one.id),
+        )
+        for one in incidents[:MOST_LISTED]
+    ]
+    title = section(counted(len(incidents), "incident"), "earliest first")
+    more = muted(f"And {len(incidents) - len(rows):,} later. ") if incidents[MOST_LISTED:] else None
+    onward = link("See the machine", "asset", asset=assets[0]) if wanted.asset else link("See the fleet", "fleet")
+    return (title, table(("Since", "Machine", "Finding"), rows)) if rows else None, more, onward

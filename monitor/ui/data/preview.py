@@ -9,11 +9,14 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from monitor.core.arrays import Ints
 from monitor.engine.context import OnProgress
 from monitor.engine.services.charts import GAP_STEPS, break_at_gaps
+from monitor.engine.services.first_stretch import first_stretch
 from monitor.engine.services.importing import SHOWN_REJECTIONS, nominal_spans
-from monitor.sources.batch import Rejection
-from monitor.sources.files import FileOptions, read_file
+from monitor.sources.batch import Rejection, asset_of
+from monitor.sources.files import FileOptions, FileReading, read_file
+from monitor.sources.files.words import mentions
 from monitor.ui.signal_stack import Signal
 from monitor.watch.selection import Span
 
@@ -21,6 +24,7 @@ DRAWN_CHANNELS = 200
 _HEAD_BYTES, _HEAD_LINES, _HEAD_WIDTH = 65536, 10, 400
 _BUCKETS = 700
 _READING_SHARE = 0.85  # of the time that a preview takes
+_LABEL_WORDS = frozenset(("anomaly", "anomalous", "changepoint", "label", "labels", "class", "outlier", "attack"))
 
 
 def first_lines(content: bytes, encoding: str | None) -> str:
@@ -34,7 +38,7 @@ def first_lines(content: bytes, encoding: str | None) -> str:
 class Preview:
     """Holds the reading open for the import, and closes it when nothing refers to it any more."""
 
-    def __init__(self, content: bytes, options: FileOptions, progress: OnProgress) -> None:
+    def __init__(self, content: bytes, options: FileOptions, largest_nominal: int, progress: OnProgress) -> None:
         with tempfile.TemporaryDirectory(prefix="biaswatch-") as folder:
             path = Path(folder, "upload")
             path.write_bytes(content)
@@ -44,7 +48,22 @@ class Preview:
         self.span = Span(start_us=start_us, end_us=max((one.end_us for one in reading.channels), default=0))
         self.rejections: list[Rejection] = []
         self.signals = self._survey(progress)
+        self.labels, self.flags, self._row_times_us = _sort_out(reading)
+        members: dict[str, set[str]] = {}
+        for channel in reading.channels:
+            members.setdefault(asset_of(channel.name), set()).add(channel.name)
+        self.suggested = {asset: first_stretch(reading, names, largest_nominal) for asset, names in members.items()}
         self._nominal: dict[int, dict[str, Span]] = {}
+
+    @property
+    def longest(self) -> int:
+        """The most samples that any channel has."""
+        return len(self._row_times_us)
+
+    def rows_within(self, span: Span) -> int:
+        """Of the channel with the most samples."""
+        first, end = np.searchsorted(self._row_times_us, [span.start_us, span.end_us + 1])
+        return int(end - first)
 
     def nominal(self, rows: int) -> dict[str, Span]:
         """Remembered, since the reading serves one thread at a time and the import may be using it."""
@@ -78,3 +97,21 @@ class Preview:
             usual_us = np.median(np.diff(last_us[cells])) if len(cells) > 1 else 0
             signals[channel.name] = Signal(channel.name, channel.unit, break_at_gaps(frame, int(GAP_STEPS * usual_us)))
         return signals
+
+
+def _sort_out(reading: FileReading) -> tuple[list[str], list[str], Ints]:
+    """The channels that look like labels, the others that hold only 0 and 1, and the times of the longest channel."""
+    longest = max(reading.channels, key=lambda one: one.samples).name if reading.channels else None
+    fractional: set[str] = set()
+    beyond_flags: set[str] = set()
+    times_us = [np.empty(0, np.int64)]
+    for batch in reading.batches():
+        channel, value = batch.channel[batch.good], batch.value[batch.good]
+        for found, telling in ((fractional, value != value.round()), (beyond_flags, (value != 0) & (value != 1))):
+            found.update(batch.names[place] for place in np.flatnonzero(np.bincount(channel[telling])))
+        if longest in batch.names:
+            times_us.append(batch.time_us[batch.good][channel == batch.names.index(longest)])
+    names = [one.name for one in reading.channels if one.name not in fractional]
+    labels = {name: None for name in names if mentions(name.rpartition("/")[2], _LABEL_WORDS)}
+    flags = [name for name in names if name not in beyond_flags and name not in labels]
+    return list(labels), flags, np.unique(np.concatenate(times_us))

@@ -1,4 +1,4 @@
-"""From a file to watched channels: see how it is read, choose the nominal rows, import."""
+"""From a file to an answer: see how it is read, name the machine, mark the healthy stretch, import."""
 
 from dataclasses import dataclass, replace
 from functools import partial
@@ -13,20 +13,20 @@ from monitor.engine.actor import Actor
 from monitor.engine.context import OnProgress
 from monitor.engine.engine import Engine
 from monitor.engine.running import running_engine
-from monitor.engine.services.importing import ImportReport
 from monitor.engine.services.jobs import Job
-from monitor.engine.settings import FEWEST_NOMINAL_SAMPLES
-from monitor.sources.files import FileOptions
-from monitor.ui.browser import chart
-from monitor.ui.chart_style import TimeAxis
+from monitor.sources.files import FileOptions, FileReading
 from monitor.ui.data.file_options_form import file_options_form, typed_options, with_labels
-from monitor.ui.data.import_outcome import MOST_LISTED, show_import, show_rejections
+from monitor.ui.data.healthy_stretch import Healthy, choose_healthy
+from monitor.ui.data.import_outcome import MOST_LISTED, Outcome, keep_for_asset_page, show_import, show_rejections
+from monitor.ui.data.machine_form import choose_channels
 from monitor.ui.data.preview import Preview, first_lines
+from monitor.ui.follow import follow
 from monitor.ui.job_progress import outcome_of
 from monitor.ui.markup import table, tag
-from monitor.ui.signal_stack import nominal_stretches, pick_signals, signal_stack
 from monitor.ui.steps import step
 from monitor.ui.widgets import actor, errors_shown, lacks, notice, show
+
+_REPLACE = "Replace the stored values"
 
 
 @dataclass
@@ -34,7 +34,8 @@ class Upload:
     file_id: str
     options: FileOptions
     reading: Job[Preview]
-    importing: Job[ImportReport] | None = None
+    importing: Job[Outcome] | None = None
+    answered: bool = False  # the user has been taken to the machine's page
 
 
 def upload_steps() -> None:
@@ -47,10 +48,10 @@ def upload_steps() -> None:
     upload: Upload | None = st.session_state.get("uploaded")
     if file is None:
         # The uploader forgets its file when the user visits another page; the import goes on.
-        if upload and upload.importing:
-            show_import(upload.importing, upload.reading.result().span)
-        else:
+        if not (upload and upload.importing) or upload.answered:
             st.session_state.pop("uploaded", None)
+        elif outcome := outcome_of(upload.importing, "Importing"):
+            show_import(outcome)
         return
     preview = None
     with step(1, "Check how it was read", "Reading it stores nothing."):
@@ -61,25 +62,42 @@ def upload_steps() -> None:
             _show_reading(preview)
         layout = preview.reading.layout if preview else None
         refused = preview is None and (upload is None or upload.reading.done)
-        with st.expander("Read it differently: times, columns, separator, missing values, asset", expanded=refused):
+        with st.expander("Read it differently: times, columns, separator, missing values", expanded=refused):
             if lines := first_lines(file.getvalue(), layout.encoding if layout else None):
                 st.code(lines, None, line_numbers=True)
             file_options_form(file.file_id, layout)
-    if not (upload and preview):
-        return
+    if upload and preview:
+        _choose_and_import(upload, preview, file.name)
+
+
+def _choose_and_import(upload: Upload, preview: Preview, file_name: str) -> None:
+    engine, key = running_engine(), upload.file_id
     busy = bool(upload.importing and not upload.importing.done)
-    rows, valid = None, False
-    with step(2, "Choose the nominal rows", "The first rows, in which the machine was healthy. The rest are judged."):
-        rows, valid = _choose_rows(preview, file.file_id, busy), True
-    with step(3, "Import", "Importing a file twice adds nothing."):
-        if st.button(
-            "Import", type="secondary" if upload.importing else "primary", disabled=busy or not valid, width=110
-        ):
-            engine = running_engine()
-            upload.importing = engine.jobs.start(partial(_import, engine, preview, actor(), rows, file.name))
+    chosen, machine, healthy = None, "", None
+    with step(2, "Name the machine", "And untick the columns that are no sensors of it."):
+        chosen, machine = choose_channels(preview, file_name, key, busy)
+    if chosen is None:
+        return
+    with step(3, "Mark the healthy stretch", "The machine is learned from it, and the rest is judged."):
+        healthy = choose_healthy(preview, chosen, machine, key, busy)
+    with step(4, "Import", "Importing a file twice adds nothing."):
+        with st.container(horizontal=True, vertical_alignment="center"):
+            pressed = st.button("Import", type="primary", key="import", disabled=busy or not healthy, width=110)
+            stored = not engine.fleet.states().keys().isdisjoint(channel.name for channel in chosen.channels)
+            why = "For a corrected file. Without this, a sample is rejected if another value is stored for its time."
+            replacing = stored and st.checkbox(_REPLACE, key=f"{key}-replace", help=why, disabled=busy)
+        if pressed and healthy:
+            task = partial(_import, engine, preview, chosen, healthy, replacing, actor(), file_name)
+            upload.importing, upload.answered = engine.jobs.start(task), False
             st.rerun()
-        if upload.importing:
-            show_import(upload.importing, upload.reading.result().span)
+        if upload.importing and (outcome := outcome_of(upload.importing, "Importing")):
+            show_import(outcome)
+            if outcome.refused and not replacing:
+                notice(f"If the file's values are the right ones, tick “{_REPLACE}” and import it again.")
+            if outcome.answer and not upload.answered:
+                upload.answered = True
+                keep_for_asset_page(outcome)
+                follow(outcome.answer)
 
 
 def _upload_of(file: UploadedFile, upload: Upload | None) -> Upload:
@@ -87,14 +105,15 @@ def _upload_of(file: UploadedFile, upload: Upload | None) -> Upload:
     engine = running_engine()
     options = FileOptions.parse({"timezone": engine.settings.timezone, **typed_options(file.file_id)})
     if upload is None or (upload.file_id, upload.options) != (file.file_id, options):
-        upload = Upload(file.file_id, options, engine.jobs.start(partial(_read, file.getvalue(), options)))
+        task = partial(_read, file.getvalue(), options, engine.settings.largest_nominal)
+        upload = Upload(file.file_id, options, engine.jobs.start(task))
         st.session_state["uploaded"] = upload
     return upload
 
 
-def _read(content: bytes, options: FileOptions, progress: OnProgress) -> Preview:
+def _read(content: bytes, options: FileOptions, largest_nominal: int, progress: OnProgress) -> Preview:
     try:
-        preview = Preview(content, options, progress)
+        preview = Preview(content, options, largest_nominal, progress)
     except InputError as error:
         raise InputError(f"this file cannot be read as it is: {with_labels(str(error))}") from None
     if not preview.reading.channels:
@@ -103,10 +122,18 @@ def _read(content: bytes, options: FileOptions, progress: OnProgress) -> Preview
 
 
 def _import(
-    engine: Engine, preview: Preview, by: Actor, rows: int | None, name: str, progress: OnProgress
-) -> ImportReport:
-    report = engine.import_file(preview.reading, by, rows, name, progress)
-    return replace(report, notes=[note for note in report.notes if note not in preview.reading.notes])
+    engine: Engine,
+    preview: Preview,
+    chosen: FileReading,
+    healthy: Healthy,
+    replacing: bool,
+    by: Actor,
+    name: str,
+    progress: OnProgress,
+) -> Outcome:
+    report = engine.import_file(chosen, by, healthy.rows, name, progress, healthy.spans or None, replacing)
+    report = replace(report, notes=[note for note in report.notes if note not in chosen.notes])
+    return Outcome(report, name, preview.span, max(report.rejected - chosen.rejected, 0))
 
 
 def _show_reading(preview: Preview) -> None:
@@ -130,44 +157,3 @@ def _show_reading(preview: Preview) -> None:
     if reading.notes:
         show(tag("ul.bw-notes", (tag("li", with_labels(note)) for note in reading.notes)))
     show_rejections(preview.rejections, reading.rejected, "What is left out, line by line")
-
-
-def _choose_rows(preview: Preview, key: str, busy: bool) -> int | None:
-    """None leaves the choice to each channel's own learning."""
-    settings, reading = running_engine().settings, preview.reading
-    left, right = st.columns([1, 3], vertical_alignment="bottom")
-    rows = left.number_input(
-        "Nominal rows", 1, value=None, step=50, key=f"{key}-rows", disabled=busy, placeholder="Automatic"
-    )
-    spans = {} if rows is None else preview.nominal(rows)
-    longest = max(channel.samples for channel in reading.channels)
-    with right:
-        if rows is not None:
-            ends_us = max((span.end_us for span in spans.values()), default=preview.span.start_us)
-            show(
-                tag(
-                    "p.bw-muted",
-                    f"The first {rows:,} of {reading.rows:,} rows, up to {moment(ends_us, settings.zone)}.",
-                )
-            )
-        elif longest > settings.learn_samples:
-            show(
-                tag(
-                    "p.bw-muted",
-                    f"Left empty, a new channel learns from its first {settings.learn_samples:,} usable samples.",
-                )
-            )
-        else:
-            way_out = "Choose the nominal rows, or send more data later."
-            if longest < FEWEST_NOMINAL_SAMPLES:
-                way_out = f"No model can be fitted to fewer than {FEWEST_NOMINAL_SAMPLES}; send more data later."
-            notice(
-                f"This file is too short for a new channel to finish learning and be judged: learning takes "
-                f"{settings.learn_samples:,} samples, and it has {longest:,}. {way_out}",
-                "caution",
-            )
-    names = pick_signals(list(preview.signals), f"{key}-signals")
-    marked = [nominal_stretches([spans[name] for name in names if name in spans][:1])]
-    stack = signal_stack(TimeAxis(preview.span, settings.zone), [preview.signals[name] for name in names], marked)
-    chart(stack, "preview", "The file's signals, and the nominal rows")
-    return rows

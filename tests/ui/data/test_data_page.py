@@ -1,5 +1,7 @@
 """The Data page, in Chromium against a real server."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,7 +9,7 @@ from playwright.sync_api import expect
 
 from monitor.ui.data.connecting import FOLDER_EXAMPLE
 from testbed.server import Server
-from tests.ui.operating import AWKWARD, assert_no_markup_from_names, choose, settle
+from tests.ui.operating import AWKWARD, assert_no_markup_from_names, choose, drag_across, settle
 
 
 @pytest.fixture(scope="module")
@@ -30,34 +32,89 @@ def choose_rows(page, rows):
     page.keyboard.press("Enter")
 
 
-def test_the_bearing_file_shows_its_alarm_on_three_pages(site, page, reference):
-    path = reference / "data/ims/bearing_test_2.csv"
-    page.goto(f"{site.url}/data")
-    upload(page, path.read_bytes())
-    expect(page.get_by_text("4 channels, 984 rows")).to_be_visible()
-    expect(page.get_by_text("too short for a new channel to finish learning")).to_be_visible()
-    assert not [one for one in site.get("/api/v1/channels") if one["name"].startswith("Bearing")]
-    choose_rows(page, 300)
-    expect(page.get_by_text("The first 300 of 984 rows, up to 2004-02-14 12:22:39 UTC")).to_be_visible()
+def press_import(page):
     settle(page)
     page.get_by_role("button", name="Import", exact=True).click()
-    expect(page.get_by_text("Stored 3,936 samples of 4 channels")).to_be_visible()
 
-    first = min(site.get("/api/v1/alarms"), key=lambda alarm: alarm["raised_at"])
-    times = pd.to_datetime(pd.read_csv(path)["Datetime"], format="%Y.%m.%d.%H.%M.%S", utc=True)
-    assert (first["channel"], first["kind"]) == ("Bearing 1", "bias")
-    assert 500 <= (times <= pd.Timestamp(first["raised_at"])).sum() <= 600
 
-    page.get_by_role("link", name=first["finding"]).click()
-    expect(page.get_by_role("heading", name=f"Alarm {first['id']}")).to_be_visible()
+def log_of(columns, start="2025-03-01"):
+    frame = pd.DataFrame(columns)
+    return frame.set_index(pd.date_range(start, periods=len(frame), freq="min", name="time")).to_csv().encode()
+
+
+def test_from_an_empty_home_four_actions_tell_which_bearing_and_since_when(site, page, reference):
+    assert site.get("/api/v1/channels") == []
     page.goto(site.url)
-    row = page.locator(".bw-table:not(.bw-incidents, .bw-assets) tbody tr", has_text="Bearing 1")
-    expect(row).to_contain_text("Alarm")
-    row.get_by_role("link", name="Bearing 1").click()
-    expect(page.locator(".bw-headline")).to_contain_text("above nominal")
-    expect(page.locator(".bw-chart").first).to_contain_text("Bearing 1")
-    page.goto(f"{site.url}/alarms")
-    expect(page.get_by_role("row").filter(has_text="Bearing 1").filter(has_text=first["finding"])).to_be_visible()
+    page.get_by_role("link", name="Upload a file").click()
+    upload(page, (reference / "data/ims/bearing_test_2.csv").read_bytes(), "bearing_test_2.csv")
+    expect(page.get_by_text("Healthy: 295 of 984 rows, from 2004-02-12 10:32:39 UTC")).to_be_visible()
+    assert site.get("/api/v1/channels") == []
+    page.get_by_label("Machine", exact=True).fill("Rig 2")
+    press_import(page)
+
+    expect(page).to_have_url(re.compile(r"/asset\?asset=Rig(%20|\+)2$"))
+    expect(page.get_by_text(re.compile(r"Bearing 1.*since (2004-02-16|16 Feb)")).first).to_be_visible()
+    expect(page.get_by_text("Stored 3,936 samples of 4 channels")).to_be_visible()
+    (incident,) = site.get("/api/v1/incidents")
+    assert (incident["suspect"], incident["changed_at"][:10]) == ("Rig 2/Bearing 1", "2004-02-16")
+
+
+def test_labels_are_unticked_and_the_healthy_stretch_is_dragged(site, page, reference):
+    page.goto(f"{site.url}/data")
+    upload(page, (reference / "data/skab/valve1/0.csv").read_bytes(), "valve.csv")
+    expect(page.get_by_text('Unticked at first: "anomaly" and "changepoint"')).to_be_visible()
+    settle(page)
+    page.locator(".st-key-ticked-channels").get_by_text("Voltage").click()
+    settle(page)
+    drag_across(page, ".st-key-preview", 0.1, 0.12)
+    expect(page.get_by_role("alert").filter(has_text="drag again")).to_be_visible()
+    expect(page.get_by_role("button", name="Import", exact=True)).to_be_disabled()
+    settle(page)
+    drag_across(page, ".st-key-preview", 0.05, 0.4)
+    described = page.get_by_text(re.compile(r"Healthy: [34]\d\d of 1,147 rows, from 2020-03-09 10:15"))
+    rows = int(described.inner_text().split()[1])
+    press_import(page)
+
+    expect(page).to_have_url(re.compile(r"/asset\?asset=valve$"))
+    names = {one["name"] for one in site.get("/api/v1/channels") if one["name"].startswith("valve/")}
+    assert len(names) == 7
+    assert names.isdisjoint({"valve/anomaly", "valve/changepoint", "valve/Voltage"})
+    assert site.get("/api/v1/models", channel="valve/Current")[0]["samples"] == rows
+
+
+def test_a_short_file_is_stored_unjudged_then_learned_from_then_corrected(site, page):
+    values = np.random.default_rng(2).normal(size=120).round(3)
+    page.goto(f"{site.url}/data")
+    upload(page, log_of({"flow": values}), "short.csv")
+    page.get_by_text("Choose none").click()
+    expect(page.get_by_text("too short for a new channel to finish learning")).to_be_visible()
+    press_import(page)
+    expect(page.locator(".bw-notice.caution", has_text="Stored 120 samples")).to_contain_text("120 not judged")
+    choose_rows(page, 80)
+    expect(page.get_by_text("Healthy: 80 of 120 rows")).to_be_visible()
+    press_import(page)
+    expect(page).to_have_url(re.compile(r"/asset\?asset=short$"))
+    assert site.get("/api/v1/models", channel="short/flow")[0]["samples"] == 80
+
+    values[100] = 0.123456
+    page.goto(f"{site.url}/data")
+    upload(page, log_of({"flow": values}), "short.csv")
+    expect(page.get_by_text("the whole file is judged by that")).to_be_visible()
+    press_import(page)
+    expect(page.get_by_text("tick “Replace the stored values”")).to_be_visible()
+    settle(page)
+    page.get_by_text("Replace the stored values", exact=True).click()
+    press_import(page)
+    expect(page.get_by_text("1 replaced")).to_be_visible()
+
+
+def test_the_incidents_of_several_machines_are_listed_earliest_first(site, page):
+    rng, onsets = np.random.default_rng(3), {"a/flow": 500, "b/flow": 300, "c/flow": 400}
+    page.goto(f"{site.url}/data")
+    upload(page, log_of({name: rng.normal(size=600) + 9 * (np.arange(600) >= at) for name, at in onsets.items()}))
+    press_import(page)
+    listed = page.get_by_role("table").filter(has=page.get_by_role("columnheader", name="Since"))
+    expect(listed.locator("tbody td:nth-child(2)")).to_have_text(["b", "c", "a"])
 
 
 def test_bad_uploads_get_a_clear_message(site, page):
@@ -92,11 +149,11 @@ def test_doubts_are_settled_and_what_is_left_out_has_its_line(site, page):
     expect(page.get_by_text("20 nominal rows are too few")).to_be_visible()
     expect(page.get_by_role("button", name="Import", exact=True)).to_be_disabled()
     choose_rows(page, "")
-    settle(page)
-    page.get_by_role("button", name="Import", exact=True).click()
-    expect(page.get_by_text("Stored 57 samples of 1 channel; 1 rejected")).to_be_visible()
-    expect(page.get_by_text(f'too short to finish learning "{AWKWARD}"')).to_be_visible()
     expect(page.locator(".st-key-preview").get_by_text(AWKWARD, exact=True)).to_be_visible()
+    page.get_by_text("Choose none").click()
+    press_import(page)
+    expect(page.get_by_text("Stored 57 samples of 1 channel; 1 rejected")).to_be_visible()
+    expect(page.get_by_text(f'too short to finish learning "[x](y)/{AWKWARD}"')).to_be_visible()
     assert_no_markup_from_names(page)
 
 
