@@ -10,6 +10,7 @@ from monitor.store.alarms import AlarmFilter
 from monitor.ui import address
 from monitor.ui.alarms import active, incidents, review
 from monitor.ui.alarms.evidence import show_evidence
+from monitor.ui.follow import follow
 from monitor.ui.markup import link, tag
 from monitor.ui.widgets import heading, show
 from monitor.ui.words import ALARM_LOOKS, VERDICTS
@@ -74,6 +75,6 @@ match view:
     case _ if number is None:
         raise InputError(f'"{view}" in the address must be the number of an {view}')
     case "incident":
-        incidents.show_incident(number)
+        follow(link("Incident", "incident", id=number), instead=True)  # notifications of earlier releases link here
     case _:
         show_evidence(number)

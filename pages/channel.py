@@ -6,6 +6,7 @@ from monitor.engine.live.alarms import OPEN
 from monitor.engine.running import running_demo, running_engine
 from monitor.store.fleet import WatchStatus
 from monitor.ui import dialogs
+from monitor.ui.alarms.suppressed import in_force
 from monitor.ui.browser import panel
 from monitor.ui.channel.history import opening_spans
 from monitor.ui.channel.layout import show_watch
@@ -48,9 +49,9 @@ def show_channel(name: str) -> None:
     alarm = alarms[0] if alarms else None
     model = engine.models.version(name, status.model) if status.model else None
     sensor_only = bool(model and model.sensor_only)
-    panel(
-        watch_headline(status, alarms, zone, now_us, engine.settings.learn_samples, sensor_only), key="watch-headline"
-    )
+    quieted = in_force(engine)(name, alarm.incident if alarm else None)
+    headline = watch_headline(status, alarms, zone, now_us, engine.settings.learn_samples, sensor_only, quieted)
+    panel(headline, key="watch-headline")
     with st.container(horizontal=True, vertical_alignment="center", gap="xsmall"):
         span = pick_range(*opening_spans(status, alarm, now_us), zone, live=status.live)
         offer_actions(status, [one.id for one in alarms if one.waits])

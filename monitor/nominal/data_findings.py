@@ -20,6 +20,8 @@ _ENOUGH_INDEPENDENT = 15
 _OUTLIER_SD = 6.0
 _BLINDING_WANDER = 3.0
 _MOST_HELD_OUT_ROWS = 6000
+# Derived: in log-likelihood a sample, about what a Gaussian loses on two equal humps that are 3 sd apart.
+_BAD_FIT = 0.05
 
 
 class HeldOut(NamedTuple):
@@ -44,7 +46,7 @@ def check_nominal(time_us: Ints, values: Floats, *, is_rate: bool = False, left_
 
 
 def held_out(innovations: Floats, kind: str, floor_sd: ArrayLike | None = None) -> HeldOut:
-    """Fit to two thirds of the innovations, and score the rest beside a Gaussian."""
+    """Fit to two thirds of the innovations, and score the rest beside a Gaussian, or a Gaussian beside a GMM."""
     rows = innovations.reshape(len(innovations), -1)[:: -(-len(innovations) // _MOST_HELD_OUT_ROWS)]
     if floor_sd is None:
         floor_sd = [SD_PER_RESOLUTION * resolution(column) for column in rows.T]
@@ -56,14 +58,13 @@ def held_out(innovations: Floats, kind: str, floor_sd: ArrayLike | None = None) 
         # As in the detectors, one sample counts for only so much.
         return np.asarray(np.maximum(logs, np.median(logs) - 20))
 
-    plain = score("gaussian")
-    chosen = plain if kind == "gaussian" else score(kind)
+    plain, chosen = score("gaussian"), score("gmm" if kind == "gaussian" else kind)
     gain = float((chosen - plain).mean())
     doubt = max(0.02, 2 * float((chosen - plain).std() / np.sqrt(len(plain))))
-    level: Level = "warning" if gain < -doubt else "ok"
     if kind == "gaussian":
-        text = f"The density is a Gaussian. Its log-likelihood on held-out samples is {plain.mean():.3g} a sample."
-    elif gain > doubt:
+        return HeldOut(float(plain.mean()), 0.0, _gaussian_finding(float(plain.mean()), gain, doubt))
+    level: Level = "warning" if gain < -doubt else "ok"
+    if gain > doubt:
         text = f"On held-out samples this density beats a Gaussian, by {gain:.2f} in log-likelihood a sample."
     elif gain < -doubt:
         text = (
@@ -73,6 +74,17 @@ def held_out(innovations: Floats, kind: str, floor_sd: ArrayLike | None = None) 
     else:
         text = "On held-out samples this density and a Gaussian do equally well."
     return HeldOut(float(chosen.mean()), gain, Finding(topic="held-out", level=level, text=text))
+
+
+def _gaussian_finding(log_likelihood: float, gmm_gain: float, doubt: float) -> Finding:
+    if gmm_gain <= max(doubt, _BAD_FIT):
+        text = f"The density is a Gaussian. Its log-likelihood on held-out samples is {log_likelihood:.3g} a sample."
+        return Finding(topic="held-out", level="ok", text=text)
+    text = (
+        "A Gaussian fits these samples badly: they have several humps, a skew or heavy tails. On held-out samples a "
+        f"GMM beats it by {gmm_gain:.2f} in log-likelihood a sample. Choose the GMM."
+    )
+    return Finding(topic="held-out", level="warning", text=text)
 
 
 def _samples(time_us: Ints) -> Finding:

@@ -71,3 +71,15 @@ def test_held_out_gain_matches_the_difference_in_entropy():
     assert result.gain == pytest.approx(np.log(np.hypot(1, 0.25) / (2 * 0.25)), abs=0.06)
     assert "beats a Gaussian" in result.finding.text
     assert held_out(NOISE, "gmm").gain == pytest.approx(0, abs=0.01)
+
+
+@pytest.mark.parametrize("rows", [100, 272, 3000])
+def test_a_gaussian_is_said_to_fit_badly_where_it_does(rows):
+    def level(values):
+        return held_out(values, "gaussian").finding.level
+
+    for seed in range(5):
+        rng = np.random.default_rng(seed)
+        assert level(rng.normal(size=rows)) == "ok"
+        assert level(rng.normal(size=rows) + rng.choice([-4, 4], rows)) == "warning"
+    assert level(rng.lognormal(size=3000)) == "warning"

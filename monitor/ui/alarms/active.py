@@ -6,13 +6,14 @@ from monitor.alarms.finding import moment
 from monitor.alarms.life_cycle import WAITING
 from monitor.alarms.routes import Per, Route
 from monitor.core.plurals import counted
-from monitor.engine.live.alarms import OPEN
+from monitor.engine.live.alarms import ACTIVE, OPEN
 from monitor.engine.running import running_engine
 from monitor.store.alarms import AlarmFilter
 from monitor.ui import address, dialogs
-from monitor.ui.alarms.tables import active_table, incident_link
+from monitor.ui.alarms.suppressed import in_force
+from monitor.ui.alarms.tables import active_table, incident_link, muted_table, until
 from monitor.ui.browser import panel, ticked, untick
-from monitor.ui.markup import Content, badge, joined, link, muted, table, tag
+from monitor.ui.markup import Content, badge, joined, link, muted, section, table, tag
 from monitor.ui.widgets import action, actor, empty_page, lacks, live, note_box, open_dialog, show, wipe_note
 from monitor.ui.words import WATCH_LOOKS
 
@@ -21,6 +22,23 @@ CALLING = OPEN.changed(suppressed=False)  # neither shelved nor out of service
 
 @live
 def show_active(wanted: AlarmFilter) -> None:
+    _show_calling(wanted)
+    _show_muted(wanted)
+
+
+def _show_muted(wanted: AlarmFilter) -> None:
+    """Shelving quiets an alarm, and does not end its trouble."""
+    engine = running_engine()
+    wanted = wanted.changed(states=ACTIVE.states, suppressed=True)
+    if alarms := engine.alarm_history.alarms(wanted, "urgent", address.ROWS_A_PAGE):
+        count, holding = engine.alarm_history.count(wanted), in_force(engine)
+        ends_us = {alarm.id: one.until_us for alarm in alarms if (one := holding(alarm.watch, alarm.incident))}
+        cut = f"; the first {len(alarms)} are listed" if count > len(alarms) else ""
+        title = section("Still active, but calling nobody", f"{counted(count, 'alarm')}{cut}")
+        panel(title, muted_table(alarms, ends_us, engine.settings.zone, engine.clock()), key="muted-alarms")
+
+
+def _show_calling(wanted: AlarmFilter) -> None:
     engine = running_engine()
     if not (count := engine.alarm_history.count(wanted)):
         history = link("See the history", "alarms", view="history")
@@ -84,11 +102,11 @@ def show_suppressions() -> None:
         rows.append(
             (
                 WATCH_LOOKS[one.kind].badge,
-                link(one.name, "channel", channel=one.name) if shelved else link(one.name, "fleet", asset=one.name),
+                link(one.name, "channel", channel=one.name) if shelved else link(one.name, "asset", asset=one.name),
                 one.reason,
                 one.set_by,
                 moment(one.since_us, zone, now_us),
-                moment(one.until_us, zone, now_us) if one.until_us else "it is returned",
+                until(one.until_us, zone, now_us),
                 tag(
                     "button",
                     "Unshelve" if shelved else "Return to service",
@@ -97,7 +115,9 @@ def show_suppressions() -> None:
                 ),
             )
         )
-    if pressed := panel(table(("State", "What", "Reason", "By", "Since", "Until", ""), rows), key="suppressions"):
+    pressed = panel(table(("State", "What", "Reason", "By", "Since", "Until", ""), rows), key="suppressions")
+    _show_muted(AlarmFilter())
+    if pressed:
         kind, _, name = pressed.partition(":")
         with action("Its alarms call for attention again"):
             if kind == "incident":

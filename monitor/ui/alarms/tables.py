@@ -29,7 +29,7 @@ _DEEDS = {
 
 
 def incident_link(incident: int | None) -> Html:
-    return link(f"Incident {incident}", "alarms", incident=incident)
+    return link(f"Incident {incident}", "incident", id=incident)
 
 
 def active_table(alarms: Sequence[Alarm], notes: Notes, zone: tzinfo, now_us: int, read_only: bool = False) -> Html:
@@ -61,6 +61,25 @@ def active_table(alarms: Sequence[Alarm], notes: Notes, zone: tzinfo, now_us: in
             )
             rows.append(tag("tr.bundled" if len(together) > 1 else "tr", cells, data_key=f"alarm-{alarm.id}"))
     return _table(headings, rows)
+
+
+def muted_table(alarms: Sequence[Alarm], ends_us: Mapping[int, int | None], zone: tzinfo, now_us: int) -> Html:
+    """Alarms that call nobody, and until when. `ends_us` is by alarm."""
+    rows = []
+    for alarm in alarms:
+        cells = (
+            tag("td", alarm.suppressed and WATCH_LOOKS[alarm.suppressed].badge),
+            tag("td.name", watch_link(alarm.watch)),
+            tag("td.finding", link(finding(alarm, zone, now_us), "alarms", alarm=alarm.id)),
+            tag("td.seen", incident_link(alarm.incident)),
+            tag("td.seen", until(ends_us.get(alarm.id), zone, now_us)),
+        )
+        rows.append(tag("tr", cells, data_key=f"alarm-{alarm.id}"))
+    return _table(("State", "Watch", "Finding", "Incident", "Until"), rows)
+
+
+def until(end_us: int | None, zone: tzinfo, now_us: int) -> str:
+    return moment(end_us, zone, now_us) if end_us else "it is returned to service"
 
 
 def history_table(alarms: Sequence[Alarm], notes: Notes, zone: tzinfo, now_us: int) -> Html:

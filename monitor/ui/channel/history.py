@@ -13,6 +13,7 @@ from monitor.store.alarms import AlarmFilter
 from monitor.store.fleet import WatchStatus
 from monitor.store.models import ModelVersion
 from monitor.ui.words import watched_unit
+from monitor.watch.asset.model import Limits
 from monitor.watch.config import WatchConfig
 from monitor.watch.selection import Span
 
@@ -31,6 +32,7 @@ class Signal:
     good: pd.DataFrame
     bad: pd.DataFrame
     expectation: pd.DataFrame | None
+    limits: Limits | None
 
 
 @dataclass(frozen=True)
@@ -99,10 +101,10 @@ def fetch_history(
     config = _drawn_config(status, model)
     plain = config.members == config.channels and not (config.rate or config.is_state_space or (model and model.part))
     expectations = {} if plain else engine.charts.expectations(status.name, span, POINTS)
-    signals = [
-        Signal(name, engine.fleet.channel(name).unit, *engine.charts.signal(name, span, POINTS), expectations.get(name))
-        for name in shown
-    ]
+    signals, limits = [], engine.limits.of(shown)
+    for name in shown:
+        unit, samples = engine.fleet.channel(name).unit, engine.charts.signal(name, span, POINTS)
+        signals.append(Signal(name, unit, *samples, expectations.get(name), limits.get(name)))
     wanted = AlarmFilter(watch=status.name, start_us=span.start_us, end_us=span.end_us)
     alarms = engine.alarm_history.alarms(wanted, "newest", MOST_ALARMS)
     if alarm and alarm.id not in {one.id for one in alarms}:

@@ -92,6 +92,7 @@ def _figures(
         model and model.version,
         alarm_state,
         shown,
+        engine.limits.of(shown),
         news,
         [e // pixel_us for e in edges],
     )

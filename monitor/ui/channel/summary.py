@@ -4,9 +4,12 @@ from datetime import tzinfo
 
 from monitor.alarms.alarm import Alarm
 from monitor.alarms.finding import amount, finding, moment
+from monitor.alarms.incident import Shelf
+from monitor.alarms.suppression import Suppression
 from monitor.core.times import SECOND_US, duration_in_words
 from monitor.store.fleet import WatchStatus
 from monitor.store.models import ModelVersion
+from monitor.ui.alarms.tables import incident_link, until
 from monitor.ui.markup import Content, Html, facts, joined, link, message, muted, section, tag
 from monitor.ui.words import ALARM_LOOKS, VERDICTS, WATCH_LOOKS, Look, ago, chance, priority_mark, reading
 
@@ -19,7 +22,13 @@ def _headline(look: Look, sentence: str, *details: Content) -> Html:
 
 
 def watch_headline(
-    status: WatchStatus, alarms: list[Alarm], zone: tzinfo, now_us: int, learn_samples: int, sensor_only: bool = False
+    status: WatchStatus,
+    alarms: list[Alarm],
+    zone: tzinfo,
+    now_us: int,
+    learn_samples: int,
+    sensor_only: bool = False,
+    quieted: Suppression | Shelf | None = None,
 ) -> Html:
     """`alarms` are the open ones, the most urgent first."""
     look = WATCH_LOOKS[status.state]
@@ -30,10 +39,16 @@ def watch_headline(
     if alarms:
         words = f"Alarm {alarms[0].id}, {alarms[0].state}: see why"
         details.append(link(words, "alarms", alarm=alarms[0].id))
+        details.append(incident_link(alarms[0].incident))
+    if quieted:
+        details.append(
+            tag("b", f"Calls nobody until {until(quieted.until_us, zone, now_us)}, as {quieted.set_by} chose")
+        )
     if len(alarms) > 1:
         details.append(["Also: ", link(finding(alarms[1], zone, now_us), "alarms", alarm=alarms[1].id)])
     if len(alarms) > 2:
         details.append(link(f"{len(alarms) - 2:,} more open", "alarms", search=status.name))
+    details.append(status.asset and link(f"Machine: {status.asset}", "asset", asset=status.asset))
     if status.last_us is not None:
         value = "sample" if status.last_value is None else reading(status.last_value, status.unit)
         details.append(f"Latest {value} at {moment(status.last_us, zone, now_us)} ({ago(status.last_us, now_us)})")

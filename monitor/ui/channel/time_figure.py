@@ -21,6 +21,7 @@ TITLE_PX = 30
 TICKS_PX = 34
 LABELLED_ALARMS = 3
 INTERVAL_SD = 1.96
+LIMIT_REACH = 3  # times the range of the samples in view
 PALE = faint(GREY, 0.4)
 
 
@@ -96,6 +97,8 @@ def _signal_strip(signal: Signal, history: WatchHistory, time: TimeAxis) -> Stri
         look = {"mode": "markers", "marker": marker, "hovertemplate": "not judged", "name": "Bad quality"}
         strip.traces.append({"x": time.x(signal.bad["time_us"]), "y": foot, **look})
         strip.key("✕", AMBER, "bad quality")
+    if not rate:
+        _draw_limits(strip, signal)
     if not len(drawn):
         strip.keys.append("<i>no good samples in this range</i>")
     if signal is history.signals[0] and (learned := _nominal_spans(history)):
@@ -106,6 +109,21 @@ def _signal_strip(signal: Signal, history: WatchHistory, time: TimeAxis) -> Stri
         strip.key("┆", RED, "onset")
         strip.key("■", faint(RED, 0.35), "in alarm")
     return strip
+
+
+def _draw_limits(strip: Strip, signal: Signal) -> None:
+    """A limit that is far from the samples is only named, since its line would flatten them."""
+    if signal.limits is None:
+        return
+    low, high = signal.good["value"].min(), signal.good["value"].max()
+    reach = LIMIT_REACH * (high - low)
+    for side, level in (("low", signal.limits.low), ("high", signal.limits.high)):
+        if level is None:
+            continue
+        far = reach > 0 and not low - reach <= level <= high + reach
+        if not far:
+            strip.rule(level, RED, "dashdot")
+        strip.key("╍", RED, in_chart(f"{side} limit {level:.12g} {signal.unit}".strip()) + ", off the chart" * far)
 
 
 def _nominal_spans(history: WatchHistory) -> list[Span]:

@@ -3,7 +3,7 @@
 from typing import Literal
 
 from monitor.ui.address import change_address, choices_in_address
-from monitor.ui.markup import link, tag
+from monitor.ui.markup import link, muted, tag
 from monitor.ui.widgets import show
 
 View = Literal["model", "refit", "versions", "asset-model", "asset-fit", "asset", "new"]
@@ -12,8 +12,7 @@ VIEWS: dict[View, str] = {
     "refit": "Refit",
     "versions": "Versions",
     "asset-model": "Asset model",
-    "asset-fit": "Fit an asset model",
-    "asset": "Refit the asset",
+    "asset-fit": "Refit the asset",
     "new": "New watch",
 }
 
@@ -23,7 +22,21 @@ def open_view(view: View, watch: str) -> None:
 
 
 def pick_view(watch: str) -> View:
-    view = (*choices_in_address("view", VIEWS), *VIEWS)[0]
-    tabs = (link(words, "models", current=one == view, channel=watch, view=one) for one, words in VIEWS.items())
-    show(tag("nav.bw-tabs", tabs))
+    views: dict[View, str] = {**VIEWS, "asset": ""}
+    view = (*choices_in_address("view", views), *VIEWS)[0]
+    tab = "asset-fit" if view == "asset" else view
+    show(
+        tag(
+            "nav.bw-tabs",
+            (link(words, "models", current=one == tab, channel=watch, view=one) for one, words in VIEWS.items()),
+        )
+    )
+    if view == "asset-fit":
+        other = link("refit all its watches at once", "models", channel=watch, view="asset")
+        show(
+            muted("This fits the asset model, and backtests it. To take in groups and other watches too, ", other, ".")
+        )
+    elif view == "asset":
+        other = link("refit the asset model alone", "models", channel=watch, view="asset-fit")
+        show(muted("This refits every watch of an asset, with no backtest. To try a fit first, ", other, "."))
     return view

@@ -84,6 +84,14 @@ def test_what_a_covariate_leaves_unexplained_has_a_chart_of_its_own(site):
     assert trace(figure, "Difference").y[-150:].mean() == pytest.approx(4, abs=0.5)
 
 
+def test_a_near_limit_is_drawn_and_a_far_one_is_named(site):
+    site.feed("pump/flow", noise(200))
+    site.engine.limits.set("pump/flow", low=-900, high=6.5, by=LOCAL_USER)
+    figure = figure_of(site, "pump/flow")
+    assert [shape.y0 for shape in figure.layout.shapes] == [6.5]
+    assert "low limit -900, off the chart" in figure.layout.annotations[0].text
+
+
 def test_a_counter_is_drawn_as_its_rate(site):
     watch(site, {"plant/litres": np.cumsum(20 + noise(1700, steps=STEP))}, channels=["plant/litres"], rate=True)
     assert trace(figure_of(site, "plant/watch"), "Observed").y[-150:].mean() == pytest.approx(24, abs=0.5)
