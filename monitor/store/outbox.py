@@ -1,4 +1,4 @@
-"""Notifications: written with their alarm or incident, and kept until they have been delivered."""
+"""Notifications: written with their alarm, incident or trouble, and kept until they have been delivered."""
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
@@ -12,9 +12,9 @@ from monitor.store.database import Db, columns_of
 class Notification:
     id: int
     route: str
-    alarm: int | None  # it is about an alarm or an incident
+    alarm: int | None  # it is about an alarm, an incident, or, with neither, the monitor itself
     incident: int | None
-    event: Event | None  # of the incident
+    event: Event | None  # of the incident, or of the monitor's trouble
     title: str
     body: str
     queued_us: int
@@ -22,6 +22,10 @@ class Notification:
     tried_us: int | None = None
     sent_us: int | None = None
     error: str | None = None
+
+    @property
+    def about_the_monitor(self) -> bool:
+        return self.alarm is None and self.incident is None
 
 
 @dataclass(frozen=True)

@@ -50,7 +50,7 @@ def test_many_alarms_give_one_opening_and_one_end_across_crashes(opened):
     assert end.title == ENDED
     assert end.body == (
         "pump/a: 2 above nominal from 2025-01-01 00:01:35 UTC to 2025-01-01 00:03:20 UTC;"
-        " pump/b and pump/c alarmed too.\nhttp://127.0.0.1:8501/alarms?incident=1"
+        " pump/b and pump/c alarmed too.\nhttp://127.0.0.1:8501/incident?id=1"
     )
 
 

@@ -59,7 +59,7 @@ class LiveNotifications:
         modes = route_modes(db, routes)
         self._per_alarm = [route for route in routes if modes[route.name] == "alarm"]
         self._per_incident = [route for route in routes if modes[route.name] == "incident"]
-        self._last_id = outbox.last_notification_id(db)
+        self._last_id = 0
         self._told: dict[int, dict[str, Told]] = {}  # by alarm and route
         for told in outbox.load_told(db):
             self._told.setdefault(told.alarm, {})[told.route] = told
@@ -78,6 +78,8 @@ class LiveNotifications:
         self, db: Db, fresh: Sequence[Alarm], changed: Collection[Alarm], regrouped: set[int], now_us: int
     ) -> None:
         """`fresh` are the alarms that call for a person for the first time. They and all others are stored by now."""
+        if fresh:
+            self._read_last_id(db)
         for alarm in fresh:
             for route in self._per_alarm:
                 if route.takes(alarm):
@@ -89,11 +91,16 @@ class LiveNotifications:
         outbox.save_told(db, [told for told in self._newly_told if told.alarm in self._told])
         self._queued, self._withdrawn, self._newly_told, self._remodelled = [], [], [], set()
 
+    def _read_last_id(self, db: Db) -> None:
+        """The monitor's own troubles take ids too. One that was withdrawn is not given again."""
+        self._last_id = max(self._last_id, outbox.last_notification_id(db))
+
     def _review(
         self, db: Db, fresh: Sequence[Alarm], changed: Collection[Alarm], regrouped: set[int], now_us: int
     ) -> None:
         if not (due := self._due(db, fresh, changed, regrouped, now_us)):
             return
+        self._read_last_id(db)
         found, members = incidents.find_incidents(db, due), defaultdict(list)
         for alarm in alarms.alarms_in(db, found):
             members[alarm.incident].append(alarm)
@@ -224,15 +231,15 @@ class LiveNotifications:
             what = "is worse" if event == "worse" else "opened and ended" if case.over else "opened"
             title += f"{what}, {priority} priority"
         body = f"Worse: {why}.\n" * bool(why) + incident.finding(self._settings.zone)
-        body += self._link(f"incident={incident.id}")
+        body += self._link(f"incident?id={incident.id}")
         return Notification(self._last_id, case.route.name, None, incident.id, event, title, body, now_us)
 
     def _announce_alarm(self, route: Route, alarm: Alarm, now_us: int) -> None:
         self._last_id += 1
         title = f"{alarm.watch}: {alarm.kind} alarm, {alarm.priority} priority"
-        body = f"{alarm.watch}: {finding(alarm, self._settings.zone)}{self._link(f'alarm={alarm.id}')}"
+        body = f"{alarm.watch}: {finding(alarm, self._settings.zone)}{self._link(f'alarms?alarm={alarm.id}')}"
         self._queued.append(Notification(self._last_id, route.name, alarm.id, None, None, title, body, now_us))
 
-    def _link(self, query: str) -> str:
+    def _link(self, page: str) -> str:
         url = self._settings.public_url
-        return f"\n{url.rstrip('/')}/alarms?{query}" if url else ""
+        return f"\n{url.rstrip('/')}/{page}" if url else ""
