@@ -1,6 +1,7 @@
 """The engine's own health, in Prometheus' text format. No label holds a channel's name, so their number stays small."""
 
 from collections.abc import Iterator, Mapping
+from typing import get_args
 
 from prometheus_client import CollectorRegistry, ProcessCollector, generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
@@ -12,6 +13,7 @@ from monitor.core.errors import UnavailableError
 from monitor.core.times import SECOND_US
 from monitor.engine.engine import Engine
 from monitor.engine.live.alarms import OPEN
+from monitor.store.troubles import TroubleKind
 
 MEDIA_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 
@@ -56,6 +58,12 @@ class _Readings(Collector):
         for count, meaning in {"stored": "stored", "duplicates": "dropped as repeats", "rejected": "refused"}.items():
             by_source = {flow.source: getattr(flow, count) for flow in flows}
             yield _each(f"samples_{count}_total", f"Samples {meaning} since the start", "source", by_source)
+        meaning = "Samples that were not judged on arrival, since the start"
+        not_judged = CounterMetricFamily("biaswatch_samples_unjudged_total", meaning, labels=["source", "reason"])
+        for flow in flows:
+            for reason, samples in flow.not_judged.items():
+                not_judged.add_metric([flow.source, reason], samples)
+        yield not_judged
         rates = {flow.source: flow.per_second for flow in flows}
         yield _each("ingest_samples_per_second", "Samples stored, over the last minute", "source", rates)
         lasts = {flow.source: flow.last_us / SECOND_US for flow in flows if flow.last_us}
@@ -72,6 +80,11 @@ class _Readings(Collector):
         yield _gauge("disk_free_bytes", "Room left on the store's disk", holdings.free_bytes)
         watches = {str(state): count for state, count in engine.fleet.counts().items()}
         yield _each("watches", "Watches in each state", "state", watches)
+        site = engine.site_status()
+        yield _each("waiting_samples", "Samples that are still to be judged", "reason", site.unjudged.samples)
+        yield _each("unjudged_watches", "Watches that are not judging all they get", "reason", site.unjudged.watches)
+        troubles = {kind: sum(one.kind == kind for one in site.troubles) for kind in get_args(TroubleKind)}
+        yield _each("troubles", "The monitor's own troubles that have lasted", "kind", troubles)
         history = engine.alarm_history
         wanted = {str(state): OPEN.changed(states=(state,)) for state in OPEN.states}
         open_alarms = {state: history.count(own) for state, own in wanted.items()}

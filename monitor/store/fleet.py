@@ -7,7 +7,7 @@ from monitor.alarms.alarm import Priority
 from monitor.alarms.kinds import STALE, kinds_with
 from monitor.core.records import Record
 from monitor.store.database import Db
-from monitor.store.unjudged import WAITS
+from monitor.store.unjudged import REASONS
 from monitor.store.watches import parse_config
 from monitor.watch.config import WatchConfig
 
@@ -88,8 +88,10 @@ class AssetStatus:
     last_us: int | None
 
 
+_SKIPS = "Its latest samples are not judged: they are at its rest value, bad or frozen, or lack an input."
+_UNFAMILIAR = "It is outside its nominal range or pace, so its asset is judged less closely."
 _STATUS = f"""
-    WITH {WAITS}, open_alarms AS (
+    WITH {REASONS}, open_alarms AS (
         SELECT watch, bool_or(list_contains($5, kind) AND cleared_us IS NULL AND suppressed IS NULL) AS process_alarm,
             bool_or(cleared_us IS NULL AND suppressed IS NULL) AS active,
             bool_and(suppressed IS NOT NULL) AS all_suppressed, any_value(reason) AS shelf_reason,
@@ -117,13 +119,15 @@ _STATUS = f"""
                 WHEN alarm IS NOT NULL THEN 'returned'
                 WHEN phase = 'learning' THEN 'learning'
                 WHEN distrust IS NOT NULL THEN 'untrusted'
-                WHEN waiting IS NOT NULL OR ahead IS NOT NULL THEN 'waiting'
-                WHEN note != '' OR silent_lead IS NOT NULL THEN 'paused'
+                WHEN waiting_from_us IS NOT NULL OR ahead > 0 THEN 'waiting'
+                WHEN note != '' OR silent_lead IS NOT NULL OR skips THEN 'paused'
                 ELSE 'normal'
             END AS state,
             coalesce(
                 suppressed.reason, nullif(note, ''), CASE WHEN all_suppressed THEN shelf_reason END, distrust,
-                CASE WHEN active IS NOT TRUE THEN 'No data arrives for "' || silent_lead || '".' END, ''
+                CASE WHEN active IS NOT TRUE THEN 'No data arrives for "' || silent_lead || '".' END,
+                CASE WHEN skips AND active IS NOT TRUE THEN '{_SKIPS}' END,
+                CASE WHEN unjudged = 'unfamiliar' THEN '{_UNFAMILIAR}' END, ''
             ) AS note,
             priority, config_json, model, distrust, period_s, lead, unit, samples,
             greatest(samples - unusable, 0) AS learned_samples,
@@ -131,11 +135,9 @@ _STATUS = f"""
             CASE WHEN isfinite(last_value) THEN last_value END AS last_value, arrived_us > 0 AS live,
             threshold, statistic, bias, bias_sd, beta, onset_us, about,
             alarm, coalesce(unacknowledged, 0) AS unacknowledged,
-            coalesce(waiting, 0) AS waiting, waiting_from_us, coalesce(came_late, false) AS came_late,
-            coalesce(ahead, 0) AS ahead, ahead_from_us
+            waiting, waiting_from_us, came_late, ahead, ahead_from_us
         FROM watches w
-        LEFT JOIN behind USING (id)
-        LEFT JOIN early USING (lead)
+        JOIN reasons USING (id)
         JOIN channels c ON c.id = lead
         LEFT JOIN models m ON m.watch = w.id AND version = model
         LEFT JOIN latest_scores l ON l.watch = m.watch
@@ -165,6 +167,19 @@ def list_statuses(db: Db, wanted: FleetFilter, limit: int | None, offset: int) -
         list(WATCH_STATES),
         limit,
         offset,
+    )
+
+
+def list_unjudged(db: Db, limit: int) -> list[WatchStatus]:
+    """The first of the watches that Unjudged counts, or whose samples it does."""
+    return db.rows(
+        WatchStatus,
+        f"""{_STATUS} FROM wanted
+        WHERE id IN (SELECT id FROM reasons WHERE unjudged IS NOT NULL OR waiting > 0 OR ahead > 0)
+        ORDER BY list_position($7, state), name LIMIT $8""",
+        *_params(FleetFilter()),
+        list(WATCH_STATES),
+        limit,
     )
 
 

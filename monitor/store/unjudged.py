@@ -1,4 +1,4 @@
-"""What is stored and has not been judged, counted from the small tables alone."""
+"""What is not being judged at present, counted from the small tables alone."""
 
 from collections.abc import Collection
 from dataclasses import dataclass, fields
@@ -7,13 +7,38 @@ from monitor.alarms.kinds import BAD_QUALITY, STUCK
 from monitor.core.plurals import counted
 from monitor.store.database import Db
 
-# For each watch: what waits for a replay, and what its first channel has that is dated ahead of the clock.
-WAITS = """
+# Chosen: a few bad samples, or rows that wait some seconds for an input, are no pause.
+_SKIPPED_PERIODS, _SKIPPED_S = 10, 60
+
+# The table `reasons` has a row for each watch: what waits for a replay, what its first channel has that is dated ahead
+# of the clock, and the field of Unjudged that it counts under. A watch `skips` if its latest samples have no score, for
+# whatever reason; an asset model tells that itself, as a pause.
+REASONS = f"""
     behind AS (
         SELECT watch AS id, sum(samples) AS waiting, min(first_us) AS waiting_from_us, bool_or(late) AS came_late
         FROM replays GROUP BY watch
     ), early AS (
         SELECT channel AS lead, count(*) AS ahead, min(time_us) AS ahead_from_us FROM samples_ahead GROUP BY channel
+    ), reasons AS (
+        SELECT w.id, coalesce(waiting, 0) AS waiting, waiting_from_us, coalesce(came_late, false) AS came_late,
+            coalesce(ahead, 0) AS ahead, ahead_from_us,
+            phase = 'watching' AND NOT in_asset AND waiting_from_us IS NULL
+                AND last_us / 1e6 - greatest(l.time_us, nominal_end_us) / 1e6
+                    > greatest({_SKIPPED_PERIODS} * period_s, {_SKIPPED_S}) AS skips,
+            CASE
+                WHEN w.id IN (SELECT watch FROM retired) THEN NULL
+                WHEN phase != 'watching' THEN phase
+                WHEN behind.waiting = 0 THEN 'again'
+                WHEN starts_with(note, 'out of range') THEN 'out_of_range'
+                WHEN w.name IN (
+                    SELECT watch FROM alarms WHERE cleared_us IS NULL AND kind IN ('{BAD_QUALITY.name}', '{STUCK.name}')
+                ) THEN 'bad_quality'
+                WHEN note != '' OR skips THEN 'paused'
+                WHEN w.name IN (SELECT channel FROM notices WHERE end_us IS NULL AND kind = 'unfamiliar')
+                    THEN 'unfamiliar'
+            END AS unjudged
+        FROM watches w LEFT JOIN behind USING (id) LEFT JOIN early USING (lead) JOIN channels c ON c.id = lead
+        LEFT JOIN models m ON m.watch = w.id AND version = model LEFT JOIN latest_scores l ON l.watch = m.watch
     )
 """
 
@@ -46,7 +71,7 @@ class Unjudged:
     waiting: int = 0  # for a replay; one that several watches read counts for each
     ahead: int = 0  # of the clock; they wait for their time
     # Watches, each under the first of these that fits:
-    off: int = 0
+    off: int = 0  # but not those of a retired channel
     failed: int = 0
     learning: int = 0
     again: int = 0  # a stretch is to be judged again, and holds no sample that was never judged
@@ -83,30 +108,15 @@ class Unjudged:
         return " ".join(self.sentences.values()) or "Nothing is waiting to be judged."
 
 
-_REASONS = f"""
-    WITH {WAITS}, faulty AS (
-        SELECT DISTINCT watch AS name, true AS faulty FROM alarms
-        WHERE cleared_us IS NULL AND kind IN ('{BAD_QUALITY.name}', '{STUCK.name}')
-    ), unfamiliar AS (
-        SELECT DISTINCT channel AS name, true AS unfamiliar FROM notices WHERE end_us IS NULL AND kind = 'unfamiliar'
-    ), reasons AS (
-        SELECT w.name, asset, c.name AS channel, coalesce(waiting, 0) AS waiting,
-            -- A channel's own watch is its oldest.
-            CASE WHEN w.id = min(w.id) OVER (PARTITION BY lead) THEN coalesce(ahead, 0) ELSE 0 END AS ahead,
-            CASE
-                WHEN phase != 'watching' THEN phase
-                WHEN waiting = 0 THEN 'again'
-                WHEN starts_with(note, 'out of range') THEN 'out_of_range'
-                WHEN faulty THEN 'bad_quality'
-                WHEN note != '' THEN 'paused'
-                WHEN unfamiliar THEN 'unfamiliar'
-            END AS reason
-        FROM watches w LEFT JOIN behind USING (id) LEFT JOIN early USING (lead) LEFT JOIN faulty USING (name)
-        LEFT JOIN unfamiliar USING (name) JOIN channels c ON c.id = lead
+_COUNTED = f"""
+    WITH {REASONS}, counted AS (
+        SELECT w.name, asset, c.name AS channel, waiting, unjudged,
+            if(w.id = min(w.id) OVER (PARTITION BY lead), ahead, 0) AS ahead  -- once, for the channel's own watch
+        FROM watches w JOIN reasons USING (id) JOIN channels c ON c.id = lead
     )
 """
 _COUNTS = ", ".join(
-    f"coalesce(sum({one.name}), 0)" if one.name in _SAMPLE_WORDS else f"count(*) FILTER (reason = '{one.name}')"
+    f"coalesce(sum({one.name}), 0)" if one.name in _SAMPLE_WORDS else f"count(*) FILTER (unjudged = '{one.name}')"
     for one in fields(Unjudged)
 )
 
@@ -114,8 +124,8 @@ _COUNTS = ", ".join(
 def count_unjudged(db: Db, asset: str | None, channels: Collection[str] | None) -> Unjudged:
     """Of the watches in `asset` and below it, and whose name or first channel is among `channels`."""
     (counts,) = db.run(
-        f"""{_REASONS}, chosen AS (SELECT unnest($2::TEXT[]))
-        SELECT {_COUNTS} FROM reasons
+        f"""{_COUNTED}, chosen AS (SELECT unnest($2::TEXT[]))
+        SELECT {_COUNTS} FROM counted
         WHERE ($1::TEXT IS NULL OR asset = $1 OR starts_with(asset, $1 || '/'))
             AND ($2 IS NULL OR name IN (FROM chosen) OR channel IN (FROM chosen))""",
         asset,
@@ -125,5 +135,5 @@ def count_unjudged(db: Db, asset: str | None, channels: Collection[str] | None) 
 
 
 def unjudged_by_asset(db: Db) -> dict[str, Unjudged]:
-    rows = db.run(f"{_REASONS} SELECT asset, {_COUNTS} FROM reasons GROUP BY asset ORDER BY asset")
+    rows = db.run(f"{_COUNTED} SELECT asset, {_COUNTS} FROM counted GROUP BY asset ORDER BY asset")
     return {asset: Unjudged(*counts) for asset, *counts in rows}

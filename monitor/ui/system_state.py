@@ -1,4 +1,4 @@
-"""Shown on every page: whether the engine runs, data arrives and notifications leave, and what waits for a person."""
+"""Shown on every page: whether the engine runs, data arrives and is judged, and what waits for a person."""
 
 import streamlit as st
 
@@ -6,8 +6,10 @@ from monitor.alarms.finding import moment
 from monitor.core.errors import BiaswatchError
 from monitor.core.plurals import counted
 from monitor.engine.engine import Engine
+from monitor.engine.notify.trouble_words import headline
 from monitor.engine.running import running_demo, running_engine
 from monitor.engine.services.site_status import SiteStatus
+from monitor.store.unjudged import Unjudged
 from monitor.ui.browser import mount, panel
 from monitor.ui.markup import Html, badge, joined, link, message, muted, tag
 from monitor.ui.widgets import actor, live
@@ -50,9 +52,17 @@ def _account(engine: Engine) -> Html | None:
 
 
 def _summary(status: SiteStatus, now_us: int) -> Html:
-    waiting = badge(f"{status.unacknowledged:,} to acknowledge", "alarm", "▲")
+    waiting = badge(f"{counted(status.unacknowledged, 'incident')} to acknowledge", "alarm", "▲")
     arrival = f"Last data {ago(status.last_arrival_us, now_us)}" if status.last_arrival_us else "No live data"
-    return joined(link(waiting, "alarms") if status.unacknowledged else None, muted(arrival))
+    return joined(
+        link(waiting, "alarms") if status.unacknowledged else None, _unjudged(status.unjudged), muted(arrival)
+    )
+
+
+def _unjudged(unjudged: Unjudged) -> Html | None:
+    if not unjudged.any:
+        return None
+    return link(tag("span", badge("Not all judged", "calm", "◷"), title=unjudged.sentence), "data")
 
 
 def _troubles(engine: Engine, status: SiteStatus, now_us: int) -> list[Html]:
@@ -64,6 +74,12 @@ def _troubles(engine: Engine, status: SiteStatus, now_us: int) -> list[Html]:
         if flow.status and flow.status.state in ("retrying", "stopped"):
             why = f"{flow.source}: {flow.status.last_error or flow.status.state}. "
             troubles.append(message([tag("b", "A source is down. "), why, link("See the sources", "data")], "warning"))
+    if failed := status.unjudged.sentences.get("failed"):
+        which = link("See which", "fleet", state="failed")
+        troubles.append(message([tag("b", f"{failed} "), "A failed watch judges nothing. ", which], "warning"))
+    for kind in ("asset-model", "queue", "replays"):  # the other kinds are shown above, and sooner
+        if some := [one for one in status.troubles if one.kind == kind]:
+            troubles.append(message([tag("b", f"{headline(some)}. "), link("See why", "data")], "warning"))
     if failing := [status for status in engine.notifier.statuses() if status.error]:
         held = counted(sum(status.waiting for status in failing), "message")
         why = f"{held} held up for {', '.join(status.route for status in failing)}. "

@@ -48,6 +48,9 @@ class Source(Shown):
     stored: int
     duplicates: int
     rejected: int
+    late: int
+    ahead: int
+    unjudged: dict[str, int]
     per_second: float
     last_at: Time | None = taken_from("last_us")
     connection: Connection | None = taken_from("status")
@@ -69,7 +72,10 @@ def post(call: Call) -> dict[str, object]:
     receipt = call.engine.inflow.receive(parse_samples(call.body, call.engine.settings.zone), "http", call.by)
     # Plain, since there may be a million, and a model of each would take three times the memory.
     rejected = [{"index": one.index, "reason": one.reason} for one in receipt.rejected]
-    return {"stored": receipt.stored, "duplicates": receipt.duplicates, "rejected": rejected}
+    answer = {"stored": receipt.stored, "duplicates": receipt.duplicates, "rejected": rejected}
+    if receipt.late or receipt.ahead or receipt.unjudged:
+        answer |= {"late": receipt.late, "ahead": receipt.ahead, "unjudged": dict(receipt.unjudged)}
+    return answer
 
 
 def write_lines(call: Call) -> Reply:
@@ -77,6 +83,7 @@ def write_lines(call: Call) -> Reply:
     parsed = parse_lines(call.body, dict(call.query).get("precision") or "ns", call.engine.clock())
     receipt = call.engine.inflow.receive(parsed.batch, "line protocol", call.by)
     counts = {"stored": receipt.stored, "duplicates": receipt.duplicates, "skipped-strings": parsed.skipped_strings}
+    counts |= {"late": receipt.late, "ahead": receipt.ahead, "unjudged": sum(receipt.unjudged.values())}
     headers = {f"biaswatch-{name}": str(count) for name, count in counts.items()}
     if not receipt.rejected:
         return Reply(status=204, media_type=None, headers=headers)

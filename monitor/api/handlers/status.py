@@ -1,5 +1,6 @@
 """How the server stands, and its notifications."""
 
+from contextlib import suppress
 from importlib.metadata import version
 
 from monitor.api.call import Call
@@ -8,11 +9,26 @@ from monitor.api.wire import Nothing, Shown, Time, taken_from
 from monitor.core.errors import UnavailableError
 from monitor.core.home import PROOF_HEADER
 from monitor.core.records import Record
+from monitor.engine.notify.trouble_words import headline, sentence
 from monitor.engine.running import running_demo
 
 
 class Health(Shown):
     status: str = "ok"
+
+
+class Unjudged(Shown):
+    any: bool
+    sentence: str
+    samples: dict[str, int]
+    watches: dict[str, int]
+
+
+class Trouble(Shown):
+    kind: str
+    subject: str
+    since: Time = taken_from("since_us")
+    text: str
 
 
 class Status(Shown):
@@ -24,6 +40,9 @@ class Status(Shown):
     problem: str | None
     user: str
     role: str
+    # Both are None while the store cannot be read.
+    unjudged: Unjudged | None
+    troubles: list[Trouble] | None
 
 
 class NotificationRoute(Shown):
@@ -53,7 +72,13 @@ def health(call: Call) -> Health:
 
 def status(call: Call) -> Reply:
     call.parameters(Nothing)
-    engine = call.engine
+    engine, unjudged, troubles = call.engine, None, None
+    with suppress(UnavailableError):
+        site, zone = engine.site_status(), engine.settings.zone
+        unjudged = Unjudged.of(site.unjudged)
+        troubles = [
+            Trouble.of(vars(one) | {"text": f"{headline([one])}. {sentence(one, zone)}"}) for one in site.troubles
+        ]
     shown = Status(
         version=version("biaswatch"),
         home=str(engine.home.resolve()),
@@ -63,6 +88,8 @@ def status(call: Call) -> Reply:
         problem=engine.problem(),
         user=call.by.name,
         role=call.by.role,
+        unjudged=unjudged,
+        troubles=troubles,
     )
     return Reply(
         strict_json(shown), headers={PROOF_HEADER: engine.authenticator.proof} if call.by.role == "owner" else {}

@@ -18,9 +18,10 @@ from monitor.engine.services.alarm_actions import checked_note
 from monitor.engine.services.nominal_ranges import check_nominal_size
 from monitor.sources.batch import check_name
 from monitor.sources.json_samples import LONGEST_UNIT
-from monitor.store import alarms, fleet, models, samples, series, unjudged
+from monitor.store import alarms, fleet, models, passed_over, samples, series, unjudged
 from monitor.store.database import Db
 from monitor.store.fleet import AssetStatus, FleetFilter, WatchState, WatchStatus
+from monitor.store.passed_over import PassedOver
 from monitor.store.samples import Channel
 from monitor.store.unjudged import Unjudged
 from monitor.watch.config import WatchConfig
@@ -55,9 +56,8 @@ class Fleet:
     ) -> list[WatchStatus]:
         """Worst first."""
         with self._context.read() as db:
-            statuses = fleet.list_statuses(db, wanted, limit, offset)
-        zone = self._context.settings.zone
-        return [_with_waits(status, zone) for status in statuses]
+            zone = self._context.settings.zone
+            return [_with_waits(status, zone) for status in fleet.list_statuses(db, wanted, limit, offset)]
 
     def watch(self, name: str) -> WatchStatus:
         for status in self.watches(FleetFilter(name=name)):
@@ -82,6 +82,16 @@ class Fleet:
         """For every asset, without those below it. The watches that belong to none are under the empty name."""
         with self._context.read() as db:
             return unjudged.unjudged_by_asset(db)
+
+    def unjudged_watches(self, limit: int) -> list[WatchStatus]:
+        """Those that `unjudged` is about, worst first."""
+        with self._context.read() as db:
+            return [_with_waits(status, self._context.settings.zone) for status in fleet.list_unjudged(db, limit)]
+
+    def passed_over(self, channels: Collection[str], span: Span) -> PassedOver:
+        """Which of these channels' samples in a stretch have not been judged. It reads them all."""
+        with self._context.read() as db:
+            return passed_over.count_passed_over(db, channels, span)
 
     def assets(self) -> list[str]:
         with self._context.read() as db:

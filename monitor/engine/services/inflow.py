@@ -2,8 +2,9 @@
 
 import shutil
 import threading
-from collections import deque
-from dataclasses import dataclass, replace
+from collections import Counter, deque
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 
@@ -23,9 +24,18 @@ class Flow:
     stored: int = 0
     duplicates: int = 0
     rejected: int = 0
+    # Of those stored, the ones that were not judged on arrival, as in a Receipt:
+    late: int = 0
+    ahead: int = 0
+    unjudged: Mapping[str, int] = field(default_factory=dict)
     last_us: int | None = None  # by the clock
     per_second: float = 0.0  # over the last minute
     status: SourceStatus | None = None  # of a source that runs by itself
+
+    @property
+    def not_judged(self) -> dict[str, int]:
+        """All three by their reasons."""
+        return {"late": self.late, "ahead": self.ahead, **self.unjudged}
 
 
 @dataclass(frozen=True)
@@ -80,6 +90,9 @@ class Inflow:
                 stored=flow.stored + receipt.stored,
                 duplicates=flow.duplicates + receipt.duplicates,
                 rejected=flow.rejected + len(receipt.rejected),
+                late=flow.late + receipt.late,
+                ahead=flow.ahead + receipt.ahead,
+                unjudged=dict(Counter(flow.unjudged) + Counter(receipt.unjudged)),
                 last_us=now_us,
             )
             recent = self._recent.setdefault(source, deque(maxlen=RATE_WINDOW_S + 1))

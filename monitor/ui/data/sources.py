@@ -1,4 +1,4 @@
-"""How data is coming in: the store, each source, and what was refused."""
+"""How data is coming in: the store, each source, what was refused, and what is not judged."""
 
 import math
 from collections.abc import Sequence
@@ -7,16 +7,20 @@ from datetime import tzinfo
 from monitor.alarms.finding import amount, moment
 from monitor.core.plurals import counted
 from monitor.core.times import SECOND_US, duration_in_words
+from monitor.engine.engine import Engine
+from monitor.engine.notify.trouble_words import headline, sentence
 from monitor.engine.services.inflow import Flow, Holdings
 from monitor.engine.settings import Retention
 from monitor.sources.source import SourceState
 from monitor.sources.table import SOURCE_TYPES
+from monitor.store.fleet import WatchStatus
 from monitor.store.samples import RejectedSample
-from monitor.ui.markup import Content, Html, Tone, badge, table, tag, tile, tiles
-from monitor.ui.words import ago
+from monitor.ui.markup import Content, Html, Tone, badge, joined, message, muted, section, table, tag, tile, tiles
+from monitor.ui.words import WATCH_LOOKS, ago, watch_link
 
 LITTLE_ROOM_BYTES = 1e9
 FEW_DAYS = 30
+LISTED = 10
 QUIET_AFTER_US = 60 * SECOND_US
 _STATES: dict[SourceState, tuple[str, Tone, str]] = {
     "running": ("Running", "calm", "○"),
@@ -75,11 +79,36 @@ def source_table(flows: Sequence[Flow], rejections: Sequence[RejectedSample], no
                 amount(flow.per_second),
                 ago(flow.last_us, now_us) if flow.last_us else "never",
                 *(f"{count:,}" for count in (flow.stored, flow.duplicates, flow.rejected)),
+                [tag("div", f"{count:,} {why}") for why, count in flow.not_judged.items() if count] or "0",
                 ((status and status.last_error) or refused or "–", tag("div.bw-muted", left_out) if left_out else None),
             )
         )
-    headings = ("Source", "State", "Samples a second", "Last arrival", "Stored", "Repeats", "Rejected", "Last error")
-    return table(headings, rows)
+    counts = ("Stored", "Repeats", "Rejected", "Not judged on arrival")
+    return table(("Source", "State", "Samples a second", "Last arrival", *counts, "Last error"), rows)
+
+
+def judging_section(engine: Engine) -> Html:
+    """The monitor's own troubles, what is not judged, and the first watches that this is about."""
+    site, zone = engine.site_status(), engine.settings.zone
+    troubles = [message([tag("b", f"{headline([one])}. "), sentence(one, zone)], "warning") for one in site.troubles]
+    title = section("Has all of it been judged?")
+    if not site.unjudged.any:
+        return joined(title, troubles[:LISTED], message("Every watch is judging, and no sample is waiting.", "calm"))
+    watches = engine.fleet.unjudged_watches(LISTED + 1)
+    rows = [(watch_link(one.name), WATCH_LOOKS[one.state].badge, _why(one)) for one in watches[:LISTED]]
+    return joined(
+        title,
+        troubles[:LISTED],
+        message([tag("b", "Not all. "), site.unjudged.sentence]),
+        table(("Watch", "State", "Why"), rows),
+        muted(f"These are the first {LISTED}, worst first.") if len(watches) > LISTED else None,
+    )
+
+
+def _why(watch: WatchStatus) -> str:
+    if watch.state == "learning" and not watch.note:
+        return f"It has {counted(watch.learned_samples, 'sample')} to learn from so far."
+    return watch.note or WATCH_LOOKS[watch.state].meaning
 
 
 def rejection_table(rejections: Sequence[RejectedSample], zone: tzinfo) -> Html:
