@@ -1,5 +1,6 @@
 """The command that judges the whole machines in a file."""
 
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -17,6 +18,7 @@ from monitor.cli.options import (
     watch_settings,
 )
 from monitor.cli.output import progress_bar, say, say_json, say_notes, say_table
+from monitor.cli.reports import check_report_file, save_report
 from monitor.core.errors import InputError
 from monitor.core.plurals import counted
 
@@ -43,16 +45,22 @@ def diagnose(
         str | None, _option("TIME|N", "For each asset: a duration like 365d, or a count of rows")
     ] = None,
     as_json: AsJson = False,
+    report: Annotated[Path | None, _option("FILE.html", "Also save a report with charts")] = None,
     home: Home = None,
 ) -> None:
     """Find what is failing in a whole machine, and since when. Nothing is stored."""
     from monitor.api.diagnosis_fields import DiagnosisFields
+    from monitor.engine.engine import wall_clock_us
     from monitor.engine.file_diagnosis import Request, diagnose_file
+    from monitor.engine.reporting.file import file_report
+    from monitor.reports.render import render
     from monitor.watch.config import DetectionSettings
     from monitor.watch.selection import Selection
 
     if include and nominal_rows is not None:
         raise InputError("give --nominal-rows or --include, not both")
+    if report:
+        check_report_file(report)
     roles = dict(map(_role, role or ()))
     reading, site = read_given_file(file, home, file_options)
     with reading, progress_bar("Diagnosing") as progress:
@@ -65,10 +73,13 @@ def diagnose(
         spans = [parsed_range(given_range(text, "--include"), site).span() for text in include or ()]
         selection = Selection.parse({"include": spans}) if spans else None
         settings = DetectionSettings.parse(shared | rate)
-        request = Request(names, settings, site.zone, roles, nominal_rows, selection, site.largest_nominal)
-        found = DiagnosisFields.of_file(diagnose_file(reading, request, progress), reading.notes).model_dump(
-            mode="json"
+        request = Request(
+            names, settings, site.zone, roles, nominal_rows, selection, site.largest_nominal, bool(report)
         )
+        diagnosis = diagnose_file(reading, request, progress)
+    if report:
+        save_report(render(file_report(file.name, reading, diagnosis, site.zone, wall_clock_us())).encode(), report)
+    found = DiagnosisFields.of_file(diagnosis, reading.notes).model_dump(mode="json")
     return say_json(found) if as_json else _show(found)
 
 

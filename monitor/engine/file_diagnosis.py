@@ -13,6 +13,7 @@ from monitor.core.errors import InputError
 from monitor.core.readings import Readings
 from monitor.engine.chunks import Chunk, chunks_of
 from monitor.engine.services.importing import nominal_spans
+from monitor.engine.traces import Trace
 from monitor.sources.batch import asset_of
 from monitor.sources.files import FileReading
 from monitor.watch.asset.clock import zone_name
@@ -23,7 +24,8 @@ from monitor.watch.asset.outcome import Outcome, running_alone
 from monitor.watch.asset.wording import Wording
 from monitor.watch.config import DetectionSettings
 from monitor.watch.fit.series import FEWEST_SAMPLES
-from monitor.watch.selection import Selection
+from monitor.watch.results import StepResult
+from monitor.watch.selection import Selection, Span
 
 _FIRST_SHARE = 0.3  # of the file's time, taken as healthy if no range is given
 
@@ -37,20 +39,49 @@ class Request:
     nominal_rows: int | None
     include: Selection | None
     largest_nominal: int  # samples of one channel
+    keep_traces: bool = False  # for charts
 
 
 @dataclass
 class AssetDiagnosis:
     asset: FittedAsset
     wording: Wording
+    healthy: list[Span] = field(default_factory=list)  # the nominal ranges, as far as they hold rows
+    traces: dict[str, Trace] = field(default_factory=dict)  # by channel; empty unless they were asked for
     outcome: Outcome = field(default_factory=Outcome)
     judged: int = 0  # samples
+
+    @property
+    def doubts(self) -> list[str]:
+        """The grave findings of the fit."""
+        return [
+            f'"{channel.name}": {one.text}'
+            for channel in self.asset.channels
+            for one in channel.report.findings
+            if one.level in ("warning", "untrusted")
+        ]
+
+    def add(self, result: StepResult) -> None:
+        self.outcome.add(result)
+        for table in result.expectations:
+            for key in np.unique(table.watch).tolist():
+                own = table.watch == key
+                self.traces[self.asset.names[key]].add_judged(
+                    table.time_us[own], table.observed[own], table.expected[own]
+                )
 
 
 @dataclass
 class FileDiagnosis:
     assets: dict[str, AssetDiagnosis] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)  # which rows were nominal, and all that casts doubt on "no incident"
+    failures: list[str] = field(default_factory=list)  # the notes on assets that could not be fitted
+
+    @property
+    def numbers(self) -> dict[tuple[str, int], int]:
+        """Each incident's, by its asset and `raised_us`. They count from 1 in the order of raising, over all assets."""
+        raised = sorted((one.raised_us, asset) for asset, own in self.assets.items() for one in own.outcome.incidents)
+        return {(asset, raised_us): number for number, (raised_us, asset) in enumerate(raised, 1)}
 
 
 def diagnose_file(reading: FileReading, request: Request, progress: Callable[[float], None]) -> FileDiagnosis:
@@ -70,20 +101,27 @@ def diagnose_file(reading: FileReading, request: Request, progress: Callable[[fl
         except InputError as error:
             if len(members) == 1:
                 raise
-            found.notes.append(f'"{asset}" was not judged: {error}')
+            found.failures.append(f'"{asset}" was not judged: {error}')
+            found.notes.append(found.failures[-1])
             continue
-        found.assets[asset] = AssetDiagnosis(fitted, Wording(fitted, when, units))
-        found.notes.append(_nominal_note(asset if len(members) > 1 else "", times_of(list(own.values())), request))
+        time_us, traces = times_of(list(own.values())), _traces(reading, fitted) if request.keep_traces else {}
+        within = (time_us[(one.start_us <= time_us) & (time_us <= one.end_us)] for one in selections[asset].spans())
+        healthy = [Span(start_us=int(rows[0]), end_us=int(rows[-1])) for rows in within if len(rows)]
+        found.assets[asset] = AssetDiagnosis(fitted, Wording(fitted, when, units), healthy, traces)
+        found.notes.append(_nominal_note(asset if len(members) > 1 else "", time_us, request))
     if not found.assets:
         raise InputError(f"nothing can be judged. {found.notes[0]}")
     _judge(_whole_rows(chunks_of(reading)), found, selections, lambda done: progress(done / max(reading.samples, 1)))
     for asset, own_diagnosis in found.assets.items():
         if not own_diagnosis.judged:
             found.notes.append(f"{asset or 'The file'} has no rows but the nominal ones, so nothing was judged.")
-        for channel in own_diagnosis.asset.channels:
-            grave = [one for one in channel.report.findings if one.level in ("warning", "untrusted")]
-            found.notes += [f'"{channel.name}": {one.text}' for one in grave]
+        found.notes += own_diagnosis.doubts
     return found
+
+
+def _traces(reading: FileReading, fitted: FittedAsset) -> dict[str, Trace]:
+    span_us = max(one.end_us for one in reading.channels) - min(one.start_us for one in reading.channels)
+    return {c.name: Trace(span_us, is_rate=bool(c.profile and c.profile.role == "counter")) for c in fitted.channels}
 
 
 def _nominal_range(reading: FileReading, names: Sequence[str], request: Request) -> Selection:
@@ -136,14 +174,19 @@ def _whole_rows(chunks: Iterable[Chunk]) -> Iterator[Chunk]:
 def _judge(
     chunks: Iterable[Chunk], found: FileDiagnosis, selections: Mapping[str, Selection], progress: Callable[[int], None]
 ) -> None:
-    running, done = {asset: running_alone(own.asset) for asset, own in found.assets.items()}, 0
+    running = {
+        asset: running_alone(own.asset, keep_expectations=bool(own.traces)) for asset, own in found.assets.items()
+    }
+    done = 0
     for chunk in chunks:
         for asset, own in found.assets.items():
             given = {name: chunk[name] for name in own.asset.names if name in chunk}
             picked = selections[asset].pick
             block = block_of({name: one[~np.isin(one.time_us, picked(one).time_us)] for name, one in given.items()})
-            own.outcome.add(running[asset].advance(block))
+            own.add(running[asset].advance(block))
+            for name in given.keys() & own.traces.keys():
+                own.traces[name].add_readings(given[name])
             own.judged += len(block.readings)
         progress(done := done + sum(map(len, chunk.values())))
     for asset, own in found.assets.items():
-        own.outcome.add(running[asset].finish())
+        own.add(running[asset].finish())

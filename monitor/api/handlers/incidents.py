@@ -2,17 +2,24 @@
 
 from typing import Self
 
+from pydantic import Field
+
 from monitor.alarms.incident import Incident
 from monitor.api.call import Call
 from monitor.api.handlers.alarms import AcknowledgeMany, Action, Judge, ListAlarms, Note, Notification
 from monitor.api.replies import Reply, strict_json
 from monitor.api.wire import Nothing, Shown, Time, taken_from
 from monitor.core.records import Record
+from monitor.engine.services.alarm_history import MOST_ALIKE
 
 
 class Shelve(Record):
     reason: str
     duration: str
+
+
+class AskSeenBefore(Record):
+    limit: int = Field(MOST_ALIKE, ge=0, le=100)
 
 
 class StoredIncident(Shown):
@@ -55,6 +62,13 @@ class IncidentEvidence(Shown):
     notifications: list[Notification]
 
 
+class SeenBefore(Shown):
+    incident: StoredIncident
+    likeness: float
+    reason: str
+    notes: list[Action]
+
+
 def listed(call: Call) -> Reply:
     asked = call.parameters(ListAlarms)
     found = call.engine.alarm_history.incidents(asked.filter(), asked.order, asked.limit, asked.offset)
@@ -75,6 +89,11 @@ def _as_it_stands(call: Call) -> StoredIncident:
 def evidence(call: Call) -> IncidentEvidence:
     call.parameters(Nothing)
     return IncidentEvidence.of(call.engine.alarm_history.incident_evidence(call.number))
+
+
+def seen_before(call: Call) -> list[SeenBefore]:
+    found = call.engine.alarm_history.seen_before(call.number, call.parameters(AskSeenBefore).limit)
+    return [SeenBefore.of(vars(one) | {"incident": StoredIncident.worded(call, one.incident)}) for one in found]
 
 
 def acknowledge(call: Call) -> StoredIncident:

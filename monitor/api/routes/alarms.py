@@ -1,6 +1,6 @@
 """The routes of alarms, incidents and notifications."""
 
-from monitor.api.handlers import alarms, incidents, status
+from monitor.api.handlers import alarms, false_alarms, incidents, reports, status
 from monitor.api.route import Route
 
 ALARM_ROUTES = (
@@ -18,11 +18,17 @@ ALARM_ROUTES = (
     Route("POST", "/api/v1/incidents/acknowledge", incidents.acknowledge_many, "operate"),
     Route("GET", "/api/v1/incidents/{id}", incidents.one, "read"),
     Route("GET", "/api/v1/incidents/{id}/evidence", incidents.evidence, "read"),
+    Route("GET", "/api/v1/incidents/{id}/seen-before", incidents.seen_before, "read"),
     Route("POST", "/api/v1/incidents/{id}/acknowledge", incidents.acknowledge, "operate"),
     Route("POST", "/api/v1/incidents/{id}/comment", incidents.comment, "operate"),
     Route("POST", "/api/v1/incidents/{id}/verdict", incidents.judge, "operate"),
     Route("POST", "/api/v1/incidents/{id}/shelve", incidents.shelve, "operate"),
     Route("POST", "/api/v1/incidents/{id}/unshelve", incidents.unshelve, "operate"),
+    Route("POST", "/api/v1/incidents/{id}/nominal-offer", false_alarms.offer, "configure"),
+    Route("POST", "/api/v1/incidents/{id}/add-to-nominal", false_alarms.accept, "configure"),
+    Route("GET", "/api/v1/incidents/{id}/report", reports.incident, "read"),
+    Route("GET", "/api/v1/assets/report", reports.asset, "read"),
+    Route("GET", "/api/v1/handover/report", reports.handover, "read"),
     Route("GET", "/api/v1/actions", alarms.actions, "read"),
     Route("GET", "/api/v1/notifications", status.notifications, "read"),
     Route("POST", "/api/v1/notifications/test", status.send_test, "operate"),

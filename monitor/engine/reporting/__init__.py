@@ -1,0 +1,1 @@
+"""Gathering what each kind of report holds. `monitor.reports` renders it."""
