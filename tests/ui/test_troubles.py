@@ -9,8 +9,10 @@ from streamlit.testing.v1 import AppTest
 from monitor.core.installation import APP_FOLDER
 from monitor.engine.running import running
 from monitor.ui import browser, system_state
+from monitor.ui.data.sources import judging_section
 from monitor.watch.fit import request
 from tests.engine.site import Site, noise
+from tests.engine.test_unjudged import owe
 
 
 @pytest.fixture
@@ -64,6 +66,21 @@ def test_a_stopped_engine_is_announced(site, panels):
     assert "Nothing is being watched: </b>the engine has stopped" in banner(panels)
 
 
+def test_the_strip_and_the_data_page_say_what_is_not_judged(site, panels):
+    site.feed("<b>a", noise(1100))
+    assert "Not all judged" not in banner(panels)
+    assert "Nothing is waiting" in judging_section(site.engine)
+    owe(site, "<b>a", 3600)
+    for _ in range(12):
+        site.now_s += 10
+        site.engine.notifier.send_due()
+    strip, section = banner(panels), judging_section(site.engine)
+    assert "Not all judged" in strip
+    assert "3,600 samples are waiting to be judged." in section
+    assert all("is not shrinking" in shown for shown in (strip, section))
+    assert ("&lt;b&gt;a" in section, "<b>a" in section, "Nothing is waiting" in section) == (True, False, False)
+
+
 def test_a_failed_watch_says_why_and_offers_a_restart(site, panels, monkeypatch):
     monkeypatch.setattr(request, "fit_watch", lambda *_: 1 / 0)
     site.feed("a", noise(1100))
@@ -71,6 +88,7 @@ def test_a_failed_watch_says_why_and_offers_a_restart(site, panels, monkeypatch)
     assert "judges nothing" in text
     assert "ZeroDivisionError" in text
     assert "Restart" in buttons
+    assert "1 watch has failed." in banner(panels)
 
 
 def test_an_untrusted_watch_says_not_to_rely_on_it(site, panels):

@@ -30,7 +30,7 @@ from monitor.watch.selection import Span
 EVERY_WATCH = FleetFilter()
 
 
-def _with_waits(status: WatchStatus, zone: tzinfo) -> WatchStatus:
+def with_waits(status: WatchStatus, zone: tzinfo) -> WatchStatus:
     """Its note then also says what it is still to judge."""
     said = []
     if status.waiting_from_us is not None:
@@ -57,7 +57,7 @@ class Fleet:
         """Worst first."""
         with self._context.read() as db:
             zone = self._context.settings.zone
-            return [_with_waits(status, zone) for status in fleet.list_statuses(db, wanted, limit, offset)]
+            return [with_waits(status, zone) for status in fleet.list_statuses(db, wanted, limit, offset)]
 
     def watch(self, name: str) -> WatchStatus:
         for status in self.watches(FleetFilter(name=name)):
@@ -86,7 +86,7 @@ class Fleet:
     def unjudged_watches(self, limit: int) -> list[WatchStatus]:
         """Those that `unjudged` is about, worst first."""
         with self._context.read() as db:
-            return [_with_waits(status, self._context.settings.zone) for status in fleet.list_unjudged(db, limit)]
+            return [with_waits(status, self._context.settings.zone) for status in fleet.list_unjudged(db, limit)]
 
     def passed_over(self, channels: Collection[str], span: Span) -> PassedOver:
         """Which of these channels' samples in a stretch have not been judged. It reads them all."""

@@ -93,7 +93,9 @@ def judging_section(engine: Engine) -> Html:
     troubles = [message([tag("b", f"{headline([one])}. "), sentence(one, zone)], "warning") for one in site.troubles]
     title = section("Has all of it been judged?")
     if not site.unjudged.any:
-        return joined(title, troubles[:LISTED], message("Every watch is judging, and no sample is waiting.", "calm"))
+        return joined(
+            title, troubles[:LISTED], message("Nothing is waiting, and every watch judges what it gets.", "calm")
+        )
     watches = engine.fleet.unjudged_watches(LISTED + 1)
     rows = [(watch_link(one.name), WATCH_LOOKS[one.state].badge, _why(one)) for one in watches[:LISTED]]
     return joined(
