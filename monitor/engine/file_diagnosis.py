@@ -52,10 +52,10 @@ class AssetDiagnosis:
     judged: int = 0  # samples
 
     @property
-    def doubts(self) -> list[str]:
-        """The grave findings of the fit."""
+    def doubts(self) -> list[tuple[str, str]]:
+        """The grave findings of the fit, each after its channel."""
         return [
-            f'"{channel.name}": {one.text}'
+            (channel.name, one.text)
             for channel in self.asset.channels
             for one in channel.report.findings
             if one.level in ("warning", "untrusted")
@@ -115,7 +115,7 @@ def diagnose_file(reading: FileReading, request: Request, progress: Callable[[fl
     for asset, own_diagnosis in found.assets.items():
         if not own_diagnosis.judged:
             found.notes.append(f"{asset or 'The file'} has no rows but the nominal ones, so nothing was judged.")
-        found.notes += own_diagnosis.doubts
+        found.notes += [f'"{name}": {text}' for name, text in own_diagnosis.doubts]
     return found
 
 

@@ -1,7 +1,7 @@
 """What a report holds. All its text is plain, and may hold users' names and notes."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import tzinfo
 from typing import Literal
 
@@ -43,19 +43,21 @@ class Chart:
     title: str
     unit: str
     start_us: int
-    end_us: int  # of the readings; a fan reaches beyond it
+    end_us: int  # of the readings
     observed: Line
     expected: Line | None = None
     stretches: Sequence[Stretch] = ()
     limits: Sequence[tuple[str, float]] = ()  # such as ("High limit", 7.1)
     fan: Fan | None = None
     remark: str = ""
+    axis_end_us: int | None = None  # if it is later, to make room for a fan
+    is_dated: bool = True  # if not, its times are seconds from 0
 
     def less_expected(self, difference: Line) -> "Chart":
         """The chart of its `difference` from what is expected."""
         zero = Line(np.array([self.start_us, self.end_us]), np.zeros(2))
         title = f"{self.title}, less what was expected"
-        return Chart(title, self.unit, self.start_us, self.end_us, difference, zero, self.stretches)
+        return replace(self, title=title, observed=difference, expected=zero, limits=(), fan=None, remark="")
 
 
 @dataclass(frozen=True)

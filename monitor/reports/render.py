@@ -3,7 +3,7 @@
 import re
 from datetime import tzinfo
 
-from monitor.alarms.finding import moment
+from monitor.alarms.plain_words import day_and_time
 from monitor.core.markup import Content, Html, tag
 from monitor.reports.contents import Chart, Facts, Part, Report, Table
 from monitor.reports.style import POLICY, STYLE
@@ -33,7 +33,7 @@ def render(report: Report) -> str:
             for section in report.sections
             if section.parts
         ),
-        tag("footer", f"Made by biaswatch at {moment(report.made_us, report.zone)}."),
+        tag("footer", f"Made by biaswatch on {day_and_time(report.made_us, report.zone)}."),
     ]
     document = tag("html", tag("head", head), tag("body", body), lang="en")
     return _UNPRINTABLE.sub("\N{REPLACEMENT CHARACTER}", f"<!DOCTYPE html>\n{document}\n")

@@ -39,8 +39,8 @@ svg .over { paint-order: stroke; stroke: #fff; stroke-width: 3; fill: #8c1d18 }
 svg path { fill: none; stroke-linejoin: round }
 svg .grid { stroke: #1b1f24; stroke-opacity: .1 }
 svg .axis { stroke: #505861 }
-svg .observed { stroke: #1b1f24; stroke-width: .9; stroke-linecap: round }
-svg .expected { stroke: #4f9be0; stroke-width: 1.5; stroke-linecap: round; stroke-opacity: .9 }
+svg .observed { stroke: #1b1f24; stroke-width: .8; stroke-linecap: round }
+svg .expected { stroke: #7db7ec; stroke-width: 3; stroke-linecap: round }
 svg .limit { stroke: #8c1d18; stroke-width: 1.2; stroke-dasharray: 7 3 }
 svg .likely { stroke: #7a4a00; stroke-width: 1.4; stroke-dasharray: 2 2 }
 svg .fan { fill: #e8a33d; fill-opacity: .35 }

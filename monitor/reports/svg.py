@@ -50,10 +50,10 @@ def figure(chart: Chart, zone: tzinfo) -> Html:
     scale = _scale(chart)
     drawn = [
         *_stretches(chart, scale),
-        ("", _axes(chart.unit, scale, zone)),
+        ("", _axes(chart, scale, zone)),
         *_fan(chart, scale),
-        ("observed", _line("observed", chart.observed, scale)),
         *([("expected", _line("expected", chart.expected, scale))] if chart.expected else []),
+        ("observed", _line("observed", chart.observed, scale)),
         *(("limit", _limit(label, value, scale)) for label, value in chart.limits),
     ]
     shown = {key for key, content in drawn if content}
@@ -72,26 +72,29 @@ def _scale(chart: Chart) -> _Scale:
     values = values[np.isfinite(values)].clip(-_LARGEST, _LARGEST)
     low, high = float(values.min()), float(values.max())
     margin = max(0.07 * (high - low), 1e-9 * abs(high), 1e-300) if high > low else 0.05 * abs(high) + 0.5
-    end_us = max(
-        chart.end_us, chart.start_us + 2 * SECOND_US, int(chart.fan.time_us[-1]) if chart.fan else chart.end_us
-    )
+    end_us = max(chart.end_us, chart.axis_end_us or chart.end_us, chart.start_us + 2 * SECOND_US)
     return _Scale(chart.start_us, end_us, low - margin, high + margin)
 
 
-def _axes(unit: str, scale: _Scale, zone: tzinfo) -> list[Html]:
+def _axes(chart: Chart, scale: _Scale, zone: tzinfo) -> list[Html]:
     parts = []
     for value, label in value_ticks(scale.low, scale.high):
         y = scale.y(value)
         parts += [tag("path.grid", d=f"M{LEFT} {y}H{RIGHT}"), tag("text.end", label, x=LEFT - 6, y=y, dy=4)]
-    for time_us, label, wider in time_ticks(scale.start_us, scale.end_us, zone):
+    if chart.is_dated:
+        ticks = time_ticks(scale.start_us, scale.end_us, zone)
+        times = f"Time ({zone_names(scale.start_us, scale.end_us, zone)})"
+    else:
+        seconds = value_ticks(scale.start_us / SECOND_US, scale.end_us / SECOND_US)
+        ticks, times = [(round(second * SECOND_US), label, "") for second, label in seconds], "Time (seconds)"
+    for time_us, label, wider in ticks:
         x = scale.x(time_us)
         parts += [tag("path.axis", d=f"M{x} {BOTTOM}v4"), tag("text.middle", label, x=x, y=BOTTOM + 16)]
         parts += [tag("text.middle", wider, x=x, y=BOTTOM + 29)] * bool(wider)
-    times = f"Time ({zone_names(scale.start_us, scale.end_us, zone)})"
     return [
         *parts,
         tag("path.axis", d=f"M{LEFT} {TOP}V{BOTTOM}H{RIGHT}"),
-        tag("text.middle", unit or "no unit given", transform=f"translate(11 {(TOP + BOTTOM) // 2}) rotate(-90)"),
+        tag("text.middle", chart.unit or "no unit given", transform=f"translate(11 {(TOP + BOTTOM) // 2}) rotate(-90)"),
         tag("text.middle", times, x=(LEFT + RIGHT) // 2, y=HEIGHT - 6),
     ]
 

@@ -1,14 +1,13 @@
 """The words that several kinds of report share."""
 
-from collections.abc import Iterable
-from datetime import tzinfo
+from collections.abc import Callable, Iterable
 
 from monitor.alarms.alarm import Verdict
 from monitor.alarms.departure import Departure, Trend
 from monitor.alarms.finding import amount
 from monitor.alarms.incident import Incident
 from monitor.alarms.life_cycle import State
-from monitor.alarms.plain_words import TREND_WORDS, day_and_time, percent_words, without_jargon
+from monitor.alarms.plain_words import TREND_WORDS, percent_words, without_jargon
 from monitor.core.plurals import counted, listed
 from monitor.core.times import SECOND_US, duration_in_words
 
@@ -42,8 +41,8 @@ MOST_CHARTS = 24  # of one machine
 _MOST_NOTICES = 8
 
 
-def period_words(start_us: int, end_us: int, zone: tzinfo) -> str:
-    return f"From {day_and_time(start_us, zone)} to {day_and_time(end_us, zone)}"
+def period_words(start_us: int, end_us: int, when: Callable[[int], str]) -> str:
+    return f"From {when(start_us)} to {when(end_us)}"
 
 
 def lasting(start_us: int, end_us: int) -> str:
@@ -58,8 +57,13 @@ def deed_words(action: str) -> str:
     return _DEEDS.get(action) or without_jargon(action)
 
 
-def trend_words(trend: Trend | None) -> str:
-    return TREND_WORDS[trend] if trend else "It is too early to tell"
+def trend_words(trend: Trend | None, latest: float | None = None, unit: str = "") -> str:
+    """`latest` is the departure of the latest readings, which an alarm's own figure lags behind."""
+    if trend is None:
+        return "It cannot be told yet whether it is getting worse"
+    if trend == "steady" or latest is None:
+        return TREND_WORDS[trend]
+    return f"{TREND_WORDS[trend]}: the latest readings are off by {departure_words(Departure(latest, unit))}"
 
 
 def departure_words(departure: Departure | None) -> str:

@@ -1,4 +1,4 @@
-"""What people did, and what was found, in a period by the clock."""
+"""What people did in a period, what was found, and when no samples came."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -56,3 +56,25 @@ def scores_from_us(db: Db, channels: Sequence[str] | None) -> int:
     sql = """SELECT coalesce(max(scores_from_us), $2) FROM channels
         WHERE scores_from_us > first_us AND ($1::TEXT[] IS NULL OR name IN (SELECT unnest($1)))"""
     return int(db.value(sql, None if channels is None else list(channels), EARLIEST_US))
+
+
+def gaps(db: Db, span: Span, channels: Sequence[str] | None, least_us: int, least_steps: int) -> list[tuple[int, int]]:
+    """The stretches without a sample of any of these channels, longest first. `least_steps` are the fastest one's."""
+    return db.run(
+        """WITH chosen AS (
+            SELECT id, (last_us - first_us) / nullif(samples - 1, 0) AS mean_us FROM channels
+            WHERE samples > 0 AND ($3::TEXT[] IS NULL OR name IN (SELECT unnest($3)))
+        ), usual AS (
+            SELECT greatest($4, $5 * min(coalesce(period_s * 1e6, mean_us)))::BIGINT AS least_us FROM chosen
+            LEFT JOIN watches w ON lead = chosen.id LEFT JOIN models m ON m.watch = w.id AND version = model
+        ), heard AS (
+            SELECT min(time_us) AS first_us, max(time_us) AS last_us FROM samples, usual
+            WHERE channel IN (SELECT id FROM chosen) AND time_us BETWEEN $1 AND $2
+            GROUP BY (time_us - $1) // greatest(least_us, 1)
+        ), between_them AS (
+            SELECT lag(last_us, 1, $1) OVER (ORDER BY first_us) AS start_us, first_us AS end_us FROM heard
+            UNION ALL SELECT max(last_us), $2 FROM heard
+        ) SELECT start_us, end_us FROM between_them, usual WHERE end_us - start_us > least_us
+        ORDER BY end_us - start_us DESC, start_us""",
+        *(span.start_us, span.end_us, None if channels is None else list(channels), least_us, least_steps),
+    )

@@ -7,7 +7,7 @@ from monitor.engine.reporting.charts import sensor_charts
 from monitor.engine.reporting.reporter import MOST_ROWS, Reporter
 from monitor.engine.services.machines import Machine
 from monitor.reports.contents import Facts, Report, Section
-from monitor.reports.wording import MOST_CHARTS, no_incident, period_words, trend_words
+from monitor.reports.wording import MOST_CHARTS, no_incident, period_words
 from monitor.store import machines, periods
 from monitor.watch.selection import Span
 
@@ -39,7 +39,7 @@ def asset_report(reporter: Reporter, machine: Machine, span: Span) -> Report:
     return Report(
         kind="Machine report",
         title=machine.name,
-        period=period_words(span.start_us, span.end_us, reporter.zone),
+        period=period_words(span.start_us, span.end_us, reporter.when),
         answer=answer,
         needs_attention=bool(machine.open_incidents),
         unjudged=[*unjudged, *reporter.notices(machine.asset, span)],
@@ -50,14 +50,13 @@ def asset_report(reporter: Reporter, machine: Machine, span: Span) -> Report:
 
 
 def _present(reporter: Reporter, machine: Machine, time_left: str) -> Facts:
-    course, held = machine.course, {(one.kind, one.name): one for one in reporter.actions.suppressions()}
+    held = {(one.kind, one.name): one for one in reporter.actions.suppressions()}
     quiet = dict.fromkeys(filter(None, (suppression_of(one.name, held) for one in machine.watches)))
-    growing = course and course.incident.active and course.departure and trend_words(course.trend)
     return Facts(
         [
             ("Latest sample", machine.extent and reporter.when(machine.extent.end_us)),
-            ("Open incidents", listed([f"Incident {key}" for key in machine.open_incidents]) or "None"),
-            ("Getting worse?", growing or None),
+            ("Open incidents", listed([str(key) for key in machine.open_incidents]) or "None"),
+            ("Trend", reporter.trend(machine.course)),
             ("Time left", time_left),
             *((one.kind.replace("-", " ").capitalize(), f"{one.name}, by {one.set_by}: {one.reason}") for one in quiet),
         ]

@@ -54,7 +54,8 @@ def sensor_charts(
         charts.append(replace(chart, expected=_line(judged, "expected"), remark=_remark(sensor)))
         if with_difference and sensor is sensors[0] and sensor.level is None and len(judged):
             charts.append(_difference(chart, curves))
-    return charts
+    end_us = max((int(one.fan.time_us[-1]) for one in charts if one.fan), default=None)
+    return [replace(one, axis_end_us=end_us) for one in charts]
 
 
 def _remark(sensor: Sensor) -> str:

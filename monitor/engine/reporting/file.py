@@ -12,8 +12,10 @@ from monitor.alarms.episode import IncidentEpisode
 from monitor.alarms.kinds import BIAS
 from monitor.alarms.plain_words import day_and_time, without_jargon
 from monitor.core.plurals import counted, listed
+from monitor.core.times import SECOND_US
 from monitor.engine.file_diagnosis import AssetDiagnosis, FileDiagnosis
 from monitor.engine.reporting.reporter import MOST_ROWS
+from monitor.engine.services.sensors import LATEST_SAMPLES
 from monitor.reports.contents import Chart, Facts, Part, Report, Section, Stretch, Table
 from monitor.reports.wording import (
     MOST_CHARTS,
@@ -42,7 +44,7 @@ class _Machine:
 def file_report(name: str, reading: FileReading, found: FileDiagnosis, zone: tzinfo, now_us: int) -> Report:
     """`found` must have kept its traces."""
     start_us, end_us = min(c.start_us for c in reading.channels), max(c.end_us for c in reading.channels)
-    numbers, when = found.numbers, partial(day_and_time, zone=zone)
+    numbers, when = found.numbers, partial(day_and_time, zone=zone) if reading.is_dated else _second
     machines = [
         _Machine(a, own, replace(own.wording, when=when), {numbers[a, i.raised_us]: i for i in own.outcome.incidents})
         for a, own in found.assets.items()
@@ -63,14 +65,14 @@ def file_report(name: str, reading: FileReading, found: FileDiagnosis, zone: tzi
             Section("All incidents", [Table(("Incident", "What was found", "Also in alarm"), rows, "", len(incidents))])
         )
     by_need = sorted(machines, key=lambda one: not one.incidents)
-    sections += [_readings(machine, start_us, end_us) for machine in by_need[:_MOST_MACHINES]]
+    sections += [_readings(machine, start_us, end_us, reading.is_dated) for machine in by_need[:_MOST_MACHINES]]
     remarks = [f"Not drawn: {listed([one.name for one in rest])}."] if (rest := by_need[_MOST_MACHINES:]) else []
-    remarks += [sentence for one in machines for sentence in _notices(one, ("drift",), start_us, end_us)]
-    remarks += [without_jargon(note) for one in machines for note in one.found.doubts]
+    remarks += [sentence for one in machines for sentence in _drifts(one, start_us, end_us)]
+    remarks += _doubts(machines)
     return Report(
         kind="Diagnosis of a file",
         title=name,
-        period=period_words(start_us, end_us, zone),
+        period=period_words(start_us, end_us, when),
         answer=answer,
         needs_attention=bool(incidents),
         unjudged=_unjudged(reading, found, machines, start_us, end_us),
@@ -78,6 +80,18 @@ def file_report(name: str, reading: FileReading, found: FileDiagnosis, zone: tzi
         made_us=now_us,
         zone=zone,
     )
+
+
+def _second(time_us: int) -> str:
+    return f"second {time_us / SECOND_US:,.12g}"
+
+
+def _doubts(machines: Sequence[_Machine]) -> list[str]:
+    """Each once, with all the sensors that it is about."""
+    about: dict[str, list[str]] = {}
+    for name, text in (doubt for one in machines for doubt in one.found.doubts):
+        about.setdefault(text, []).append(name)
+    return [f"{listed(names)}: {without_jargon(text)}" for text, names in about.items()]
 
 
 def _unjudged(
@@ -107,8 +121,8 @@ def _unjudged(
     )
 
 
-def _notices(machine: _Machine, kinds: Sequence[str], start_us: int, end_us: int) -> list[str]:
-    own = [one for one in machine.found.outcome.notices if one.kind in kinds]
+def _drifts(machine: _Machine, start_us: int, end_us: int) -> list[str]:
+    own = [one for one in machine.found.outcome.notices if one.kind == "drift"]
     return notice_sentences(((machine.wording.notice(n), n.start_us, n.end_us) for n in own), start_us, end_us)
 
 
@@ -122,20 +136,22 @@ def _facts(machine: _Machine, incident: IncidentEpisode) -> Facts:
             telling.bias, machine.wording.unit(telling.channel), telling.expected, band.high - band.low
         )
         since = difference.value[(difference.time_us >= incident.changed_us) & np.isfinite(difference.value)]
-        size, trend = f"{telling.channel}: {departure_words(departure)}", trend_words(trend_of(since, telling.bias))
+        latest = float(np.median(since[-LATEST_SAMPLES:])) if len(since) else None
+        size = f"{telling.channel}: {departure_words(departure)}"
+        trend = trend_words(trend_of(since, telling.bias), latest, departure.unit)
     return Facts(
         [
             ("Which part", part_words(incident.suspect, *incident.rivals)),
             ("Since when", f"{when(incident.changed_us)}. The alarm came on {when(incident.raised_us)}."),
             ("How much", size or machine.wording.alarm(telling)),
-            ("Getting worse?", trend),
+            ("Trend", trend),
             ("Time left", "No date can be given, since a file has no limits."),
             ("Also in alarm", listed(incident.channels[1:])),
         ]
     )
 
 
-def _readings(machine: _Machine, start_us: int, end_us: int) -> Section:
+def _readings(machine: _Machine, start_us: int, end_us: int, is_dated: bool) -> Section:
     asset, latest_first = machine.found.asset, list(machine.incidents.values())[::-1]
     names = list(dict.fromkeys([*(name for one in latest_first for name in one.channels), *asset.names]))
     unjudged = [one for one in machine.found.outcome.notices if one.kind == "not-judged"]
@@ -152,11 +168,10 @@ def _readings(machine: _Machine, start_us: int, end_us: int) -> Section:
             ),
         ]
         lines = trace.observed.line(), trace.expected.line()
-        remark = expectation_words(None if view is None else sources(asset, asset.views[view].expectations[0]))
-        parts.append(
-            chart := Chart(name, machine.wording.unit(name), start_us, end_us, *lines, stretches, remark=remark)
-        )
-        if latest_first and name == names[0] and view is not None:
+        inputs = None if view is None else sources(asset, asset.views[view].expectations[0])
+        chart = Chart(name, machine.wording.unit(name), start_us, end_us, *lines, stretches, is_dated=is_dated)
+        parts.append(replace(chart, remark=expectation_words(inputs)))
+        if latest_first and name == names[0] and inputs:
             parts.append(chart.less_expected(trace.difference.line()))
     parts += [f"Not drawn: {listed(rest)}."] if (rest := names[MOST_CHARTS:]) else []
     return Section(

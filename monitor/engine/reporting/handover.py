@@ -21,7 +21,9 @@ def handover_report(reporter: Reporter, span: Span) -> Report:
     history, table = reporter.history, reporter.incident_table
     with reporter.context.read() as db:
         deeds, recorded = periods.deeds(db, span, SYSTEM.name), periods.recorded_within(db, span)
-    still_open, open_count = history.incidents(OPEN, "urgent", MOST_ROWS), history.count_incidents(OPEN)
+    calling, quiet = (OPEN.changed(suppressed=suppressed) for suppressed in (False, True))
+    still_open = [one for wanted in (calling, quiet) for one in history.incidents(wanted, "urgent", MOST_ROWS)]
+    open_count, quiet_count = history.count_incidents(OPEN), history.count_incidents(quiet)
     within = history.incidents(AlarmFilter(**dict(span)), "newest")
     raised = {one.id: one for one in within if one.raised_us >= span.start_us}
     new = [*raised.values(), *history.find_incidents([key for key in recorded if key not in raised])]
@@ -33,6 +35,7 @@ def handover_report(reporter: Reporter, span: Span) -> Report:
         waiting = history.count_incidents(AlarmFilter(states=WAITING, suppressed=False))
         answer = f"{counted(open_count, 'incident')} open now"
         answer += f", {waiting:,} not acknowledged" * bool(waiting)
+        answer += f", {quiet_count:,} shelved or out of service" * bool(quiet_count)
         answer += f". In this shift: {len(new):,} new, {len(ended):,} ended."
     if nearing.total:
         answer += f" {counted(nearing.total, 'sensor')} at a limit or heading for one."
@@ -52,7 +55,7 @@ def handover_report(reporter: Reporter, span: Span) -> Report:
     return Report(
         kind="Shift handover",
         title=f"The shift to {reporter.when(span.end_us)}",
-        period=period_words(span.start_us, span.end_us, reporter.zone),
+        period=period_words(span.start_us, span.end_us, reporter.when),
         answer=answer,
         needs_attention=bool(open_count or nearing.total),
         unjudged=unjudged,

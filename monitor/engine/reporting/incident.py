@@ -17,7 +17,6 @@ from monitor.reports.wording import (
     part_words,
     period_words,
     state_words,
-    trend_words,
 )
 from monitor.store.alarms import AlarmFilter
 from monitor.watch.selection import Span
@@ -47,7 +46,7 @@ def incident_report(reporter: Reporter, incident_id: int) -> Report:
     return Report(
         kind="Incident report",
         title=f"{incident.subject}: incident {incident.id}",
-        period=period_words(span.start_us, span.end_us, reporter.zone),
+        period=period_words(span.start_us, span.end_us, reporter.when),
         answer=reporter.sentence(incident),
         needs_attention=incident.state != "closed",
         unjudged=[*reporter.unjudged(channels, span)[1], *reporter.notices(machine.asset, span)],
@@ -91,7 +90,7 @@ def _facts(reporter: Reporter, course: Course, time_left: str | None) -> Facts:
                 None if ended_us is None else f"{when(ended_us)}, after {lasting(incident.changed_us, ended_us)}",
             ),
             ("How much", size and f"{own_name(course.alarm.channel, incident.asset)}: {size}{of}"),
-            ("Getting worse?", trend_words(course.trend) if incident.active and course.departure else None),
+            ("Trend", reporter.trend(course)),
             ("Time left", time_left),
             ("State", f"{state_words(incident)}; {incident.priority} priority"),
             ("Shelved", shelf and f"By {shelf.set_by}, until {when(shelf.until_us)}: {shelf.reason}"),

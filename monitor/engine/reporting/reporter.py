@@ -8,21 +8,25 @@ from monitor.alarms.plain_words import day_and_time, incident_sentence, own_name
 from monitor.core.plurals import counted
 from monitor.core.times import duration_us
 from monitor.engine.context import Context
+from monitor.engine.notify import trouble_words
 from monitor.engine.services.alarm_actions import AlarmActions
 from monitor.engine.services.alarm_history import AlarmHistory
 from monitor.engine.services.asset_modelling import AssetModelling
+from monitor.engine.services.charts import GAP_STEPS
 from monitor.engine.services.fleet import Fleet
 from monitor.engine.services.limits import Limits
-from monitor.engine.services.machines import Machine, Machines
+from monitor.engine.services.machines import Course, Machine, Machines
 from monitor.engine.services.outlooks import Outlook
 from monitor.reports.contents import Table
-from monitor.reports.wording import VERDICTS, deed_words, notice_sentences, state_words
-from monitor.store import periods
+from monitor.reports.wording import VERDICTS, deed_words, notice_sentences, state_words, trend_words
+from monitor.store import periods, troubles
 from monitor.store.notices import NoticeFilter
 from monitor.store.periods import Deed
+from monitor.store.troubles import FAILURES
 from monitor.watch.selection import Span
 
 MOST_ROWS = 200  # of a table
+_MOST_GAPS = 3
 
 
 class Reporter:
@@ -71,6 +75,14 @@ class Reporter:
             return "No date can be given, since no sensor has a steady trend toward its limit."
         return "No date can be given, since no limit is set."
 
+    def trend(self, course: Course | None) -> str | None:
+        """None unless something is off, and that goes on."""
+        if not (course and course.incident.active and course.departure):
+            return None
+        residuals = course.residuals if course.trend and course.alarm.traits.is_shift else None
+        latest = None if residuals is None else float(residuals[-1])
+        return trend_words(course.trend, latest, course.departure.unit)
+
     def outlook_words(self, outlook: Outlook) -> str:
         limit = f"its {outlook.side} limit of {amount(outlook.limit, outlook.unit)}"
         if outlook.reached:
@@ -83,23 +95,28 @@ class Reporter:
 
     def unjudged(self, channels: Sequence[str] | None, span: Span) -> tuple[int, list[str]]:
         """How many samples of these channels, or of all, were judged in the period; and sentences on the rest."""
-        known = [one for one in self.fleet.channels() if channels is None or one.name in channels]
-        passed = self.fleet.passed_over([one.name for one in known], span)
+        passed = self.fleet.passed_over(channels or [one.name for one in self.fleet.channels()], span)
         with self.context.read() as db:
             whole, part = periods.silences(db, span, channels)
-            expired_us = periods.scores_from_us(db, channels)
+            expired_us, standing = periods.scores_from_us(db, channels), troubles.standing_troubles(db)
+            gaps = periods.gaps(db, span, channels, duration_us(self.context.settings.stale_after), GAP_STEPS)
         found = [passed.sentence] * passed.any
         if passed.nominal:
-            found.append(f"{counted(passed.nominal, 'sample')} were taken as healthy, to learn what to expect.")
+            found.append(f"Taken as healthy, to learn what to expect: {counted(passed.nominal, 'sample')}.")
         if whole:
             found.append(f"No samples from this period are stored for {counted(whole, 'sensor')}.")
         if part:
             found.append(f"{counted(part, 'sensor')} sent nothing for a part of this period.")
-        last_us = max((one.last_us for one in known if one.last_us is not None), default=span.start_us)
-        if span.start_us < last_us < span.end_us - duration_us(self.context.settings.stale_after):
-            found.append(f"There are no samples after {self.when(last_us)}.")
+        found += [f"There are no samples from {self.when(a)} to {self.when(b)}." for a, b in sorted(gaps[:_MOST_GAPS])]
+        if len(gaps) > _MOST_GAPS:
+            found.append(f"The samples have {counted(len(gaps) - _MOST_GAPS, 'shorter gap')} too.")
         if span.start_us < expired_us:
             found.append(f"Before {self.when(expired_us)}, it is no longer on record which samples were judged.")
+        found += [
+            f"{trouble_words.headline([one])}. {trouble_words.sentence(one, self.zone)}"
+            for one in standing
+            if one.kind not in FAILURES
+        ]
         now = self.fleet.unjudged(channels=channels).sentences.values()
         return passed.judged, [*found, *(without_jargon(f"At present, {sentence}") for sentence in now)]
 
