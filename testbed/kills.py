@@ -69,7 +69,7 @@ def run(folder, kills, plant, longest_life_s=1.5, fewest_batches=0, first_batche
             alarms, incidents = alarms_of(server), _incidents_of(server)
             versions = _versions_of(server)
             wait_until(lambda: not server.get("/api/v1/notifications")[0]["waiting"], 120)
-        notified = {int(number) for *_, message in hook.calls for number in re.findall(r"incident=(\d+)", message)}
+        notified = {int(number) for *_, message in hook.calls for number in re.findall(r"\?id=(\d+)", message)}
     with Server(folder / "unbroken") as server:
         for number in range(batches):
             plant.send(server, number).raise_for_status()

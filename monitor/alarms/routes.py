@@ -3,15 +3,25 @@
 import logging
 import re
 from fnmatch import fnmatchcase
-from typing import Literal
+from typing import Literal, Protocol
 from urllib.parse import unquote
 
 from pydantic import Field, SecretStr
 
-from monitor.alarms.alarm import PRIORITIES, Alarm, Priority
+from monitor.alarms.alarm import PRIORITIES, Priority
 from monitor.core.records import Duration, Record
 
 Per = Literal["incident", "alarm"]
+
+
+class Routed(Protocol):
+    """An alarm, or the failure of a watch."""
+
+    @property
+    def asset(self) -> str: ...
+
+    @property
+    def priority(self) -> Priority: ...
 
 
 class Route(Record):
@@ -23,7 +33,7 @@ class Route(Record):
     # What gets a message. Left out, it is "incident", but "alarm" for a route that its home had before incidents.
     per: Per | None = None
 
-    def takes(self, alarm: Alarm) -> bool:
+    def takes(self, alarm: Routed) -> bool:
         if PRIORITIES.index(alarm.priority) < PRIORITIES.index(self.priority):
             return False
         return any(_covers(pattern, alarm.asset) for pattern in self.assets)

@@ -74,7 +74,7 @@ class Engine:
         self.limits = Limits(context)
         self.machines = Machines(context)
         self.reports = Reports(context)
-        self.notifier = Notifier(context)
+        self.notifier = Notifier(context, self.inflow)
         self.jobs = Jobs()
         self.authenticator = Authenticator(context, home)
         self.accounts = self.authenticator.accounts

@@ -87,7 +87,7 @@ def test_a_webhook_gets_its_notification_though_it_refused_and_the_server_was_ki
         (alarm,) = server.get("/api/v1/alarms")
         ((_, _, message),) = hook.calls
         assert "m³/h above nominal" in message
-        assert f"{server.url}/alarms?incident={alarm['incident']}" in message
+        assert f"{server.url}/incident?id={alarm['incident']}" in message
         assert server.post("/api/v1/notifications/test", route="shift") == {"delivered": True, "error": None}
 
 

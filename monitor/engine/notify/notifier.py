@@ -8,11 +8,15 @@ from dataclasses import replace
 from monitor.alarms.load import FLOOD_ALARMS, FLOOD_US
 from monitor.alarms.routes import Route, deliver
 from monitor.core.errors import BiaswatchError, NotFoundError
+from monitor.core.plurals import listed
 from monitor.core.times import SECOND_US
 from monitor.engine.actor import Actor, needs
 from monitor.engine.context import Context
 from monitor.engine.live.notifications import route_modes
 from monitor.engine.notify.heartbeat import Heartbeat
+from monitor.engine.notify.self_check import SelfCheck
+from monitor.engine.notify.trouble_words import LISTED
+from monitor.engine.services.inflow import Inflow
 from monitor.store import outbox
 from monitor.store.outbox import Notification, RouteStatus
 
@@ -23,7 +27,7 @@ LONGEST_WAIT_US = 30 * SECOND_US  # but no longer than this
 FLOOD_PAUSE_US = 60 * SECOND_US
 FIRST_RETRY_US = 5 * SECOND_US
 LONGEST_RETRY_US = 600 * SECOND_US
-LISTED = 20
+CHECK_EVERY_US = SECOND_US
 
 
 def is_due(waiting: Sequence[Notification], recently_sent_us: Sequence[int], now_us: int) -> bool:
@@ -40,6 +44,11 @@ def message(waiting: Sequence[Notification]) -> tuple[str, str]:
     """Title and body."""
     if len(waiting) == 1:
         return waiting[0].title, waiting[0].body
+    if own := [one for one in waiting if one.about_the_monitor]:
+        rest = [one for one in waiting if not one.about_the_monitor]
+        parts = [(one.title, one.body) for one in own[-LISTED:]] + ([message(rest)] if rest else [])
+        earlier = [f"and {len(own) - LISTED:,} earlier ones about the monitor"] if len(own) > LISTED else []
+        return listed([title for title, _ in parts], most=2), "\n\n".join([*map("\n".join, parts), *earlier])
     more = [f"and {len(waiting) - LISTED:,} more"] if len(waiting) > LISTED else []
     if all(one.incident is None for one in waiting):
         return f"{len(waiting):,} alarms", "\n\n".join([*(one.body for one in waiting[:LISTED]), *more])
@@ -51,16 +60,18 @@ def message(waiting: Sequence[Notification]) -> tuple[str, str]:
 
 
 class Notifier:
-    def __init__(self, context: Context) -> None:
+    def __init__(self, context: Context, inflow: Inflow) -> None:
         self._context = context
+        self._self_check = SelfCheck(context, inflow)
+        self._checked_us, self._check_pause_us = 0, CHECK_EVERY_US
         self._routes = {route.name: route for route in context.settings.notify}
         self._heartbeat = Heartbeat(context, context.settings.notify)
         self._stopping = threading.Event()
         self._thread = threading.Thread(target=self._run, name="biaswatch-notifier", daemon=True)
 
     def start(self) -> None:
-        if self._routes:
-            self._thread.start()
+        """Even with no route, since the pages show the monitor's own troubles too."""
+        self._thread.start()
 
     def stop(self) -> None:
         self._stopping.set()
@@ -97,6 +108,18 @@ class Notifier:
             if is_due(own, recently_sent_us[name], now_us):
                 self._send(self._routes[name], own)
         self._heartbeat.beat()
+        self._check_self()
+
+    def _check_self(self) -> None:
+        now_us = self._context.clock()
+        if 0 <= now_us - self._checked_us < self._check_pause_us or self._context.writer.is_stuck():
+            return
+        self._checked_us, self._check_pause_us = now_us, CHECK_EVERY_US
+        try:
+            self._self_check.run()
+        except Exception as error:  # which must not hold up the alarms
+            log.error("The monitor cannot check itself: %s", error, exc_info=not isinstance(error, BiaswatchError))
+            self._check_pause_us = FIRST_RETRY_US
 
     def _send(self, route: Route, waiting: Sequence[Notification]) -> None:
         error = deliver(route, *message(waiting))
