@@ -1,9 +1,9 @@
-"""Is data coming in?"""
+"""Is data coming in, and has all of it been judged?"""
 
 from monitor.engine.running import running_engine
 from monitor.ui.browser import panel
 from monitor.ui.data.connecting import how_to_connect
-from monitor.ui.data.sources import inflow_tiles, rejection_table, source_table
+from monitor.ui.data.sources import inflow_tiles, judging_section, rejection_table, source_table
 from monitor.ui.data.upload import upload_steps
 from monitor.ui.markup import message, section, tag
 from monitor.ui.widgets import heading, live, show
@@ -19,6 +19,7 @@ def health() -> None:
         panel(message(advice), key="holdings")
         return
     panel(inflow_tiles(holdings, engine.settings.retention, flows, now_us), key="holdings")
+    panel(judging_section(engine), key="judging")
     rejections = engine.inflow.rejections()
     if flows:
         title = section("Sources", "Counted since the server started")
@@ -28,7 +29,7 @@ def health() -> None:
         panel(tag("details", title, rejection_table(rejections, engine.settings.zone)), key="rejections")
 
 
-heading("Data", "Is data coming in?")
+heading("Data", "Is data coming in, and has all of it been judged?")
 health()
 
 show(section("Upload a file", "History from a logger, a historian or a spreadsheet"))
