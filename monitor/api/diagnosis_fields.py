@@ -61,11 +61,9 @@ class DiagnosisFields(Shown):
 
     @classmethod
     def of_file(cls, found: FileDiagnosis, notes: list[str]) -> Self:
-        """Incidents are numbered in the order they were raised, over all assets."""
         assets = found.assets.items()
-        raised = sorted((one.raised_us, asset) for asset, own in assets for one in own.outcome.incidents)
         ids: dict[str, dict[int | None, int]] = {asset: {} for asset, _ in assets}
-        for number, (raised_us, asset) in enumerate(raised, 1):
+        for (asset, raised_us), number in found.numbers.items():
             ids[asset][raised_us] = number
         incidents = [one for asset, own in assets for one in _incidents(asset, own, ids[asset])]
         alarms = [one for asset, own in assets for one in _alarms(own, ids[asset])]

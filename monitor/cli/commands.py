@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from monitor.cli import access, archive, assets, backups, diagnose, files, history, models
+from monitor.cli import access, archive, assets, backups, diagnose, files, history, models, reports
 from monitor.cli.options import Command, Home
 from monitor.cli.output import say, warn
 from monitor.core.errors import BiaswatchError
@@ -74,6 +74,7 @@ _COMMANDS: dict[str, Command] = {
     "alarms": history.alarms,
     "incidents": history.incidents,
     "notices": assets.notices,
+    "report": reports.report,
     "export": history.export,
     "backup": backups.backup,
     "restore": backups.restore,
