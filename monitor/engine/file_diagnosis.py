@@ -12,6 +12,7 @@ from monitor.core.block import block_of
 from monitor.core.errors import InputError
 from monitor.core.readings import Readings
 from monitor.engine.chunks import Chunk, chunks_of
+from monitor.engine.services.first_stretch import first_stretch
 from monitor.engine.services.importing import nominal_spans
 from monitor.engine.traces import Trace
 from monitor.sources.batch import asset_of
@@ -23,11 +24,8 @@ from monitor.watch.asset.model import FittedAsset, Role
 from monitor.watch.asset.outcome import Outcome, running_alone
 from monitor.watch.asset.wording import Wording
 from monitor.watch.config import DetectionSettings
-from monitor.watch.fit.series import FEWEST_SAMPLES
 from monitor.watch.results import StepResult
 from monitor.watch.selection import Selection, Span
-
-_FIRST_SHARE = 0.3  # of the file's time, taken as healthy if no range is given
 
 
 @dataclass(frozen=True)
@@ -127,16 +125,12 @@ def _traces(reading: FileReading, fitted: FittedAsset) -> dict[str, Trace]:
 def _nominal_range(reading: FileReading, names: Sequence[str], request: Request) -> Selection:
     if request.include:
         return request.include
-    channels = [channel for channel in reading.channels if channel.name in names]
-    start_us, end_us = min(one.start_us for one in channels), max(one.end_us for one in channels)
-    if request.nominal_rows is not None:
-        # In a long file each channel has rows of its own, and the slowest must have had its share.
-        spans = nominal_spans(reading, request.nominal_rows)
-        return Selection.between(start_us, max((spans[n].end_us for n in names if n in spans), default=start_us))
-    most = max(one.samples for one in channels)
-    rows = min(max(round(_FIRST_SHARE * most), FEWEST_SAMPLES), request.largest_nominal // 2)
-    fastest = next(one for one in channels if one.samples == most)
-    return Selection.between(start_us, reading.nominal_end_us(rows).get(fastest.name, end_us))
+    first = first_stretch(reading, names, request.largest_nominal)
+    if request.nominal_rows is None:
+        return Selection(include=(first,))
+    # In a long file each channel has rows of its own, and the slowest must have had its share.
+    spans, start_us = nominal_spans(reading, request.nominal_rows), first.start_us
+    return Selection.between(start_us, max((spans[n].end_us for n in names if n in spans), default=start_us))
 
 
 def _gather(reading: FileReading, selections: Mapping[str, Selection], largest: int) -> dict[str, Readings]:

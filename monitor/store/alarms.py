@@ -34,6 +34,7 @@ class AlarmFilter(Record):
     priorities: tuple[Priority, ...] = ()
     verdicts: tuple[Verdict, ...] = ()
     suppressed: bool | None = None
+    shown: bool | None = None  # it called for attention at some time, even if it has been shelved since
     start_us: int | None = None  # active at some time from here
     end_us: int | None = None  # to here
     text: str = ""  # in a name or a note, in any case
@@ -60,6 +61,7 @@ def where_of(wanted: AlarmFilter, first: int = 1) -> tuple[str, list[object]]:
         "list_contains($n, priority)": list(wanted.priorities) or None,
         "list_contains($n, verdict)": list(wanted.verdicts) or None,
         "(suppressed IS NOT NULL) = $n": wanted.suppressed,
+        "(suppressed IS NULL OR notified OR recorded_us IS NULL) = $n": wanted.shown,
         "(cleared_us IS NULL OR cleared_us >= $n)": wanted.start_us,
         "raised_us <= $n": wanted.end_us,
         """(contains(lower(watch), lower($n)) OR contains(lower(channel), lower($n))
@@ -128,7 +130,7 @@ def save_alarms(db: Db, alarms: Sequence[Alarm]) -> None:
 
 def raised_between(db: Db, start_us: int, end_us: int, asset: str | None) -> pd.DataFrame:
     """The table that `alarm_load` takes: the alarms that people were shown."""
-    where, params = where_of(AlarmFilter(asset=asset, suppressed=False, end_us=end_us))
+    where, params = where_of(AlarmFilter(asset=asset, shown=True, end_us=end_us))
     return db.frame(
         f"""SELECT watch, kind, raised_us, verdict, (acknowledged_us - recorded_us) / 1e6 AS acknowledge_s
         FROM alarms WHERE {where} AND raised_us >= ${len(params) + 1} ORDER BY raised_us""",

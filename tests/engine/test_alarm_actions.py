@@ -121,6 +121,17 @@ def test_history_filters(alarmed, wanted, found):
     )
 
 
+def test_shelving_leaves_earlier_alarms_in_the_load_and_keeps_later_ones_out(site):
+    values = noise(2400, steps=[(1200, 1400, 6), (2000, None, 6)])
+    site.feed("pump/flow", values[:1800])
+    site.engine.alarm_actions.shelve("pump/flow", DAY, "Known", "1d")
+    site.feed("pump/flow", values[1800:], 1800)
+    earlier, later = site.engine.alarm_history.alarms()
+    assert (earlier.suppressed, later.suppressed) == ("shelved", "shelved")
+    load = site.engine.alarm_history.load
+    assert (load(span(0, 1800)).alarms, load(span(1800, 2400)).alarms) == (1, 0)
+
+
 def test_load_sets_observed_false_alarms_beside_the_promise(alarmed):
     alarmed.now_s += 42
     alarmed.engine.alarm_actions.acknowledge([1], DAY)

@@ -86,9 +86,7 @@ def show_load(asset: str | None) -> None:
         return
     load, zone = engine.alarm_history.load(span, asset), engine.settings.zone
     panel(load_tiles(load), key="load-tiles")
-    _chart_counts(
-        AlarmFilter(asset=asset, suppressed=False, start_us=span.start_us, end_us=span.end_us), span, load.floods
-    )
+    _chart_counts(AlarmFilter(asset=asset, shown=True, start_us=span.start_us, end_us=span.end_us), span, load.floods)
     worst = [(_history_of(watch), f"{count:,}", f"{count / load.alarms:.0%}") for watch, count in load.worst]
     floods = [
         (moment(one.start_us, zone), duration_in_words((one.end_us - one.start_us) / SECOND_US), f"{one.alarms:,}")
