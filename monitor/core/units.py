@@ -1,4 +1,4 @@
-"""Telling whether two spellings are one unit, and converting between units of one quantity."""
+"""Converting values from one unit to another, and telling whether two spellings are one unit."""
 
 import re
 import unicodedata
@@ -9,142 +9,125 @@ from typing import NamedTuple, TypeVar
 
 from monitor.core.arrays import Floats
 
-Values = TypeVar("Values", float, Floats)
+_Values = TypeVar("_Values", float, Floats)
 
-# By quantity: the size of each unit, and its spellings. The sizes are the units' definitions.
-_TABLE = {
-    "pressure": {
-        "1": "Pa N/m2",
-        "100": "hPa mbar",
-        "1e3": "kPa",
-        "1e5": "bar bara",
-        "1e6": "MPa N/mm2",
-        "1e-3": "mPa",
-        "6894.757293168": "psi psia",
-        "101325": "atm",
-        "133.322387415": "mmHg",
-        "101325/760": "Torr",
-        "3386.388640341": "inHg",
-        "9.80665": "mmH2O mmWC",
-        "249.08891": "inH2O inWC",
-        "98066.5": "kgf/cm2 kg/cm2",
-    },
-    "gauge pressure": {"100": "mbarg", "1e3": "kPag", "1e5": "barg", "1e6": "MPag", "6894.757293168": "psig"},
-    "length": {
-        "1e-6": "μm um micron microns",
-        "1e-3": "mm",
-        "1e-2": "cm",
-        "1": "m meter meters metre metres",
-        "1e3": "km",
-        "25.4e-6": "mil mils",
-        "0.0254": "in inch inches",
-        "0.3048": "ft foot feet",
-        "1609.344": "mi",
-    },
-    "volume": {
-        "1e-6": "mL cm3",
-        "1e-3": "L liter liters litre litres dm3",
-        "1": "m3",
-        "1e3": "ML",
-        "0.028316846592": "ft3",
-    },
-    "mass": {"1e-6": "mg", "1e-3": "g", "1": "kg", "1e3": "t tonne tonnes Mg", "0.45359237": "lb lbs"},
-    "time": {
-        "1e-6": "μs us",
-        "1e-3": "ms msec",
-        "1": "s sec second seconds",
-        "60": "min minute minutes",
-        "3600": "h hr hrs hour hours",
-        "86400": "d day days",
-    },
-    "conductance": {"1e-6": "μS uS", "1e-3": "mS", "1": "S"},
-    "inductance": {"1e-3": "mH", "1": "H"},
-    "flux density": {"1e-3": "mT", "1": "T"},
-    "frequency": {"1": "Hz 1/s", "1e3": "kHz", "1/60": "rpm 1/min min-1 r/min rev/min U/min"},
-    "power": {"1e-3": "mW", "1": "W watt watts", "1e3": "kW", "1e6": "MW", "1e9": "GW"},
-    "apparent power": {"1": "VA", "1e3": "kVA", "1e6": "MVA"},
-    "reactive power": {"1": "var", "1e3": "kvar", "1e6": "Mvar"},
-    "energy": {"1": "J", "1e3": "kJ", "1e6": "MJ", "1e9": "GJ", "3600": "Wh", "3.6e6": "kWh", "3.6e9": "MWh"},
-    "voltage": {"1e-6": "μV uV", "1e-3": "mV", "1": "V volt volts", "1e3": "kV", "1e6": "MV"},
-    "current": {"1e-6": "μA uA", "1e-3": "mA", "1": "A amp amps ampere amperes", "1e3": "kA"},
-    "resistance": {"1e-3": "mΩ mOhm", "1": "Ω Ohm Ohms", "1e3": "kΩ kOhm", "1e6": "MΩ MOhm"},
-    "force": {"1": "N", "1e3": "kN", "4.4482216152605": "lbf"},
-    "torque": {"1": "Nm", "1e3": "kNm"},
-    "wavelength": {"1": "nm"},  # listed so that it is not taken for Nm
-    "share": {"1e-2": "% percent pct", "1e-3": "‰", "1e-6": "ppm", "1e-9": "ppb"},
-    "angle": {"1": "° deg degree degrees", "57.29577951308232": "rad"},
-    "length/time": {"1609.344/3600": "mph", "1000/3600": "kph kmh", "0.0254": "ips", "1852/3600": "kt kts knot knots"},
-    "volume/time": {"0.001/60": "lpm", "0.028316846592/60": "cfm"},
-    "length/time2": {"1": "m/s2", "1e-3": "mm/s2"},
+# For each quantity, its units with their sizes. Those before the bar take a prefix, and their case matters.
+# Gallons, tons and horsepower are left out, since their size depends on the country.
+_QUANTITIES = {
+    "length": "m=1 | in=0.0254 inch=0.0254 ft=0.3048 mil=0.0000254 mils=0.0000254",
+    "length length length": "l=0.001 L=0.001 |",
+    "mass": "g=0.001 | t=1000 lb=0.45359237 lbs=0.45359237",
+    "time": "s=1 | sec=1 min=60 h=3600 hr=3600 d=86400 day=86400",
+    "pressure": "Pa=1 bar=100000 | kpa=1000 hpa=100 bar=100000 psi=6894.757293168 atm=101325 mmhg=133.322387415",
+    "gauge": "barg=100000 | psig=6894.757293168 kpag=1000",
+    "absolute": "bara=100000 | psia=6894.757293168 kpaa=1000",
+    "power": "W=1 | kw=1000 watt=1 watts=1",
+    "power time": "Wh=3600 J=1 | wh=3600 kwh=3600000",
+    "apparent": "VA=1 | kva=1000",
+    "reactive": "var=1 VAr=1 VAR=1 | kvar=1000",
+    "voltage": "V=1 | kv=1000 volt=1 volts=1",
+    "current": "A=1 | amp=1 amps=1",
+    "current time": "Ah=3600 |",
+    "resistance": "Ω=1 ohm=1 Ohm=1 |",
+    "conductance": "S=1 |",
+    "frequency": "Hz=1 | hz=1 khz=1000",
+    "force": "N=1 | lbf=4.4482216152605",
+    "torque": "Nm=1 |",
+    "concentration": "| ppm=1000 ppb=1",
 }
-# Size, zero in kelvin, and spellings.
-_TEMPERATURES = (
-    ("1", "273.15", "°C C degC degreeC degreesC Celsius degreesCelsius Cel"),
-    ("5/9", "45967/180", "°F F degF degreeF degreesF Fahrenheit degreesFahrenheit"),
-    ("1", "0", "K °K degK Kelvin"),
+_PREFIXES = {"n": -9, "u": -6, "μ": -6, "m": -3, "c": -2, "h": 2, "": 0, "k": 3, "M": 6, "G": 9}
+_SHORT_FOR = {"kph": "km/h", "lpm": "l/min", "cfm": "ft3/min", "ips": "in/s"}
+# Spellings of one unit that the table cannot tell, as `_plain` writes them.
+_ALIKE = (
+    "c °c degc degreec degreesc celsius degreescelsius cel",
+    "f °f degf degreef degreesf fahrenheit degreesfahrenheit",
+    "° deg degree degrees",
+    "% percent pct",
+    "%rh rh rh% %rf",
+    "rpm 1/min min-1 r/min rev/min u/min",
+    "m meter meters metre metres",
+    "l liter liters litre litres",
+    "s second seconds",
+    "h hour hours hrs",
+    "a ampere amperes",
 )
+_USUAL = {spelling: alike.split()[0] for alike in _ALIKE for spelling in alike.split()}
+# The size of a degree, and the reading at 0 °C. A bare C or F may be a charge or a capacity.
+_TEMPERATURES = {
+    r"(?i:(°|deg(rees?)?)[ _]?c|celsius)": (Fraction(1), Fraction(0)),
+    r"(?i:(°|deg(rees?)?)[ _]?f|fahrenheit)": (Fraction(5, 9), Fraction(32)),
+    r"K|(?i:kelvin)": (Fraction(1), Fraction("273.15")),
+}
 
 
-class _Unit(NamedTuple):
-    quantity: str
-    size: Fraction
-    zero: Fraction = Fraction(0)
+def _units(side: int) -> dict[str, tuple[list[str], Fraction]]:
+    return {
+        name: (quantity.split(), Fraction(size))
+        for quantity, units in _QUANTITIES.items()
+        for name, size in (unit.split("=") for unit in units.split("|")[side].split())
+    }
+
+
+_ANY_CASE = _units(1)
+_PREFIXED = {
+    prefix + name: (quantity, size * Fraction(10) ** power)
+    for name, (quantity, size) in _units(0).items()
+    for prefix, power in _PREFIXES.items()
+}
 
 
 class Conversion(NamedTuple):
-    scale: Fraction = Fraction(1)
-    offset: Fraction = Fraction(0)
+    scale: float
+    offset: float = 0.0
 
-    def __call__(self, values: Values) -> Values:
-        """By a division where that is exact, so that 525 kPa is the 5.25 bar that a sender would write."""
-        return values * float(self.scale.numerator) / float(self.scale.denominator) + float(self.offset)
-
-
-SAME = Conversion()
+    def apply(self, values: _Values) -> _Values:
+        # Dividing by 100 gives the number that a sender would write; multiplying by 0.01 may miss it by a digit.
+        exact = self.scale < 1 and (1 / self.scale).is_integer()
+        return (values / (1 / self.scale) if exact else values * self.scale) + self.offset
 
 
-@lru_cache(maxsize=4096)
-def conversion(given: str, wanted: str) -> Conversion | None:
-    """From one unit to another: `SAME` for two spellings of one, and None if there is no known way."""
-    given, wanted = _plain(given), _plain(wanted)
-    source, target = _unit(given), _unit(wanted)
-    if source is None or target is None:
-        return SAME if given.casefold() == wanted.casefold() else None
-    if source.quantity != target.quantity:
+@lru_cache(maxsize=1024)
+def conversion(source: str, target: str) -> Conversion | None:
+    """From values in `source` to values in `target`. None if a unit is unknown, or they measure different things."""
+    if source == target:
+        return Conversion(1.0)
+    first, second = _parsed(source), _parsed(target)
+    if first is None or second is None or first[0] != second[0]:
         return None
-    return Conversion(source.size / target.size, (source.zero - target.zero) / target.size)
+    scale = first[1] / second[1]
+    return Conversion(float(scale), float(second[2] - first[2] * scale))
+
+
+@lru_cache(maxsize=1024)
+def is_same_unit(one: str, other: str) -> bool:
+    """Case counts only between two known units, such as mW and MW."""
+    if _parsed(one) and _parsed(other):
+        return conversion(one, other) == Conversion(1.0)
+    return _plain(one) == _plain(other)
 
 
 def _plain(unit: str) -> str:
-    """Without spaces, brackets and signs of multiplication, and with powers as bare digits."""
-    text = unicodedata.normalize("NFKC", unit.replace("º", "°").replace("˚", "°")).replace("−", "-")
-    return re.sub(r"[\s_.*·⋅^()\[\]]", "", text)
+    """In small letters, without spaces, brackets and signs of multiplication, and with powers as bare digits."""
+    text = unicodedata.normalize("NFKC", unit.replace("º", "°")).replace("−", "-").casefold()
+    text = re.sub(r"[\s_.*·⋅^()\[\]]", "", text)
+    return _USUAL.get(text) or "/".join(_USUAL.get(term, term) for term in text.split("/"))
 
 
-def _unit(text: str) -> _Unit | None:
-    if known := _UNITS.get(text) or _IN_ANY_CASE.get(text.casefold()):
-        return known
-    above, _, below = text.partition("/")
-    if below and "/" not in below and (first := _unit(above)) and (second := _unit(below)):
-        return _Unit(f"{first.quantity}/{second.quantity}", first.size / second.size)
-    return None
-
-
-def _number(text: str) -> Fraction:
-    above, _, below = text.partition("/")
-    return Fraction(above) / Fraction(below or 1)
-
-
-_UNITS = {
-    spelling: _Unit(quantity, _number(size))
-    for quantity, sizes in _TABLE.items()
-    for size, spellings in sizes.items()
-    for spelling in spellings.split()
-} | {
-    spelling: _Unit("temperature", _number(size), _number(zero))
-    for size, zero, spellings in _TEMPERATURES
-    for spelling in spellings.split()
-}
-# Where the case tells two units apart, as in mW and MW, it must be right.
-_MEANINGS = Counter(spelling.casefold() for spelling in _UNITS)
-_IN_ANY_CASE = {spelling.casefold(): unit for spelling, unit in _UNITS.items() if _MEANINGS[spelling.casefold()] == 1}
+def _parsed(unit: str) -> tuple[Counter[tuple[str, bool]], Fraction, Fraction] | None:
+    """The power of each quantity, the size, and the reading at the quantity's zero."""
+    text = unicodedata.normalize("NFKC", unit.replace("º", "°")).strip()
+    for spelling, (size, zero) in _TEMPERATURES.items():
+        if re.fullmatch(spelling, text):
+            return Counter([("temperature", False)]), size, zero
+    powers: Counter[tuple[str, bool]] = Counter()  # above and below the line apart: mg/kg is not ml/l
+    size = Fraction(1)
+    for at, term in enumerate(_SHORT_FOR.get(text.lower(), text).split("/")):
+        found = re.fullmatch(r"([^\W\d]+)\^?([23]?)", term.strip())
+        known = found and (_PREFIXED.get(found[1]) or _ANY_CASE.get(found[1].lower() if found[1][1:] else found[1]))
+        if not (found and known):
+            return None
+        power = int(found[2] or 1)
+        size *= known[1] ** (-power if at else power)
+        for quantity in known[0]:
+            powers[quantity, at > 0] += power
+    return powers, size, Fraction(0)

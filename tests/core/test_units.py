@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import constants
 
-from monitor.core.units import conversion
+from monitor.core.units import conversion, is_same_unit
 
 
 @pytest.mark.parametrize(
@@ -36,3 +36,27 @@ def test_values_are_converted_both_ways(source, target, value, expected):
 )
 def test_unlike_or_unknown_units_are_not_converted(source, target):
     assert conversion(source, target) is None
+
+
+SPELLINGS = [
+    ("°C", "degC", "deg C", "ºC", "℃", "celsius", "C", "DEG_C"),
+    ("m³/h", "m3/h", "m^3/h", "m3/hr"),
+    ("l/min", "L/min", "lpm"),
+    ("µm", "μm", "um"),
+    ("rpm", "RPM", "1/min", "min⁻¹"),
+    ("N·m", "Nm", "N m"),
+    ("barg", "bar(g)"),
+    ("bar", "BAR"),
+    ("mW",),
+    ("MW",),
+    ("widgets", "Widgets"),
+]
+
+
+def test_two_spellings_are_one_unit_exactly_if_they_share_a_row():
+    units = [(row, unit) for row, spellings in enumerate(SPELLINGS) for unit in spellings]
+    assert [(a, b) for m, a in units for n, b in units if is_same_unit(a, b) != (m == n)] == []
+
+
+def test_a_converted_value_is_the_one_that_a_sender_would_write():
+    assert conversion("kPa", "bar").apply(np.arange(1000.0)).tolist() == [float(f"{n}e-2") for n in range(1000)]
