@@ -131,7 +131,7 @@ def _import(
     name: str,
     progress: OnProgress,
 ) -> Outcome:
-    report = engine.import_file(chosen, by, healthy.rows, name, progress, healthy.spans or None, replacing)
+    report = engine.import_file(chosen, by, healthy.rows, name, progress, healthy.nominal, replacing)
     report = replace(report, notes=[note for note in report.notes if note not in chosen.notes])
     return Outcome(report, name, preview.span, max(report.rejected - chosen.rejected, 0))
 
