@@ -47,6 +47,8 @@ class Alarm:
     expected: float | None = None
     incident: int | None = None  # set before the transaction that raised it commits
     model_incident: int | None = None  # where its asset model put it; a gateway's fault may take it from there
+    found_late: bool = False  # by a replay of samples that came after newer ones
+    withdrawn_us: int | None = None  # by the clock, if a replay no longer finds it
 
     @property
     def active(self) -> bool:
@@ -56,6 +58,11 @@ class Alarm:
     def waits(self) -> bool:
         """For somebody to acknowledge it."""
         return self.state in WAITING
+
+    @property
+    def dealt_with(self) -> bool:
+        """Whether a person has acknowledged or judged it."""
+        return self.acknowledged_us is not None or self.verdict is not None
 
     @property
     def traits(self) -> AlarmKind:

@@ -91,6 +91,7 @@ class Incident:
     lead: Alarm  # the one that describes it best: active, a process alarm, and on that channel, as far as may be
     view: ModelView | None
     as_given: bool  # its times, channels and sentence are its model's; not so once that model has stopped
+    found_late: bool = False  # as its first alarm was
 
     @property
     def active(self) -> bool:

@@ -52,3 +52,5 @@ class StoredAlarm(JudgedAlarm):
     acknowledged_by: str | None
     observed: float | None
     expected: float | None
+    found_late: bool
+    withdrawn_at: Time | None = taken_from("withdrawn_us")

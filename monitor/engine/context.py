@@ -2,12 +2,13 @@
 
 import logging
 from collections.abc import Callable, Collection, Iterator
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, suppress
 from dataclasses import dataclass
 
 from monitor.core.errors import NotFoundError, UnavailableError
 from monitor.core.readings import Readings
 from monitor.engine.actor import Actor
+from monitor.engine.live.state import LiveState
 from monitor.engine.live.writer import Command, Result, Writer
 from monitor.engine.settings import Settings
 from monitor.sources.source import Clock
@@ -40,14 +41,31 @@ class Context:
             ends_us = samples.chunk_ends(db, dict.fromkeys(channels, after_us), span.end_us)
         for done, end_us in enumerate(ends_us, 1):
             with self.read() as db:
-                chunk = samples.read(db, dict.fromkeys(channels, after_us), end_us)
+                chunk = samples.read(db, dict.fromkeys(channels, after_us), end_us, ahead=True)
             yield chunk
             after_us = end_us
             if progress:
                 progress(done / len(ends_us))
 
     def write(self, command: Command[Result]) -> Result:
-        return self.writer.do(command)
+        """Returns once the replays that the command has asked for have ended too. Live samples do not wait for them."""
+
+        def asking(live: LiveState, db: Db, now_us: int) -> tuple[Result, set[int]]:
+            return command(live, db, now_us), live.replays.requests.awaited
+
+        result, awaited = self.writer.do(asking)
+        with suppress(UnavailableError):  # the command is done, and the replays go on when the store is back
+            self._catch_up(awaited)
+        return result
+
+    def wait_for_replays(self, channels: Collection[str] | None = None) -> None:
+        """Have all that waits judged now, or what depends on these channels."""
+        self._catch_up(self.writer.do(lambda live, db, now_us: live.replays.watches_of(channels)))
+
+    def _catch_up(self, watches: set[int]) -> None:
+        behind = bool(watches)
+        while behind:
+            behind = self.writer.do(lambda live, db, now_us: live.catch_up(db, now_us, watches))
 
     def record(self, by: Actor, action: str, subject: str, note: str = "") -> None:
         """For an action outside the store, which a full disk must not prevent: the log then has it instead."""

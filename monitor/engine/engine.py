@@ -29,6 +29,7 @@ from monitor.engine.services.jobs import Jobs
 from monitor.engine.services.limits import Limits
 from monitor.engine.services.machines import Machines
 from monitor.engine.services.modelling import Modelling
+from monitor.engine.services.replaying import Replaying
 from monitor.engine.services.reports import Reports
 from monitor.engine.services.setting_changes import record_setting_changes
 from monitor.engine.services.site_status import SiteStatus, site_status
@@ -75,6 +76,7 @@ class Engine:
         self.machines = Machines(context)
         self.reports = Reports(context)
         self.notifier = Notifier(context, self.inflow)
+        self.replays = Replaying(context)
         self.jobs = Jobs()
         self.authenticator = Authenticator(context, home)
         self.accounts = self.authenticator.accounts

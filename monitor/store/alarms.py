@@ -21,6 +21,8 @@ ORDERS: dict[Order, str] = {
     "urgent": """list_position(['unacknowledged', 'acknowledged', 'returned', 'closed'], state),
         list_position(['high', 'medium', 'low'], priority), raised_us DESC, id DESC""",
 }
+# Withdrawn alarms lie in a table of their own, so that no list or count need skip them.
+EVERY_ALARM = "(FROM alarms UNION ALL BY NAME FROM withdrawn_alarms)"
 
 
 class AlarmFilter(Record):
@@ -38,6 +40,11 @@ class AlarmFilter(Record):
     start_us: int | None = None  # active at some time from here
     end_us: int | None = None  # to here
     text: str = ""  # in a name or a note, in any case
+    withdrawn: bool = False  # the alarms that a replay has withdrawn, in place of those that stand
+
+    @property
+    def table(self) -> str:
+        return "withdrawn_alarms" if self.withdrawn else "alarms"
 
 
 @dataclass(frozen=True)
@@ -75,17 +82,17 @@ def where_of(wanted: AlarmFilter, first: int = 1) -> tuple[str, list[object]]:
 def list_alarms(db: Db, wanted: AlarmFilter, order: Order, limit: int | None = None, offset: int = 0) -> list[Alarm]:
     where, params = where_of(wanted)
     page = f"LIMIT ${len(params) + 1} OFFSET ${len(params) + 2}"
-    return db.rows(Alarm, f"FROM alarms WHERE {where} ORDER BY {ORDERS[order]} {page}", *params, limit, offset)
+    return db.rows(Alarm, f"FROM {wanted.table} WHERE {where} ORDER BY {ORDERS[order]} {page}", *params, limit, offset)
 
 
 def count_alarms(db: Db, wanted: AlarmFilter) -> int:
     where, params = where_of(wanted)
-    return int(db.value(f"SELECT count(*) FROM alarms WHERE {where}", *params))
+    return int(db.value(f"SELECT count(*) FROM {wanted.table} WHERE {where}", *params))
 
 
 def alarm_ids(db: Db, wanted: AlarmFilter) -> list[int]:
     where, params = where_of(wanted)
-    return list(db.columns(f"SELECT id FROM alarms WHERE {where} ORDER BY id", *params)["id"].tolist())
+    return list(db.columns(f"SELECT id FROM {wanted.table} WHERE {where} ORDER BY id", *params)["id"].tolist())
 
 
 def alarm_extent(db: Db) -> tuple[int, int] | None:
@@ -98,14 +105,14 @@ def count_by_time(db: Db, wanted: AlarmFilter, start_us: int, step_us: int) -> p
     where, params = where_of(wanted)
     return db.frame(
         f"""SELECT raised_us - (raised_us - {int(start_us)}) % {int(step_us)} AS time_us, kind, count(*) AS alarms
-        FROM alarms WHERE {where} AND raised_us >= {int(start_us)} GROUP BY ALL ORDER BY ALL""",
+        FROM {wanted.table} WHERE {where} AND raised_us >= {int(start_us)} GROUP BY ALL ORDER BY ALL""",
         *params,
     )
 
 
 def find_alarms(db: Db, ids: Iterable[int]) -> dict[int, Alarm]:
     possible = [alarm_id for alarm_id in ids if 0 < alarm_id < 2**63]
-    found = db.rows(Alarm, "FROM alarms WHERE id IN (SELECT unnest(?::BIGINT[]))", possible)
+    found = db.rows(Alarm, f"FROM {EVERY_ALARM} WHERE id IN (SELECT unnest(?::BIGINT[]))", possible)
     return {alarm.id: alarm for alarm in found}
 
 
@@ -116,7 +123,7 @@ def alarms_in(db: Db, incidents: Iterable[int]) -> list[Alarm]:
 
 def last_alarm_id(db: Db) -> int:
     """No id that an incident remembers is given again, even if its alarm has been taken out of the history."""
-    return int(db.value("SELECT greatest(max(id), (SELECT max(first_alarm) FROM incidents), 0) FROM alarms"))
+    return int(db.value(f"SELECT greatest(max(id), (SELECT max(first_alarm) FROM incidents), 0) FROM {EVERY_ALARM}"))
 
 
 def count_newer(db: Db, than_id: int, channels: Sequence[str]) -> int:
@@ -126,6 +133,20 @@ def count_newer(db: Db, than_id: int, channels: Sequence[str]) -> int:
 
 def save_alarms(db: Db, alarms: Sequence[Alarm]) -> None:
     db.upsert("alarms", "id", columns_of(alarms))
+
+
+def alarms_within(db: Db, watches: Sequence[str], after_us: int, through_us: int) -> list[Alarm]:
+    """Those of these watches that were active at some time in that stretch, withdrawn or not."""
+    within = "list_contains(?, watch) AND coalesce(cleared_us > ?, true) AND raised_us <= ?"
+    return db.rows(Alarm, f"FROM {EVERY_ALARM} WHERE {within} ORDER BY id", list(watches), after_us, through_us)
+
+
+def withdraw(db: Db, withdrawn: Sequence[Alarm], restored: Sequence[int]) -> None:
+    """Move alarms out of the history. The `restored` ones are then to be saved."""
+    for table, ids in (("alarms", [one.id for one in withdrawn]), ("withdrawn_alarms", restored)):
+        if ids:
+            db.run(f"DELETE FROM {table} WHERE id IN (SELECT unnest(?::BIGINT[]))", list(ids))
+    db.append("withdrawn_alarms", columns_of(withdrawn))
 
 
 def raised_between(db: Db, start_us: int, end_us: int, asset: str | None) -> pd.DataFrame:

@@ -55,17 +55,6 @@ class AssetVersion(Record):
     refitted: tuple[str, ...] = ()  # the channels that have other nominal data than the rest
 
 
-@dataclass(frozen=True)
-class LateRun:
-    """Samples of one channel that came after their asset had moved on."""
-
-    watch: int
-    first_us: int  # of those that are not judged yet
-    last_us: int
-    samples: int = 0  # how many those are
-    replays: int = 0  # how often earlier ones of this run were judged by a replay
-
-
 def load_assets(db: Db) -> list[Asset]:
     return db.rows(Asset, "FROM assets ORDER BY id")
 
@@ -114,11 +103,3 @@ def active_fits(db: Db, assets: Sequence[Asset]) -> Iterator[dict[int, str]]:
                 *(min(one.id for one in some), max(one.id for one in some)),
             )
         yield {one.id: "" for one in some} | dict(found)
-
-
-def load_late_runs(db: Db) -> list[LateRun]:
-    return db.rows(LateRun, "FROM late_runs")
-
-
-def save_late_runs(db: Db, runs: Sequence[LateRun]) -> None:
-    db.upsert("late_runs", "watch", columns_of(runs))

@@ -7,6 +7,7 @@ from monitor.alarms import grouping
 from monitor.alarms.grouping import Member
 from monitor.alarms.incident import Incident, ModelView, Origin, Shelf
 from monitor.alarms.kinds import kinds_with
+from monitor.core.errors import InputError
 from monitor.store.alarms import ORDERS, AlarmFilter, Order, find_alarms, where_of
 from monitor.store.database import Db, columns_of
 
@@ -55,6 +56,8 @@ def _summary(among: str) -> str:
 
 def _wanted(wanted: AlarmFilter) -> tuple[str, list[object]]:
     """The rows of `summary` that pass. Watch, asset, kind and text must fit one alarm, and the rest the incident."""
+    if wanted.withdrawn:
+        raise InputError("only alarms are listed as withdrawn; an incident goes with its last alarm")
     of_alarm = {name: getattr(wanted, name) for name in ("incident", "watch", "asset", "kinds", "text")}
     own, params = where_of(AlarmFilter.model_validate(wanted.model_dump(exclude=set(of_alarm))))
     fitting, more = where_of(AlarmFilter.model_validate(of_alarm), len(params) + 1)
@@ -97,7 +100,7 @@ def find_incidents(db: Db, ids: Iterable[int]) -> dict[int, Incident]:
                 list_sort(list(DISTINCT asset)) AS assets, list_sort(list(DISTINCT kind)) AS kinds,
                 arg_max(id, (cleared_us IS NULL, process, channel = suspect, -place)) AS lead,
                 max(acknowledged_us) AS acknowledged_us, arg_max(acknowledged_by, acknowledged_us) AS acknowledged_by,
-                any_value(suspect) AS first_channel
+                any_value(suspect) AS first_channel, arg_min(found_late, place) AS found_late
             FROM ranked GROUP BY incident
         ) FROM summary JOIN details USING (id) ORDER BY id""",
         possible,
@@ -141,6 +144,16 @@ def save_rows(db: Db, rows: Sequence[IncidentRow]) -> None:
 
 def open_model_rows(db: Db) -> list[IncidentRow]:
     return db.rows(IncidentRow, "FROM incidents WHERE episode_us IS NOT NULL AND cleared_us IS NULL ORDER BY id")
+
+
+def model_rows(db: Db, asset: str, after_us: int, through_us: int, also: Iterable[int]) -> list[IncidentRow]:
+    """An asset's incidents that a model gave and that were open in that stretch, and those with these ids."""
+    return db.rows(
+        IncidentRow,
+        """FROM incidents WHERE asset = ? AND origin != 'gateway' AND (id IN (SELECT unnest(?::BIGINT[]))
+            OR (episode_us IS NOT NULL AND coalesce(cleared_us > ?, true) AND raised_us <= ?)) ORDER BY id""",
+        *(asset, list(also), after_us, through_us),
+    )
 
 
 def rows_for(db: Db, members: Sequence[Member]) -> list[IncidentRow]:

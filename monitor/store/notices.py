@@ -7,8 +7,6 @@ from monitor.core.records import Record
 from monitor.store.database import Db, columns_of
 from monitor.store.samples import EARLIEST_US, LATEST_US
 
-LATE = "late"  # the cause that the engine gives, and no model: samples came after their asset had moved on
-
 
 @dataclass(frozen=True)
 class StoredNotice:
@@ -57,12 +55,11 @@ def overlapping(db: Db, asset: int, start_us: int, end_us: int) -> list[StoredNo
 
 def end_notices(db: Db, asset: int, at_us: int) -> None:
     """Take back all that an asset's model has said of the time after `at_us`."""
-    db.run("DELETE FROM notices WHERE asset = ? AND start_us > ? AND cause != ?", asset, at_us, LATE)
-    sql = "UPDATE notices SET end_us = $2 WHERE asset = $1 AND coalesce(end_us > $2, true) AND cause != $3"
-    db.run(sql, asset, at_us, LATE)
+    db.run("DELETE FROM notices WHERE asset = ? AND start_us > ?", asset, at_us)
+    sql = "UPDATE notices SET end_us = $2 WHERE asset = $1 AND coalesce(end_us > $2, true)"
+    db.run(sql, asset, at_us)
 
 
-def forget_late(db: Db, asset: int, channel: str, after_us: int) -> None:
-    """For late samples that have now been judged."""
-    sql = "DELETE FROM notices WHERE asset = ? AND channel = ? AND cause = ? AND start_us > ?"
-    db.run(sql, asset, channel, LATE, after_us)
+def forget_between(db: Db, asset: int, after_us: int, through_us: int) -> None:
+    """Delete those that begin in a stretch that has been judged again."""
+    db.run("DELETE FROM notices WHERE asset = ? AND start_us > ? AND start_us <= ?", asset, after_us, through_us)

@@ -43,10 +43,11 @@ class RejectedSample:
 
 
 _CHANNEL = """
-    SELECT id, name, unit, samples - expired AS samples, CASE WHEN channels.samples > 0 THEN first_us END AS first_us,
+    SELECT id, name, unit, samples - expired + coalesce(ahead, 0) AS samples,
+        CASE WHEN channels.samples > 0 THEN first_us END AS first_us,
         CASE WHEN channels.samples > 0 THEN last_us END AS last_us,
         CASE WHEN isfinite(last_value) THEN last_value END AS last_value, arrived_us > 0 AS live
-    FROM channels
+    FROM channels LEFT JOIN (SELECT channel AS id, count(*) AS ahead FROM samples_ahead GROUP BY ALL) USING (id)
 """
 
 
@@ -57,7 +58,7 @@ def list_channels(db: Db, limit: int | None, offset: int) -> list[Channel]:
 def totals(db: Db) -> tuple[int, int]:
     """How many channels and samples there are."""
     ((channels, count),) = db.run("SELECT count(*), coalesce(sum(samples - expired), 0) FROM channels")
-    return channels, count
+    return channels, count + db.value("SELECT count(*) FROM samples_ahead")
 
 
 def find_channels(db: Db, names: Iterable[str]) -> dict[str, Channel]:
@@ -81,6 +82,21 @@ def append_samples(db: Db, columns: Columns) -> None:
     tiers.append(db, "samples", columns)
 
 
+def append_ahead(db: Db, columns: Columns) -> None:
+    db.append("samples_ahead", columns)
+
+
+def first_ahead_us(db: Db) -> int:
+    return int(db.value("SELECT coalesce(min(time_us), ?) FROM samples_ahead", LATEST_US))
+
+
+def take_ahead(db: Db, through_us: int) -> dict[str, Any]:
+    """Remove and return the samples whose time has come, by channel and time."""
+    due = db.columns("FROM samples_ahead WHERE time_us <= ? ORDER BY channel, time_us", through_us)
+    db.run("DELETE FROM samples_ahead WHERE time_us <= ?", through_us)
+    return due
+
+
 def stored_values(db: Db, channel: Ints, time_us: Ints) -> tuple[Ints, Floats]:
     """Which of these samples are stored already, by position, and with what values."""
     with db.given({"position": np.arange(len(channel)), "channel": channel, "time_us": time_us}):
@@ -102,7 +118,7 @@ def split_by_channel(columns: Columns) -> dict[int, Readings]:
 
 # The bare bounds let DuckDB skip whole row groups.
 _STRETCH = """
-    FROM samples JOIN given USING (channel)
+    JOIN given USING (channel)
     WHERE time_us > after_us AND time_us > ? AND time_us <= ? AND channel BETWEEN ? AND ? AND (? OR NOT late)
 """
 
@@ -111,23 +127,25 @@ def _cursors(after_us: Cursors) -> Columns:
     return {"channel": np.array(list(after_us), np.int32), "after_us": np.array(list(after_us.values()), np.int64)}
 
 
-def read(db: Db, after_us: Cursors, through_us: int, late: bool = True) -> dict[int, Readings]:
-    """Each channel's samples after its own time in `after_us`."""
+def read(db: Db, after_us: Cursors, through_us: int, late: bool = True, ahead: bool = False) -> dict[int, Readings]:
+    """Each channel's samples after its own time in `after_us`; with `ahead`, also those that wait for their time."""
+    view = "samples" if ahead else "due_samples"
     with db.given(_cursors(after_us)):
         columns = db.columns(
-            f"SELECT channel, time_us, value, good {_STRETCH} ORDER BY channel, time_us",
+            f"SELECT channel, time_us, value, good FROM {view} {_STRETCH} ORDER BY channel, time_us",
             *(min(after_us.values()), through_us, min(after_us), max(after_us), late),
         )
     return split_by_channel(columns)
 
 
-def chunk_ends(db: Db, after_us: Cursors, through_us: int) -> list[int]:
+def chunk_ends(db: Db, after_us: Cursors, through_us: int, size: int = CHUNK_SAMPLES) -> list[int]:
     """Times that cut a stretch into chunks of bounded size. The last is `through_us`."""
     params = (min(after_us.values()), through_us, min(after_us), max(after_us), True)
     with db.given(_cursors(after_us)):
-        chunks = -(-db.value(f"SELECT count(*) {_STRETCH}", *params) // CHUNK_SAMPLES)
+        chunks = -(-db.value(f"SELECT count(*) FROM samples {_STRETCH}", *params) // size)
         shares = [n / chunks for n in range(1, chunks)]
-        cuts = db.value(f"SELECT approx_quantile(time_us, {shares}::FLOAT[]) {_STRETCH}", *params) if shares else []
+        sql = f"SELECT approx_quantile(time_us, {shares}::FLOAT[]) FROM samples {_STRETCH}"
+        cuts = db.value(sql, *params) if shares else []
     return sorted({*(cut for cut in cuts if cut < through_us), through_us})
 
 
@@ -140,7 +158,7 @@ def read_in_chunks(db: Db, after_us: Cursors, through_us: int, late: bool = True
 
 def starting_cursors(db: Db, members: Sequence[int], after_us: int) -> Cursors:
     """Where a fresh watch starts to read. All but its lead bring their previous sample, which may still hold."""
-    sql = "SELECT max(time_us) - 1 FROM samples WHERE channel = ? AND time_us <= ?"
+    sql = "SELECT max(time_us) - 1 FROM due_samples WHERE channel = ? AND time_us <= ?"
     previous_us = {channel: db.value(sql, channel, after_us) for channel in members[1:]}
     return {channel: after_us if (time_us := previous_us.get(channel)) is None else time_us for channel in members}
 
@@ -149,7 +167,7 @@ def bad_runs(db: Db, channels: Sequence[int], shortest: int) -> dict[int, int]:
     """Of the channels that end in at least `shortest` bad samples, the time of the first of those."""
     with db.given({"channel": np.array(channels, np.int32)}):
         found = db.run(
-            """WITH own AS (FROM samples SEMI JOIN given USING (channel) WHERE channel BETWEEN ? AND ?)
+            """WITH own AS (FROM due_samples SEMI JOIN given USING (channel) WHERE channel BETWEEN ? AND ?)
             SELECT channel, min(time_us) FROM own
             LEFT JOIN (SELECT channel, max(time_us) AS good_us FROM own WHERE good GROUP BY channel) USING (channel)
             WHERE good_us IS NULL OR time_us > good_us GROUP BY channel HAVING count(*) >= ? ORDER BY channel""",
@@ -164,7 +182,7 @@ def count_between(db: Db, channel: int, start_us: int, end_us: int) -> int:
 
 
 def time_of_row(db: Db, channel: int, row: int) -> int | None:
-    sql = "SELECT time_us FROM samples WHERE channel = ? ORDER BY time_us LIMIT 1 OFFSET ?"
+    sql = "SELECT time_us FROM due_samples WHERE channel = ? ORDER BY time_us LIMIT 1 OFFSET ?"
     time_us: int | None = db.value(sql, channel, row)
     return time_us
 

@@ -179,11 +179,53 @@ MIGRATIONS: tuple[str, ...] = (
     );
     -- A model version judges a watch's samples after `after_us`, up to the next row's.
     CREATE TABLE model_spans (watch INTEGER, after_us BIGINT, model INTEGER);
-    CREATE TABLE checkpoints (watch INTEGER, model INTEGER, through_us BIGINT, cursors_json TEXT, state BLOB);
+    CREATE TABLE checkpoints (
+        watch INTEGER, model INTEGER, through_us BIGINT, progress_json TEXT, whole_bytes BIGINT,
+        state BLOB USING COMPRESSION uncompressed
+    );
     """
-    + imports.TABLES
-    + limits.TABLES
-    + health.TABLES,
+    # Earlier formats know only since when the active version has judged. All before is put down to its predecessor.
+    """
+    CREATE TEMP TABLE active AS
+        SELECT id, model, watched_from_us, judged_us FROM watches
+        WHERE model IS NOT NULL AND watched_from_us IS NOT NULL
+        UNION ALL SELECT a.id, a.model, min(watched_from_us), max(judged_us)
+        FROM assets a JOIN watches w ON w.asset = a.name AND in_asset
+        WHERE a.model IS NOT NULL AND watched_from_us IS NOT NULL GROUP BY ALL;
+    INSERT INTO model_spans SELECT id, watched_from_us, if(judged_us > watched_from_us, greatest(model - 1, 1), model)
+        FROM active UNION ALL SELECT id, judged_us, model FROM active WHERE judged_us > watched_from_us;
+    DROP TABLE active;
+    """
+    # They left late samples unjudged.
+    """
+    INSERT INTO replays SELECT w.id, min(time_us), max(time_us), count(*), 0, true, false, false
+        FROM due_samples JOIN watches w ON lead = channel
+        WHERE late AND phase = 'watching' AND time_us > watched_from_us
+        GROUP BY ALL UNION ALL SELECT watch, first_us, last_us, samples, 0, true, false, false FROM late_runs
+        WHERE samples > 0;
+    DROP TABLE late_runs;
+    DELETE FROM notices WHERE cause = 'late';
+
+    ALTER TABLE alarms ADD COLUMN found_late BOOLEAN DEFAULT false;
+    ALTER TABLE alarms ADD COLUMN withdrawn_us BIGINT;
+    ALTER TABLE withdrawn_alarms RENAME TO old_withdrawn;
+    CREATE TABLE withdrawn_alarms AS FROM alarms LIMIT 0;
+    INSERT INTO withdrawn_alarms BY NAME
+        SELECT * REPLACE ('closed' AS state, coalesce(cleared_us, raised_us) AS cleared_us)
+        FROM (SELECT withdrawn_us, false AS found_late, unnest(from_json(alarm_json, '{
+            "id": "BIGINT", "watch": "TEXT", "asset": "TEXT", "channel": "TEXT", "unit": "TEXT", "kind": "TEXT",
+            "raised_us": "BIGINT", "changed_us": "BIGINT", "episode_us": "BIGINT", "model": "INTEGER",
+            "priority": "TEXT",
+            "state": "TEXT", "cleared_us": "BIGINT", "bias": "DOUBLE", "statistic": "DOUBLE", "threshold": "DOUBLE",
+            "beta": "DOUBLE", "diagnosis_json": "TEXT", "recorded_us": "BIGINT", "notified": "BOOLEAN",
+            "suppressed": "TEXT", "acknowledged_us": "BIGINT", "acknowledged_by": "TEXT", "verdict": "TEXT",
+            "observed": "DOUBLE", "expected": "DOUBLE", "incident": "BIGINT", "model_incident": "BIGINT"
+        }')) FROM old_withdrawn);
+    -- Their ids may have been given again since.
+    UPDATE withdrawn_alarms w SET id = (SELECT greatest(max(id), (SELECT max(id) FROM alarms)) FROM withdrawn_alarms)
+        + 1 + w.rowid WHERE id IN (SELECT id FROM alarms);
+    DROP TABLE old_withdrawn;
+    """ + imports.TABLES + limits.TABLES + health.TABLES,
 )
 
 FORMAT_VERSION = len(MIGRATIONS)

@@ -8,6 +8,7 @@ from monitor.core.arrays import Rows
 from monitor.core.block import run_starts
 from monitor.store import tiers
 from monitor.store.database import Columns, Db
+from monitor.store.samples import EARLIEST_US
 from monitor.watch.results import Expectations, Scores
 
 _REALS = ("statistic", "bias", "bias_sd", "beta")
@@ -37,15 +38,17 @@ def save_latest(db: Db, scores: Sequence[Scores], alarming: Mapping[int, str]) -
         db.upsert("latest_scores", "watch", {name: column[newest] for name, column in columns.items()})
 
 
-def forget_latest(db: Db, watch: int) -> None:
-    db.run("DELETE FROM latest_scores WHERE watch = ?", watch)
+def forget_latest(db: Db, watch: int, after_us: int = EARLIEST_US) -> None:
+    db.run("DELETE FROM latest_scores WHERE watch = ? AND time_us > ?", watch, after_us)
 
 
-def forget_after(db: Db, watch: int, time_us: int) -> None:
-    """Delete a watch's scores and expectations after that time, which is to be judged again."""
-    for series in ("scores", "expectations"):
-        for tier in ("new", "sorted", "kept", "coarse"):
-            db.run(f"DELETE FROM {series}_{tier} WHERE watch = ? AND time_us > ?", watch, time_us)
+def forget_between(db: Db, after_us: Mapping[int, int], through_us: int) -> None:
+    """Delete scores and expectations that are to be made again: each watch's after its own time, up to `through_us`."""
+    bounds = min(after_us), max(after_us), min(after_us.values()), through_us  # they let DuckDB skip whole row groups
+    within = "watch BETWEEN ? AND ? AND time_us > ? AND time_us <= ?"
+    with db.given({"owner": list(after_us), "after_us": list(after_us.values())}):
+        for table in ("scores_new", "scores_sorted", "expectations_new", "expectations_sorted"):
+            db.run(f"DELETE FROM {table} USING given WHERE watch = owner AND time_us > after_us AND {within}", *bounds)
 
 
 def append_expectations(db: Db, expectations: Sequence[Expectations]) -> None:

@@ -68,6 +68,10 @@ class Site:
         self.now_s += seconds
         self.engine.tick()
 
+    def settle(self):
+        """Judge what waits for a replay."""
+        self.engine.replays.finish()
+
     def alarms(self, kind=None):
         return [alarm for alarm in self.engine.alarm_history.alarms() if kind in (None, alarm.kind)]
 

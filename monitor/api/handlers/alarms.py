@@ -31,6 +31,7 @@ class Wanted(Range):
     verdict: Annotated[tuple[Verdict, ...], Repeated] = ()
     suppressed: bool | None = None
     text: str = ""
+    withdrawn: bool = False
 
     def filter(self) -> AlarmFilter:
         span = self.span()
@@ -46,6 +47,7 @@ class Wanted(Range):
             start_us=span.start_us,
             end_us=span.end_us,
             text=self.text,
+            withdrawn=self.withdrawn,
         )
 
 

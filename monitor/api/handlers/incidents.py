@@ -41,6 +41,7 @@ class StoredIncident(Shown):
     suppressed: str | None
     acknowledged_at: Time | None = taken_from("acknowledged_us")
     acknowledged_by: str | None
+    found_late: bool
 
     @classmethod
     def worded(cls, call: Call, incident: Incident) -> Self:

@@ -9,7 +9,9 @@ from monitor.alarms.alarm import Alarm, Suppressed
 from monitor.alarms.episode import Episode, IncidentEpisode
 from monitor.alarms.incident import Shelf
 from monitor.alarms.kinds import BAD_QUALITY, STALE
+from monitor.alarms.matching import same_trouble
 from monitor.alarms.suppression import Suppressions, suppression_of
+from monitor.core.errors import ConflictError
 from monitor.engine.actor import SYSTEM, Actor
 from monitor.engine.live.channels import LiveChannels
 from monitor.engine.live.incidents import LiveIncidents
@@ -67,11 +69,13 @@ def _known(number: float) -> float | None:
 class LiveAlarms:
     def __init__(self, db: Db, live_channels: LiveChannels, settings: Settings) -> None:
         self._channels = live_channels
-        self._incidents = LiveIncidents(db)
+        self.incidents = LiveIncidents(db)
         self._notifications = LiveNotifications(db, live_channels, settings)
         self._last_id = alarms.last_alarm_id(db)
         self._active: defaultdict[str, dict[int, Alarm]] = defaultdict(dict)
         self._changed: dict[int, Alarm] = {}
+        self._withdrawn: list[Alarm] = []
+        self._restored: list[int] = []
         self._actions: list[Action] = []
         self.stale: dict[str, Alarm] = {}  # by channel
         self.bad_quality: dict[int, Alarm] = {}  # the active ones, by id
@@ -84,9 +88,11 @@ class LiveAlarms:
         return list(self._active.get(watch, {}).values())
 
     def put(self, alarm: Alarm) -> None:
+        if alarm.withdrawn_us is not None:
+            raise ConflictError(f"alarm {alarm.id} has been withdrawn, since a replay no longer finds it")
         before = self._active[alarm.watch].get(alarm.id)
         if alarm.incident is None or (before and (not alarm.active or before.model_incident != alarm.model_incident)):
-            self._incidents.regroup_from(alarm.asset, alarm.raised_us)
+            self.incidents.regroup_from(alarm.asset, alarm.raised_us)
         self._changed[alarm.id] = alarm
         self._index(alarm)
 
@@ -106,9 +112,9 @@ class LiveAlarms:
 
     def record_incident(self, incident: IncidentEpisode, asset: str, recorded_us: int | None) -> None:
         """Open, refine or end an asset model's incident. Call it before `record` for the incident's episodes."""
-        self._incidents.record(incident, asset, self._unit_of(incident.telling.channel), recorded_us)
+        self.incidents.record(incident, asset, self.unit_of(incident.telling.channel), recorded_us)
 
-    def _unit_of(self, channel: str) -> str:
+    def unit_of(self, channel: str) -> str:
         return self._channels.units[self._channels.ids[channel]]
 
     def record(self, episode: Episode, watch: Watch, recorded_us: int | None) -> None:
@@ -116,22 +122,47 @@ class LiveAlarms:
         identity = (episode.kind, episode.channel, episode.raised_us)
         alarm = next((a for a in self.active(watch.name) if (a.kind, a.channel, a.episode_us) == identity), None)
         if alarm is None:
-            self._last_id += 1
-            alarm = alarm_of(episode, watch, self._unit_of(episode.channel), self._last_id)
-            alarm = replace(alarm, recorded_us=recorded_us, suppressed=self._suppressed(alarm))
-        if (given := self._incidents.given(watch.asset, episode.incident_us)) not in (None, alarm.model_incident):
+            alarm = self.new(episode, watch, recorded_us)
+        if (given := self.incidents.given(watch.asset, episode.incident_us)) not in (None, alarm.model_incident):
             alarm = replace(alarm, model_incident=given)
         self.put(refined(alarm, episode))
+
+    def new(self, episode: Episode, watch: Watch, recorded_us: int | None) -> Alarm:
+        """The next alarm, as it was raised. It is then to be put."""
+        self._last_id += 1
+        alarm = alarm_of(episode, watch, self.unit_of(episode.channel), self._last_id)
+        return replace(alarm, recorded_us=recorded_us, suppressed=self._suppressed(alarm))
+
+    def revise(self, before: Alarm | None, alarm: Alarm) -> None:
+        """As `put`, for a replay, which may change any of an alarm's times, and bring back one that was withdrawn."""
+        self.incidents.regroup_from(alarm.asset, min(alarm.raised_us, (before or alarm).raised_us))
+        if before and before.withdrawn_us is not None:
+            self._restored.append(alarm.id)
+        self.put(alarm)
+
+    def withdraw(self, alarm: Alarm, now_us: int, why: str) -> None:
+        """Take an alarm out of the lists and of its incident. It stays in the history, with all that people did."""
+        ended = alarm.clear(int(self._channels.last_us[self._channels.ids[alarm.channel]]))
+        self._index(ended)
+        self._changed.pop(alarm.id, None)
+        self._withdrawn.append(replace(ended, state="closed", withdrawn_us=now_us))
+        self.incidents.regroup_from(alarm.asset, alarm.raised_us)
+        self.log(now_us, SYSTEM, "withdraw", alarm.watch, why, alarm.id)
+
+    def note_judged_again(self, watches: Iterable[str]) -> None:
+        """What a model makes of their known incidents is not news."""
+        for watch in watches:
+            self._notifications.note_new_model(watch)
 
     def hand_over(self, watch: Watch, episodes: Sequence[Episode], at_us: int, now_us: int, why: str) -> None:
         """End the watch's active alarms, except those that its new model sees too, as one of `episodes`."""
         unclaimed = list(episodes)
-        self._incidents.note_new_model(watch.name, watch.asset)
+        self.incidents.note_new_model(watch.name, watch.asset)
         self._notifications.note_new_model(watch.name)
         for alarm in self.active(watch.name):
             if alarm.traits.outlives_model and alarm.model_incident is None:
                 continue
-            if twin := next((episode for episode in unclaimed if _same_trouble(alarm, episode)), None):
+            if twin := next((episode for episode in unclaimed if same_trouble(alarm, episode)), None):
                 unclaimed.remove(twin)
                 self.put(replace(alarm, episode_us=twin.raised_us))
             else:
@@ -140,7 +171,7 @@ class LiveAlarms:
 
     def close(self, alarm: Alarm, by: Actor, at_us: int, now_us: int) -> None:
         """End an alarm by a person's decision. No model will end its incident now, unless one gives that again."""
-        self._incidents.note_new_model(alarm.watch, alarm.asset)
+        self.incidents.note_new_model(alarm.watch, alarm.asset)
         self.put(alarm.acknowledge(by.name, now_us).clear(at_us))
 
     def release_incidents(self, asset: str) -> None:
@@ -148,7 +179,7 @@ class LiveAlarms:
 
         The alarms stay as they are, until `hand_over` or a person ends them.
         """
-        self._incidents.release(asset)
+        self.incidents.release(asset)
 
     def suppress(self, db: Db, suppressions: Suppressions) -> None:
         """Put these in force in place of the present ones, and mark the open alarms to match."""
@@ -190,14 +221,16 @@ class LiveAlarms:
 
     @property
     def changed(self) -> bool:
-        return bool(self._changed or self._actions or self._incidents.changed)
+        return bool(self._changed or self._actions or self.incidents.changed)
 
     def flush(self, db: Db, now_us: int) -> None:
         """Store the changed alarms, sort them into incidents, and queue the notifications that follow."""
-        for alarm in self._incidents.carry_on(db, self._changed.values()):
+        withdrawn, restored, self._withdrawn, self._restored = self._withdrawn, self._restored, [], []
+        alarms.withdraw(db, withdrawn, restored)
+        for alarm in self.incidents.carry_on(db, self._changed.values()):
             self.put(alarm)
         touched = self._save(db)
-        regrouped = self._incidents.flush(db)
+        regrouped = self.incidents.flush(db)
         self._move(db, regrouped.moves, now_us)
         fresh = [replace(alarm, notified=True) for alarm in (touched | self._changed).values() if _is_news(alarm)]
         for alarm in fresh:
@@ -235,8 +268,3 @@ class LiveAlarms:
 
 def _is_news(alarm: Alarm) -> bool:
     return alarm.waits and alarm.recorded_us is not None and not alarm.notified and not alarm.suppressed
-
-
-def _same_trouble(alarm: Alarm, episode: Episode) -> bool:
-    opposite = (alarm.bias or 0.0) * episode.bias < 0
-    return (alarm.kind, alarm.channel) == (episode.kind, episode.channel) and not opposite

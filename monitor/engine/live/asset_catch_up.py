@@ -1,18 +1,16 @@
 """Recording what an asset model finds in stored samples, of which earlier models may have judged some."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
-from monitor.alarms.alarm import Alarm
 from monitor.alarms.episode import Episode, IncidentEpisode
 from monitor.core.arrays import Bools, Ints
 from monitor.engine.live.alarms import LiveAlarms
 from monitor.engine.live.channels import LiveChannels
 from monitor.engine.live.series_rows import rows_where
-from monitor.engine.live.watches import RECENT_US, LiveWatches
-from monitor.store import alarms, scores
-from monitor.store.alarms import AlarmFilter
+from monitor.engine.live.watches import LiveWatches, is_news
+from monitor.store import scores
 from monitor.store.database import Db
 from monitor.store.samples import EARLIEST_US, LATEST_US
 from monitor.store.watches import Watch
@@ -31,38 +29,28 @@ class CatchUp:
         live_alarms: LiveAlarms,
         members: Sequence[Watch],
         nominal_end_us: int,
-        again_us: Mapping[int, int],
         now_us: int,
     ) -> None:
-        """`again_us` is for the watches that are to be judged from an earlier time than their `judged_us`."""
         self._db, self._channels, self._watches, self._alarms = db, live_channels, live_watches, live_alarms
         self._now_us = now_us
         self._episodes = LatestEpisodes()
         self._incidents: dict[int, IncidentEpisode] = {}
         self._since_us: dict[int, int] = {}
         self._handed_us: dict[int, int] = {}  # when its active alarms pass to this model
-        self._stored: list[Alarm] = []  # those that lie in what is judged again
         for watch in members:
-            since_us = watch.judged_us
-            if again_us.get(watch.id, since_us) < since_us:
-                since_us = max(again_us[watch.id], int(live_channels.samples_from_us[watch.lead]) - 1)
-                self._stored += alarms.list_alarms(db, AlarmFilter(watch=watch.name, start_us=since_us), "oldest")
-                scores.forget_after(db, watch.id, since_us)
             # What a watch raised while it learned passes to its first model, if that sees it too.
             learned = watch.judged_us == EARLIEST_US
             self._handed_us[watch.id] = int(live_channels.last_us[watch.lead]) if learned else watch.judged_us
-            self._since_us[watch.id] = max(since_us, nominal_end_us)
-            live_watches.update(live_watches.by_id[watch.id], judged_us=since_us)
+            self._since_us[watch.id] = max(watch.judged_us, nominal_end_us)
             if not learned:
                 scores.forget_latest(db, watch.id)
         # A channel that has fallen silent has nothing to catch up on.
         behind = [since_us for w in members if (since_us := self._since_us[w.id]) < live_channels.last_us[w.lead]]
         self.from_us = min(behind, default=max(self._since_us.values(), default=nominal_end_us))
-        # Up to here, what is stored stands.
-        kept_us = [
-            self._handed_us[live_watches.ids[one.watch]] for one in self._stored if not one.traits.outlives_model
-        ]
-        self.settled_us = max([nominal_end_us, *self._since_us.values(), *kept_us])
+        self.settled_us = max([nominal_end_us, *self._since_us.values()])
+
+    def since_us(self, watch: Watch) -> int:
+        return self._since_us[watch.id]
 
     def add(self, result: StepResult) -> None:
         recorded = rows_where(result.scores, self._is_new), rows_where(result.expectations, self._is_new)
@@ -82,7 +70,7 @@ class CatchUp:
             seen = [one for one in episodes if one.watch == key and one.raised_us <= at_us < _end_us(one)]
             seen += [one for one in episodes if one.watch == key and one.raised_us > at_us and one.changed_us <= at_us]
             self._alarms.hand_over(watch, seen, at_us, self._now_us, f"model version {watch.model} does not see it")
-        episodes = [one for one in episodes if _end_us(one) > self._since_us[one.watch] and not self._is_stored(one)]
+        episodes = [one for one in episodes if _end_us(one) > self._since_us[one.watch]]
         live = any(self._channels.arrived_us[self._watches.by_id[key].lead] for key in self._since_us)
         wanted = {episode.incident_us for episode in episodes}
         for raised_us, incident in sorted(self._incidents.items()):
@@ -91,19 +79,9 @@ class CatchUp:
         for episode in episodes:
             self._alarms.record(episode, self._watches.by_id[episode.watch], self._recorded_us(episode, live))
 
-    def _is_stored(self, episode: Episode) -> bool:
-        """Whether it is over, and an alarm that stays in the history already tells of it."""
-        return _end_us(episode) <= self._handed_us[episode.watch] and any(
-            (alarm.channel, alarm.kind) == (episode.channel, episode.kind)
-            and episode.changed_us < _end_us(alarm)
-            and alarm.changed_us < _end_us(episode)
-            for alarm in self._stored
-        )
-
     def _recorded_us(self, found: Episode | IncidentEpisode, live: bool) -> int | None:
-        news = found.cleared_us is None or found.raised_us > self._now_us - RECENT_US
-        return self._now_us if news and live else None
+        return self._now_us if live and is_news(found, self._now_us) else None
 
 
-def _end_us(found: Episode | IncidentEpisode | Alarm) -> int:
+def _end_us(found: Episode | IncidentEpisode) -> int:
     return LATEST_US if found.cleared_us is None else found.cleared_us

@@ -5,7 +5,7 @@ they are given its scores, expectations and episodes.
 """
 
 import logging
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any
 
 from monitor.core.block import Block
@@ -20,11 +20,13 @@ from monitor.engine.live.growth import QUIET_PERIODS, GrowthReview
 from monitor.engine.live.lateness import Lateness
 from monitor.engine.live.limits import split_limits
 from monitor.engine.live.notices import LiveNotices
+from monitor.engine.live.revision import Scope
 from monitor.engine.live.watches import LiveWatches
 from monitor.engine.settings import Settings
 from monitor.store import assets, models, samples, watches
 from monitor.store.assets import Asset, AssetVersion
 from monitor.store.database import Db
+from monitor.store.replays import ModelSpan
 from monitor.store.watches import SavedState, Watch
 from monitor.watch.asset.model import AssetWatch, FittedAsset, Limits
 from monitor.watch.results import StepResult
@@ -35,7 +37,6 @@ log = logging.getLogger(__name__)
 # A drift's baseline remembers at most 8 × 2,048 samples, and nothing else in an asset's state as long.
 WARM_UP_ROWS = 20_000
 LONGEST_WARM_UP_ROWS = 100_000  # to reach the onset of an active alarm
-REPLAYS_AT_ONCE = 4  # for late samples, so that the writer is not held up for long
 _NO_SAMPLE = "It has had no sample to judge."
 
 
@@ -46,8 +47,10 @@ class LiveAssets:
         live_channels: LiveChannels,
         live_watches: LiveWatches,
         live_alarms: LiveAlarms,
+        held: Collection[int],
         settings: Settings,
     ) -> None:
+        """`held` are the watches that wait for a replay, whose saved states are of no use."""
         self._channels, self._watches, self._alarms, self._settings = live_channels, live_watches, live_alarms, settings
         self._moved = False
         self.brought_limits: dict[str, Limits] = {}  # by channel; the home judges them in its models' place
@@ -55,13 +58,15 @@ class LiveAssets:
         self.rows = AssetRows(db, live_watches)
         self._notices = LiveNotices(db, self.rows)
         self.growth = GrowthReview(self.rows, self._notices, live_channels, live_alarms, settings)
-        self._lateness = Lateness(db, self.rows, self._notices, live_channels, live_watches, settings)
+        self._lateness = Lateness(self.rows, live_channels, live_watches, settings)
         running = [asset for asset in self.rows.by_id.values() if asset.model and not asset.growing]
         for fits in assets.active_fits(db, running):
             states = watches.load_states(db, fits)
             for key, fitted_json in fits.items():
                 try:
-                    self._put(self.rows.by_id[key], FittedAsset.model_validate_json(fitted_json), states[key])
+                    asset = self.rows.by_id[key]
+                    saved = None if any(watch.id in held for watch in self.rows.members(asset)) else states[key]
+                    self._put(asset, FittedAsset.model_validate_json(fitted_json), saved)
                 except Exception as error:
                     log.error("The saved model or state of %r cannot be read: %r", self.rows.by_id[key].name, error)
                     live_watches.assets_to_restart.add(self.rows.by_id[key].name)
@@ -80,7 +85,7 @@ class LiveAssets:
     def wait_us(self, asset: Asset) -> int:
         return max(asset.wait_us, duration_us(self._settings.assets.wait))
 
-    def record(self, db: Db, result: StepResult, block: Block, recorded_us: int | None) -> None:
+    def record(self, db: Db, result: StepResult, recorded_us: int | None) -> None:
         """Takes what a live block brought about for the assets. What is left in `result` is for their watches."""
         self._notices.record(db, result.notices)
         for key in [key for key in self._unheard if self._channels.samples[self._watches.by_id[key].lead]]:
@@ -88,7 +93,6 @@ class LiveAssets:
             result.pauses.setdefault(key, None)
         for key, cut_us in self.growth.review(db, result).items():
             self._suspend(db, key, cut_us)
-        self._lateness.note(db, result.late, block)
         for incident in result.incidents:
             self._alarms.record_incident(incident, self.rows.by_id[incident.watch].name, recorded_us)
 
@@ -109,8 +113,7 @@ class LiveAssets:
         """Put a version to work on the channels that the asset judges now."""
         fresh = {"window_from_us": samples.EARLIEST_US, "refusals": 0, "note": ""}
         asset = self.rows.update(self.rows.by_id[version.asset], model=version.version, **fresh)
-        since_us = dict.fromkeys((w.id for w in self.rows.members(asset)), version.nominal_end_us) if again else {}
-        self.start(db, asset, now_us, since_us)
+        self.start(db, asset, now_us, again)
 
     def dissolve(self, db: Db, asset: Asset, now_us: int, note: str) -> None:
         """Stop an asset's model, and have each of its channels watched alone."""
@@ -136,10 +139,10 @@ class LiveAssets:
             else:
                 self._watches.start(db, [own], now_us)
 
-    def start(self, db: Db, asset: Asset, now_us: int, since_us: Mapping[int, int] | None = None) -> None:
+    def start(self, db: Db, asset: Asset, now_us: int, again: bool = False) -> None:
         """Run the active version afresh, and have it judge the stored samples that no earlier model has.
 
-        `since_us` is for the watches whose samples are to be judged from an earlier time.
+        With `again` it judges all after its nominal range.
         """
         assert asset.model
         for watch in self.rows.judged(asset):
@@ -156,16 +159,22 @@ class LiveAssets:
             self._fail(db, asset, f"it cannot be started: {error!r}", now_us)
             return
         end_us = version.nominal_end_us
-        for watch in members:
-            if watch.watched_from_us is None:
-                self._watches.update(watch, watched_from_us=end_us)
-        catch_up = CatchUp(db, self._channels, self._watches, self._alarms, members, end_us, since_us or {}, now_us)
+        members = [self._watches.begin_span(db, watch, version, now_us) for watch in members]
+        catch_up = CatchUp(db, self._channels, self._watches, self._alarms, members, end_us, now_us)
         from_us = catch_up.from_us if members else self._last_us(self._watches.named_in(asset.name))
+        self._watches.note_span(db, asset.id, ModelSpan(from_us, version.version))
+        if again and members:
+            self._judge_again(db, asset, version, members, now_us)
+            return
         noticed_us = min(from_us, self.growth.begin(asset.id, version, catch_up.settled_us))
+        start = Start(max(end_us, from_us - self._warm_up_us(asset.id, members, from_us)), fresh=False)
+        if self._watches.is_long(self._watches.count_after((watch.lead for watch in members), start.after_us)):
+            for watch in members:
+                self._watches.catch_up_later(db, watch, max(catch_up.since_us(watch), from_us), now_us)
+            return
         self._notices.end(db, asset.id, noticed_us)
         # That a notice has ended is known only a while later.
         noticed_us -= QUIET_PERIODS * self.rows.by_id[asset.id].period_us
-        start = Start(max(end_us, from_us - self._warm_up_us(asset.id, members, from_us)), fresh=False)
         cut_us = None
         for result in self._watches.replay(db, {asset.id: start}, samples.LATEST_US):
             self._notices.record(db, [one for one in result.notices if one.end_us is None or one.end_us > noticed_us])
@@ -181,6 +190,31 @@ class LiveAssets:
         if failure:
             self._fail(db, self.rows.by_id[asset.id], failure[0], now_us)
         self._watches.save([asset.id])
+
+    def _judge_again(self, db: Db, asset: Asset, version: AssetVersion, members: Sequence[Watch], now_us: int) -> None:
+        after_us = version.nominal_end_us
+        self.growth.begin(asset.id, version, self._last_us(members))
+        self._watches.note_span(db, asset.id, ModelSpan(after_us, version.version))
+        for watch in members:
+            self._watches.note_span(db, watch.id, ModelSpan(after_us, watch.model))
+            self._watches.catch_up_later(db, watch, after_us, now_us, judged=True)
+
+    def review_catch_up(self, db: Db, key: int, after_us: int, result: StepResult) -> int | None:
+        """For each result of a catch-up in the background. Returns where it is to stop, so that the model may grow."""
+        self._notices.record(db, [one for one in result.notices if one.end_us is None or one.end_us > after_us])
+        return self.growth.review(db, result).get(key)
+
+    def revise(self, db: Db, key: int, version: int, scope: Scope, found: StepResult, cut_us: int | None) -> None:
+        """Takes what a replay found, apart from alarms and incidents."""
+        self._notices.revise(db, key, version, scope, found.notices)
+        if scope.until_us is None:
+            asset = self.rows.by_id[key]
+            ends_us = [one.cleared_us or samples.LATEST_US for one in found.incidents]
+            if self._alarms.incidents.is_open(asset.name):
+                ends_us.append(samples.LATEST_US)
+            self.rows.update(asset, calm_from_us=max([min(asset.calm_from_us, *scope.since_us.values()), *ends_us]))
+        if cut_us is not None:
+            self._suspend(db, key, cut_us)
 
     def settle(self, db: Db, now_us: int) -> None:
         """Deal with the models that have failed, and start afresh those whose channels have come or gone."""
@@ -200,32 +234,25 @@ class LiveAssets:
         """Whether `settle` has something to do, or some channel may since have been left to learn."""
         return bool(self._watches.failed_assets or self._watches.assets_to_restart or self._moved)
 
-    @property
-    def behind(self) -> bool:
-        return bool(self._lateness.due)
+    def note_late(self, db: Db, late: Mapping[int, int], block: Block, now_us: int) -> None:
+        """`late` counts, by watch, the samples of the block that came after their rows."""
+        for watch in self._lateness.note(late, block, now_us):
+            self._alarms.log(now_us, SYSTEM, "leave the asset model", watch.name, "its samples keep coming late")
+            self.release(db, watch, now_us)
 
-    def judge_late(self, db: Db, now_us: int) -> None:
-        """Have the late samples of a few assets judged: by a replay, or by a model of the channel's own."""
-        for _ in range(REPLAYS_AT_ONCE):
-            if not (late := self._lateness.take(db)):
-                return
-            for key in late.alone:
-                watch = self._watches.by_id[key]
-                self._alarms.log(now_us, SYSTEM, "leave the asset model", watch.name, "its samples keep coming late")
-                self.release(db, watch, now_us, judged_us=late.since_us[key])
-            self.start(db, self.rows.by_id[late.asset], now_us, late.since_us)
+    def as_watch(self, asset: Asset, fitted: FittedAsset, judged: Sequence[Watch]) -> AssetWatch:
+        keys = {watch.name: watch.id for watch in judged}
+        return AssetWatch(split_limits(fitted)[0], tuple(map(keys.get, fitted.names)), self.wait_us(asset))
 
     def _put(self, asset: Asset, fitted: FittedAsset, saved: SavedState | None = None) -> None:
-        judged = {watch.name: watch for watch in self.rows.judged(asset)}
-        keys = tuple(judged[name].id if name in judged else None for name in fitted.names)
-        fitted, limits = split_limits(fitted)
-        self.brought_limits |= limits
-        self._watches.put_asset(asset.id, AssetWatch(fitted, keys, self.wait_us(asset)), saved)
+        self.brought_limits |= split_limits(fitted)[1]
+        running = self.as_watch(asset, fitted, self.rows.judged(asset))
+        self._watches.put_asset(asset.id, asset.model or 0, running, saved)
         periods_s = sorted(profile.habits.period_s for profile in fitted.profiles.values())
         period_us = max(round(periods_s[len(periods_s) // 2] * SECOND_US), 1)
         if period_us != asset.period_us:
             self.rows.update(asset, period_us=period_us)
-        self.growth.follow(asset.id, [key for key in keys if key is not None])
+        self.growth.follow(asset.id, [key for key in running.watches if key is not None])
 
     def _stop(self, asset: Asset) -> None:
         self._watches.remove_asset(asset.id)

@@ -1,4 +1,4 @@
-"""Sorting what senders offer into new, late, repeated and refused samples."""
+"""Sorting what senders offer into new, repeated and refused samples."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -7,11 +7,13 @@ import numpy as np
 
 from monitor.core.arrays import Bools, Floats, Ints, kernel
 from monitor.core.readings import Readings
-from monitor.core.times import duration_in_words, iso
+from monitor.core.times import SECOND_US, duration_in_words, iso
 from monitor.engine.live.channels import LiveChannels
 from monitor.sources.batch import Batch, Receipt, Rejection
 from monitor.store import samples
 from monitor.store.database import Db
+
+SKEW_US = 5 * SECOND_US  # a sample that is no further ahead of the clock is judged at once. Chosen.
 
 
 @dataclass(frozen=True)
@@ -33,7 +35,7 @@ class SampleColumns:
 @dataclass(frozen=True)
 class Intake:
     accepted: SampleColumns  # sorted by channel and time
-    late: Bools  # older than its channel's newest
+    part: Ints  # the batch that each came in
     receipts: list[Receipt]
 
 
@@ -49,7 +51,8 @@ def deduplicate(
     ]
     offered = _sorted(parts)
 
-    old = _before(offered.channel, offered.time_us, live_channels.last_us + 1)
+    # Any other sample lies between its channel's latest and those that wait for their time, and so is not stored yet.
+    old = _before(offered.channel, offered.time_us, live_channels.last_us + 1) | (offered.time_us > now_us + SKEW_US)
     repeats, earlier_value = _repeats(db, offered, old)
     value, repeat_part = offered.value[repeats], np.searchsorted(firsts, offered.place[repeats], side="right") - 1
     same = (value == earlier_value) | (np.isnan(value) & np.isnan(earlier_value))
@@ -66,7 +69,8 @@ def deduplicate(
     ]
     new = np.ones(len(old), np.bool_)
     new[repeats] = False
-    return Intake(offered[new], old[new], receipts)
+    accepted = offered[new]
+    return Intake(accepted, np.searchsorted(firsts, accepted.place, side="right") - 1, receipts)
 
 
 def _admitted(
@@ -84,7 +88,7 @@ def _admitted(
     if (ids < 0).any():
         # A name whose every sample is refused does not become a channel.
         new = np.flatnonzero((ids < 0) & (np.bincount(batch.channel[~future], minlength=len(ids)) > 0))
-        new = new[: max(most_channels - len(live_channels.names), 0)]
+        new = new[: max(most_channels - len(live_channels.ids), 0)]
         ids[new] = len(live_channels.names) + np.arange(len(new))
         live_channels.register([batch.names[position] for position in new])
     live_channels.offer_units(batch.units)

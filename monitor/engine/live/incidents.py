@@ -27,6 +27,10 @@ class Regrouped:
         self.incidents |= {incident, *(one.incident for one in members if one.incident is not None)}
 
 
+def view_json_of(incident: IncidentEpisode, unit: str) -> str:
+    return ModelView.of(incident, unit).model_dump_json(exclude_defaults=True)
+
+
 class LiveIncidents:
     def __init__(self, db: Db) -> None:
         self._last_id = self._last_stored_id = incidents.last_incident_id(db)
@@ -48,18 +52,26 @@ class LiveIncidents:
 
     def record(self, incident: IncidentEpisode, asset: str, unit: str, recorded_us: int | None) -> None:
         before = self._given[asset].get(incident.raised_us)
-        row = before or self._new_row(asset, "model", raised_us=incident.raised_us, recorded_us=recorded_us)
+        row = before or self.new_row(asset, "model", raised_us=incident.raised_us, recorded_us=recorded_us)
         row = replace(
             row,
             # A model that took the incident over did not see it begin.
             changed_us=incident.changed_us if row.raised_us == incident.raised_us else row.changed_us,
             cleared_us=incident.cleared_us,
             episode_us=incident.raised_us,
-            view_json=ModelView.of(incident, unit).model_dump_json(exclude_defaults=True),
+            view_json=view_json_of(incident, unit),
         )
         self._in_doubt.pop(row.id, None)
         if row != before:
             self._put(row, regroup=before is None or row.cleared_us != before.cleared_us)
+
+    def revise(self, row: IncidentRow) -> None:
+        """For a replay, which may change any of an incident's times, and of one that has ended."""
+        self._given[row.asset] = {key: one for key, one in self._given[row.asset].items() if one.id != row.id}
+        self._changed[row.id] = row
+        if row.episode_us is not None and row.cleared_us is None:
+            self._given[row.asset][row.episode_us] = row
+        self.regroup_from(row.asset, row.raised_us or 0)
 
     def given(self, asset: str, incident_us: int | None) -> int | None:
         """The id of the incident that the asset's model raised at that time."""
@@ -75,6 +87,9 @@ class LiveIncidents:
         for row in self._open(asset):
             self._release(row)
 
+    def is_open(self, asset: str) -> bool:
+        return bool(self._open(asset))
+
     def _open(self, asset: str) -> list[IncidentRow]:
         return [row for row in self._given[asset].values() if row.cleared_us is None]
 
@@ -83,7 +98,7 @@ class LiveIncidents:
         del self._given[row.asset][row.episode_us]
         self._put(replace(row, episode_us=None))
 
-    def _new_row(self, asset: str, origin: Origin, **fields: int | None) -> IncidentRow:
+    def new_row(self, asset: str, origin: Origin, **fields: int | None) -> IncidentRow:
         self._last_id += 1
         return IncidentRow(self._last_id, asset, origin, **fields)  # type: ignore[arg-type]
 
@@ -134,7 +149,7 @@ class LiveIncidents:
         """Call it once the changed alarms are stored."""
         regrouped = Regrouped()
         for row in self._changed.values():
-            if row.cleared_us is not None:
+            if row.cleared_us is not None and self.given(row.asset, row.episode_us) == row.id:
                 del self._given[row.asset][row.episode_us]
         self._save(db)
         if self._since_us:
@@ -154,7 +169,7 @@ class LiveIncidents:
         known = [GatewayFault(row.id, row.changed_us or 0, row.raised_us or 0, []) for row in rows]
         for fault in gateway_faults(faults, known):
             if (key := fault.incident) is None:
-                row = self._new_row("", "gateway", raised_us=fault.raised_us, changed_us=fault.changed_us)
+                row = self.new_row("", "gateway", raised_us=fault.raised_us, changed_us=fault.changed_us)
                 self._changed[key := row.id] = row
             regrouped.place(fault.joining, key)
             for member in fault.joining:
@@ -192,7 +207,7 @@ class LiveIncidents:
             if key is None:
                 had = (key for one in chain for key in (one.incident, one.model_incident) if key in unclaimed)
                 key = min((key for key in had if key is not None), default=None)
-                row = self._new_row(chain[0].asset, "alarms") if key is None else rows[key]
+                row = self.new_row(chain[0].asset, "alarms") if key is None else rows[key]
                 unclaimed.discard(key := row.id)
                 self._set_first_alarm(row, chain[0].id)
             regrouped.place(chain, key)

@@ -89,6 +89,10 @@ class LiveLimits:
             self.set(db, channel, wanted, SYSTEM, now_us)
             self._alarms.log(now_us, SYSTEM, "set limits", name, f"{wanted.in_words()}, from its asset model")
 
+    def judges(self, channel: int) -> bool:
+        """Whether the channel has ever had a limit."""
+        return bool(self._of_channel.get(channel))
+
     def judge_again(self, db: Db, channel: int, after_us: int) -> list[Episode]:
         """Go over a channel's stored samples, each by the limits of its time, and put the state right.
 

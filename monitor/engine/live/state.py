@@ -1,11 +1,13 @@
 """Everything the writer holds in memory, and the way of a batch through it."""
 
 from collections.abc import Callable, Collection, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from monitor.alarms.episode import Episode
 from monitor.alarms.kinds import STALE
+from monitor.core.arrays import Bools, Ints
 from monitor.core.block import Block, block_of, run_starts
 from monitor.core.errors import InputError
 from monitor.core.readings import Readings
@@ -16,10 +18,12 @@ from monitor.engine.live.asset_learning import AssetLearner
 from monitor.engine.live.asset_versions import AssetVersions
 from monitor.engine.live.assets import LiveAssets
 from monitor.engine.live.channels import LiveChannels
-from monitor.engine.live.deduplication import SampleColumns, deduplicate
+from monitor.engine.live.deduplication import SKEW_US, Intake, SampleColumns, deduplicate
 from monitor.engine.live.learning import Learner
 from monitor.engine.live.learning_quality import LearningQuality
 from monitor.engine.live.limits import LiveLimits
+from monitor.engine.live.replay_requests import ReplayRequests
+from monitor.engine.live.replays import Replays
 from monitor.engine.live.retention import expire_some
 from monitor.engine.live.retention_point import note_jumps
 from monitor.engine.live.silence import note_arrivals, silent_channels
@@ -28,7 +32,7 @@ from monitor.engine.settings import Settings
 from monitor.sources.batch import Batch, Receipt
 from monitor.sources.source import Feed
 from monitor.store import samples, tiers
-from monitor.store.database import Db
+from monitor.store.database import Columns, Db
 from monitor.watch.config import WatchConfig
 
 HISTORY_AHEAD_US = 86400 * SECOND_US  # room for a mistaken time zone
@@ -41,17 +45,21 @@ class LiveState:
         self.listening_since_us = listening_since_us
         self.channels = LiveChannels(db)
         self.alarms = LiveAlarms(db, self.channels, settings)
-        self.watches = LiveWatches(db, self.channels, self.alarms, settings, on_progress)
+        requests = ReplayRequests(db)
+        self.watches = LiveWatches(db, self.channels, self.alarms, requests, settings, on_progress)
         self.limits = LiveLimits(db, self.channels, self.watches, self.alarms)
-        self.assets = LiveAssets(db, self.channels, self.watches, self.alarms, settings)
+        self.assets = LiveAssets(db, self.channels, self.watches, self.alarms, requests.held, settings)
         self.watches.resume(db)
         self.asset_versions = AssetVersions(self.channels, self.watches, self.assets)
+        self.replays = Replays(requests, self.channels, self.watches, self.assets, self.alarms, self.limits, settings)
+        self._first_ahead_us = samples.first_ahead_us(db)
         self._quality = LearningQuality(self.channels, self.watches, self.alarms)
         for_assets = AssetLearner(self.channels, self.watches, self.assets, self.asset_versions, settings)
         self._learner = Learner(self.channels, self.watches, for_assets, settings)
 
     def ingest(self, db: Db, batches: Sequence[Batch], source: str, feed: Feed, now_us: int) -> list[Receipt]:
         ahead_us = max(duration_us(self.settings.max_ahead), HISTORY_AHEAD_US if feed == "history" else 0)
+        self._release_ahead(db, now_us)
         known = len(self.channels.names)
         intake = deduplicate(db, self.channels, batches, now_us, ahead_us, self.settings.most_channels)
         self._watch_channels(self.channels.names[known:])
@@ -60,21 +68,78 @@ class LiveState:
             db, [samples.RejectedSample(now_us, source, r.channel, r.index, r.reason) for r in refusals]
         )
         new = intake.accepted
-        if len(new.channel):
-            columns = {name: getattr(new, name) for name in ("channel", "time_us", "value", "good")}
-            import_id = np.repeat([batch.import_id for batch in batches], [len(batch) for batch in batches])[new.place]
-            samples.append_samples(db, {**columns, "late": intake.late, "import_id": import_id})
-            fresh = new[~intake.late]
-            note_jumps(self.channels, fresh.channel, fresh.time_us, feed == "history", now_us)
-            self.channels.count(new.channel, new.time_us, new.value, new.good)
-            self._judge(db, fresh, feed, now_us)
-            self.learn(db, now_us, inline=True)
-        return intake.receipts
+        if not len(new.channel):
+            return intake.receipts
+        import_id = np.array([batch.import_id for batch in batches])[intake.part]
+        ahead, late = new.time_us > now_us + SKEW_US, new.time_us <= self.channels.last_us[new.channel]
+        if feed != "history":
+            self._note_arrivals(new[~late], feed, now_us)
+        if ahead.any():
+            samples.append_ahead(db, _columns(new[ahead], late[ahead], import_id[ahead]))
+            self._first_ahead_us = min(self._first_ahead_us, int(new.time_us[ahead].min()))
+            self.channels.touch(np.unique(new.channel).tolist())
+        self._take(db, new[~ahead], import_id[~ahead] if ahead.any() else import_id, feed != "history", now_us)
+        return self._with_unjudged(intake, late, ahead)
+
+    def _note_arrivals(self, new: SampleColumns, feed: Feed, now_us: int) -> None:
+        starts = run_starts(new.channel)
+        channels = new.channel[starts[:-1]]
+        covered_us = new.time_us[starts[1:] - 1] - new.time_us[starts[:-1]] if feed == "drops" else None
+        note_arrivals(self.channels, channels, now_us, self.listening_since_us, covered_us)
+        if self.alarms.stale:
+            for name in sorted(self.alarms.stale.keys() & {self.channels.names[one] for one in channels.tolist()}):
+                self.alarms.put(self.alarms.stale[name].clear(now_us))
+
+    def _release_ahead(self, db: Db, now_us: int) -> None:
+        """Take in the samples that were dated ahead of the clock, and whose time has now come."""
+        if self._first_ahead_us <= now_us + SKEW_US:
+            due = samples.take_ahead(db, now_us + SKEW_US)
+            self._first_ahead_us = samples.first_ahead_us(db)
+            channel, place = due["channel"].astype(np.int64), np.arange(len(due["channel"]))
+            live = bool(self.channels.arrived_us[channel].any())
+            new = SampleColumns(channel, due["time_us"], due["value"], due["good"], place)
+            self._take(db, new, due["import_id"], live, now_us)
+
+    def _take(self, db: Db, new: SampleColumns, import_id: Ints, live: bool, now_us: int) -> None:
+        """Store samples, judge those that are their channels' newest, and leave the others to a replay."""
+        if not len(new.channel):
+            return
+        late = new.time_us <= self.channels.last_us[new.channel]
+        samples.append_samples(db, _columns(new, late, import_id))
+        fresh = new[~late]
+        note_jumps(self.channels, fresh.channel, fresh.time_us, not live, now_us)
+        self.channels.count(new.channel, new.time_us, new.value, new.good)
+        if late.any():
+            self.replays.note_late(new.channel[late], new.time_us[late], live, now_us)
+        if len(fresh.channel):
+            self._judge(db, fresh, live, now_us)
+        self.watches.batch_samples = len(new.channel)
+        self.learn(db, now_us, inline=True)
+        self.watches.batch_samples = 0
+
+    def _with_unjudged(self, intake: Intake, late: Bools, ahead: Bools) -> list[Receipt]:
+        """The receipts, with how many of their samples are not judged yet and why."""
+        held = (self.watches.by_id[key].lead for key in self.replays.requests.held)
+        states = self.watches.not_judging | dict.fromkeys(held, "waiting")
+        if not (states or late.any() or ahead.any()):
+            return intake.receipts
+        reasons = ["", "late", "ahead", *sorted(set(states.values()))]
+        of_channel = np.zeros(len(self.channels.names), np.int64)
+        of_channel[list(states)] = [reasons.index(state) for state in states.values()]
+        reason = of_channel[intake.accepted.channel]
+        waits = late & (reason != (reasons.index("learning") if "learning" in reasons else -1))
+        reason[waits], reason[ahead] = reasons.index("late"), reasons.index("ahead")
+        shape, receipts = (len(intake.receipts), len(reasons)), []
+        table = np.bincount(intake.part * len(reasons) + reason, minlength=shape[0] * shape[1]).reshape(shape)
+        for receipt, (_, came_late, is_ahead, *counts) in zip(intake.receipts, table.tolist(), strict=True):
+            unjudged = {state: count for state, count in zip(reasons[3:], counts, strict=True) if count}
+            receipts.append(replace(receipt, late=came_late, ahead=is_ahead, unjudged=unjudged))
+        return receipts
 
     def add_channels(self, names: Sequence[str]) -> None:
         """Make those of these channels that are new, before they have a sample."""
         new = [name for name in names if name not in self.channels.ids]
-        if len(self.channels.names) + len(new) > (limit := self.settings.most_channels):
+        if len(self.channels.ids) + len(new) > (limit := self.settings.most_channels):
             raise InputError(f"that would add {len(new):,} channels; the limit (most_channels) is {limit:,} in all")
         self.channels.register(new)
         self._watch_channels(new)
@@ -87,23 +152,18 @@ class LiveState:
                 name += " (channel)"
             self.assets.add_channel(self.watches.add(name, config, retry_at=self.settings.learn_samples))
 
-    def _judge(self, db: Db, fresh: SampleColumns, feed: Feed, now_us: int) -> None:
-        if not len(fresh.channel):
-            return
+    def _judge(self, db: Db, fresh: SampleColumns, live: bool, now_us: int) -> None:
         starts = run_starts(fresh.channel)
         channels = fresh.channel[starts[:-1]]
         names = tuple(self.channels.names[channel] for channel in channels.tolist())
-        if feed != "history":
-            covered_us = fresh.time_us[starts[1:] - 1] - fresh.time_us[starts[:-1]] if feed == "drops" else None
-            note_arrivals(self.channels, channels, now_us, self.listening_since_us, covered_us)
-            for name in sorted(self.alarms.stale.keys() & names):
-                self.alarms.put(self.alarms.stale[name].clear(now_us))
         block = Block(names, starts, Readings(fresh.time_us, fresh.value, fresh.good))
-        self._quality.note(block, channels, live=feed != "history")
-        result, recorded_us = self.watches.advance(block), None if feed == "history" else now_us
-        self.assets.record(db, result, block, recorded_us)
+        self._quality.note(block, channels, live)
+        result, recorded_us = self.watches.advance(block), now_us if live else None
+        self.assets.record(db, result, recorded_us)
         self.watches.record(db, result, block, channels, recorded_us)
         self.limits.judge(block, channels, recorded_us)
+        self.replays.note_block(result.late, block, live, now_us)
+        self.assets.note_late(db, result.late, block, now_us)
 
     def judge_waiting(self, db: Db, now_us: int, ended: Collection[str] = ()) -> None:
         """Judge the last rows of assets whose data has stopped by the clock, or whose history has `ended`."""
@@ -120,20 +180,37 @@ class LiveState:
         for keys, recorded_us in ((live, now_us), (history, None)):
             if keys:
                 result, block = self.watches.release_assets(keys), block_of({})
-                self.assets.record(db, result, block, recorded_us)
+                self.assets.record(db, result, recorded_us)
                 self.watches.record(db, result, block, np.zeros(0, np.int64), recorded_us)
 
     def learn(self, db: Db, now_us: int, inline: bool = False) -> None:
         self.assets.settle(db, now_us)
-        self.assets.judge_late(db, now_us)
         self._learner.learn(db, now_us, inline)
 
     @property
     def behind(self) -> bool:
-        return self._learner.behind or self.assets.behind
+        return self._learner.behind
+
+    def replay_some(self, db: Db, now_us: int, urgent: Collection[int] = ()) -> None:
+        self.watches.store_spans(db)
+        self.replays.work(db, now_us, urgent)
+
+    def catch_up(self, db: Db, now_us: int, watches: set[int]) -> bool:
+        """A slice of the replays that these watches wait for. Returns whether more is to be done."""
+        own = [self.watches.by_id[key] for key in watches if key in self.watches.by_id]
+        self.replay_some(db, now_us, watches)
+        rows = self.assets.rows
+        assets = {watch.asset for watch in own if watch.in_asset}
+        if self.assets.unsettled or any(rows.ids.get(name) in rows.growing for name in assets):
+            self.learn(db, now_us)
+        if watches & self.replays.requests.watches() or any(rows.ids.get(name) in rows.growing for name in assets):
+            return True
+        self.judge_waiting(db, now_us, assets)
+        return False
 
     def tick(self, db: Db, now_us: int) -> None:
         """Raises the alarms and ends the shelvings that depend on the clock, and not on a sample."""
+        self._release_ahead(db, now_us)
         self.alarms.lift_expired(db, now_us)
         self.judge_waiting(db, now_us)
         self._quality.tick(db, now_us)
@@ -154,6 +231,7 @@ class LiveState:
 
     def tidy(self, db: Db, now_us: int) -> None:
         """Sort and expire stored rows, a little at a time."""
+        self._release_ahead(db, now_us)
         tiers.sort_new_rows(db)
         if self.settings.retention.samples or self.settings.retention.scores:
             expire_some(db, self.channels, self.watches, self.settings.retention, now_us)
@@ -161,9 +239,11 @@ class LiveState:
     @property
     def changed(self) -> bool:
         """Whether it holds anything that the store does not."""
-        return any(part.changed for part in (self.channels, self.watches, self.assets, self.limits, self.alarms))
+        parts = self.channels, self.watches, self.assets, self.limits, self.alarms, self.replays, self.replays.requests
+        return self.outdated or any(part.changed for part in parts)
 
     def flush(self, db: Db, now_us: int) -> None:
+        self.watches.rebuild(db, now_us)
         if self.assets.unsettled:
             self.learn(db, now_us, inline=True)
         while self.assets.brought_limits:
@@ -173,3 +253,9 @@ class LiveState:
         self.assets.flush(db)
         self.watches.flush(db)
         self.alarms.flush(db, now_us)
+        self.replays.flush(db)
+
+
+def _columns(new: SampleColumns, late: Bools, import_id: Ints) -> Columns:
+    own = {name: getattr(new, name) for name in ("channel", "time_us", "value", "good")}
+    return {**own, "late": late, "import_id": import_id}

@@ -8,26 +8,31 @@ committed the first time. Asset models run in the same set, under keys that no w
 import logging
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from monitor.alarms.episode import Episode
+from monitor.alarms.episode import Episode, IncidentEpisode
 from monitor.core.arrays import Ints
 from monitor.core.block import Block, block_of
 from monitor.core.errors import NotFoundError
 from monitor.core.readings import Readings
 from monitor.core.times import SECOND_US
+from monitor.engine.actor import SYSTEM
 from monitor.engine.live.alarms import LiveAlarms
 from monitor.engine.live.arrival_order import ArrivalOrder
 from monitor.engine.live.channels import LiveChannels
+from monitor.engine.live.replay_requests import ReplayRequests
 from monitor.engine.live.silence import stale_after_us
 from monitor.engine.settings import Settings
 from monitor.sources.batch import asset_of
-from monitor.store import models, samples, scores, watches
+from monitor.store import models, replays, samples, scores, watches
+from monitor.store.assets import AssetVersion
 from monitor.store.database import Db
 from monitor.store.models import ModelVersion
+from monitor.store.replays import Checkpoint, ModelSpan, Progress, Request
 from monitor.store.watches import SavedState, Watch
 from monitor.watch.asset.model import AssetWatch
 from monitor.watch.config import WatchConfig
@@ -40,9 +45,17 @@ from monitor.watch.watch_set import WatchSet
 log = logging.getLogger(__name__)
 
 SAVE_EVERY_SAMPLES = 128
+CHECKPOINT_SAMPLES = 16_384  # a replay of late samples starts at most so far back. It costs under a byte a sample
 WARM_UP_SAMPLES = 100_000
+# A model that has more than this to run over as it starts does so in the background. It is about 0.1 s of work.
+MOST_AT_ONCE = 100_000
+SLOW_DETECTORS = 100  # times the cost of a sample, for the detectors that are an object for each watch
 # Catching up on a live channel notifies of an alarm that is over only if it is this recent.
 RECENT_US = 3600 * SECOND_US
+
+
+def is_news(found: Episode | IncidentEpisode, now_us: int) -> bool:
+    return found.cleared_us is None or found.raised_us > now_us - RECENT_US
 
 
 class LiveWatches:
@@ -51,6 +64,7 @@ class LiveWatches:
         db: Db,
         live_channels: LiveChannels,
         live_alarms: LiveAlarms,
+        requests: ReplayRequests,
         settings: Settings,
         on_progress: Callable[[], None],
     ) -> None:
@@ -58,6 +72,7 @@ class LiveWatches:
         self._note_progress = on_progress
         self._channels = live_channels
         self._alarms = live_alarms
+        self._requests = requests
         self._running = WatchSet(all_detectors=settings.all_detectors)
         self.by_id: dict[int, Watch] = {}
         self.ids: dict[str, int] = {}
@@ -68,6 +83,14 @@ class LiveWatches:
         self.next_key = 0
         self.assets_to_restart: set[str] = set()  # whose models have gained or lost a channel to judge
         self.failed_assets: dict[int, tuple[str, int]] = {}  # why, and up to when each has judged
+        self.restarted: set[int] = set()  # watches and assets that were stopped or started since replays last looked
+        self.replaying: set[int] = set()  # those whose state a replay is about to replace
+        self.not_judging: dict[int, str] = {}  # by channel, the state of its own watch, unless that judges
+        self.batch_samples = 0  # a batch may hold the writer up in proportion to its size
+        self._failures: list[tuple[int, str, bool]] = []  # with the reason, and whether to rebuild the watch
+        self._models: dict[int, tuple[int, list[int]]] = {}  # the version and the channels of all that runs
+        self._checkpoints: set[int] = set()
+        self._spans: dict[int, ModelSpan] = {}
         self._asset_keys: dict[int, int] = {}  # for each watch that a running asset model judges
         self._judged_by: dict[int, list[int]] = {}  # the same, the other way round
         self._alarming: dict[int, str] = {}  # the detector that raises each watch's alarms
@@ -114,6 +137,10 @@ class LiveWatches:
         self.ids[watch.name] = watch.id
         members = self.members(watch)
         (self.learning.add if watch.phase == "learning" else self.learning.discard)(watch.id)
+        if watch.name == self._channels.names[watch.lead]:
+            self.not_judging.pop(watch.lead, None)
+            if watch.phase != "watching" or watch.note:
+                self.not_judging[watch.lead] = "paused" if watch.phase == "watching" else watch.phase
         if watch.phase != "off":
             for channel in members.values():
                 self.readers[channel].add(watch.id)
@@ -124,12 +151,15 @@ class LiveWatches:
         states = watches.load_states(db, fits)
         for key, fitted_json in fits.items():
             try:
-                self._put(self.by_id[key], FittedWatch.model_validate_json(fitted_json), states[key])
+                saved = None if key in self._requests.held else states[key]
+                self._put(self.by_id[key], FittedWatch.model_validate_json(fitted_json), saved)
             except Exception as error:
                 self.fail(key, f"its saved model or state cannot be read: {error}")
                 continue
-            if key not in self._arrivals and states[key].through_us < self._channels.last_us[self.by_id[key].lead]:
-                behind[key] = Start(states[key].through_us, fresh=False)
+            if saved and key not in self._arrivals and saved.through_us < self._channels.last_us[self.by_id[key].lead]:
+                behind[key] = Start(saved.through_us, fresh=False)
+        for key in self._requests.held:
+            self.hold(self.by_id[key])
         for result in self.replay(db, behind, samples.LATEST_US, late=False):
             for key in result.failures:  # all that is replayed here has been judged
                 self.update(self.by_id[key], judged_us=int(self._channels.last_us[self.by_id[key].lead]))
@@ -143,14 +173,17 @@ class LiveWatches:
 
     def _put(self, watch: Watch, fitted: FittedWatch, saved: SavedState | None = None) -> None:
         self._running.put(watch.id, fitted, saved.state if saved else None)
-        if len(members := self.members(watch)) > 1:
+        members = self.members(watch)
+        self._models[watch.id] = watch.model or 0, list(members.values())
+        if len(members) > 1:
             self._arrivals.add(watch.id, list(members.values()), saved.block if saved else self._arrivals.block)
         self._alarming[watch.id] = fitted.alarming.detector
         self.stale_after_us[watch.lead] = stale_after_us(fitted)
 
-    def put_asset(self, key: int, asset: AssetWatch, saved: SavedState | None) -> None:
+    def put_asset(self, key: int, version: int, asset: AssetWatch, saved: SavedState | None) -> None:
         self._running.put(key, asset, saved.state if saved else None)
         channels = [self._channels.ids[name] for name in asset.members]
+        self._models[key] = version, channels
         self._arrivals.add(key, channels, saved.block if saved else self._arrivals.block)
         self._judged_by[key], first_views, profiles = [], asset.model.first_views, asset.model.profiles
         for n, watch in enumerate(asset.watches):
@@ -161,9 +194,37 @@ class LiveWatches:
                 if n in first_views:
                     self._alarming[watch] = asset.model.views[first_views[n]].watch.alarming.detector
 
-    def remove_asset(self, key: int) -> None:
+    def hold(self, watch: Watch) -> None:
+        """Stop a watch, or its asset, from judging until a replay has reached the present and is adopted."""
+        self._stop(self._asset_keys.get(watch.id, watch.id))
+
+    def adopt(
+        self,
+        db: Db,
+        key: int,
+        fitted: FittedWatch | AssetWatch,
+        state: bytes,
+        latest: Sequence[Scores],
+        pauses: dict[int, str | None],
+    ) -> None:
+        """Go on from the state in which a replay has reached the present. `pauses` has every watch that it judges."""
+        saved = SavedState(key, 0, state, self._arrivals.block)
+        if isinstance(fitted, AssetWatch):
+            self.put_asset(key, self._models[key][0], fitted, saved)
+        else:
+            self._put(self.by_id[key], fitted, saved)
+        for watch in pauses.keys() - {int(one.watch[0]) for one in latest}:
+            scores.forget_latest(db, watch, int(self._channels.last_us[self.by_id[watch].lead]))
+        self.record_series(db, StepResult(pauses=pauses), latest)
+        self._unsaved.add(key)
+
+    def _stop(self, key: int) -> None:
         self._running.remove(key)
         self._arrivals.remove(key)
+        self.restarted.add(key)
+
+    def remove_asset(self, key: int) -> None:
+        self._stop(key)
         for watch in self._judged_by.pop(key, ()):
             del self._asset_keys[watch]
 
@@ -171,19 +232,78 @@ class LiveWatches:
         leads = [self.by_id[key].lead for key in self._judged_by[asset]]
         return int(self._channels.last_us[leads].max(initial=samples.EARLIEST_US))
 
-    def fail(self, key: int, reason: str, **fields: Any) -> None:
+    def fail(self, key: int, reason: str, /, rebuild: bool = True, **fields: Any) -> None:
         log.error("Watch %r has stopped: %s", self.by_id[key].name, reason)
         self.halt(self.by_id[key], phase="failed", note=f"This watch has stopped: {reason}", **fields)
+        self._failures.append((key, reason, rebuild))
+
+    def rebuild(self, db: Db, now_us: int) -> None:
+        """Start those that have just failed afresh from the stored samples. One that fails again stays failed."""
+        failures, self._failures = self._failures, []
+        for key, reason, rebuild in failures:
+            watch = self.by_id[key]
+            self._alarms.log(now_us, SYSTEM, "stop", watch.name, reason)
+            with suppress(ValueError):  # the model itself is damaged
+                if rebuild and watch.phase == "failed" and (model := models.find_model(db, key, watch.model or 0)):
+                    self.start(db, [model], now_us)
+        self._failures.clear()
 
     def halt(self, watch: Watch, **fields: Any) -> Watch:
         """Take a watch out of the running set. Its alarms stay as they are."""
-        self._running.remove(watch.id)
-        self._arrivals.remove(watch.id)
+        self._stop(watch.id)
+        self._requests.release(watch.id)
         if watch.id in self._asset_keys:
             self.assets_to_restart.add(watch.asset)
         if watch.phase == "watching":
             fields.setdefault("judged_us", int(self._channels.last_us[watch.lead]))
-        return self.update(watch, **fields)
+        watch = self.update(watch, **fields)
+        if fields.get("phase") == "off" and watch.watched_from_us is not None:
+            self._spans[watch.id] = ModelSpan(max(watch.judged_us, watch.watched_from_us), None)
+        return watch
+
+    def begin_span(self, db: Db, watch: Watch, model: ModelVersion | AssetVersion, now_us: int) -> Watch:
+        """Note that the watch's active version judges from here on.
+
+        A first model also judges what lies before a nominal range that a person chose. What learning has passed over
+        was of no use.
+        """
+        if watch.watched_from_us is None:
+            watch = self.update(watch, watched_from_us=model.nominal_end_us)
+            first_us, nominal_us = int(self._channels.first_us[watch.lead]), model.selection.spans()[0].start_us
+            chosen = watch.learn_until_us is not None or model.created_by != SYSTEM.name
+            if chosen and first_us < nominal_us:
+                earlier = samples.count_between(db, watch.lead, first_us, nominal_us - 1)
+                self._requests.add(watch, Request(watch.id, first_us, nominal_us - 1, earlier, now_us))
+        self.note_span(db, watch.id, ModelSpan(max(watch.judged_us, watch.watched_from_us or 0), watch.model))
+        return watch
+
+    def note_span(self, db: Db, key: int, span: ModelSpan) -> None:
+        if key in self._spans:
+            self.store_spans(db)
+        self._spans[key] = span
+
+    def store_spans(self, db: Db) -> None:
+        replays.begin_spans(db, self._spans)
+        self._spans.clear()
+
+    def count_after(self, channels: Iterable[int], after_us: int) -> int:
+        """About how many samples these have after that time, going by their mean periods."""
+        own = self._channels
+        ids = [one for one in channels if own.last_us[one] > after_us]
+        shares = (own.last_us[ids] - np.maximum(own.first_us[ids], after_us) + 1.0) / (
+            own.last_us[ids] - own.first_us[ids] + 1.0
+        )
+        return int(np.ceil(shares @ own.samples[ids]))
+
+    def is_long(self, samples_worth: int) -> bool:
+        return samples_worth > MOST_AT_ONCE + SLOW_DETECTORS * self.batch_samples
+
+    def catch_up_later(self, db: Db, watch: Watch, after_us: int, now_us: int, judged: bool = False) -> None:
+        """Hold a watch that has just been started, and leave its samples after that time to a replay."""
+        last_us = max(int(self._channels.last_us[watch.lead]), after_us + 1)
+        count = 0 if judged else samples.count_between(db, watch.lead, after_us + 1, last_us)
+        self._requests.add(watch, Request(watch.id, after_us + 1, last_us, count, now_us, holds=True))
+        self.hold(watch)
 
     def start(self, db: Db, versions: list[ModelVersion], now_us: int) -> None:
         """Put models to work, and have them judge the stored samples that no earlier model has."""
@@ -200,8 +320,7 @@ class LiveWatches:
                 model=model.version,
                 config_json=model.fitted.config.model_dump_json(),
             )
-            if watch.watched_from_us is None:
-                watch = self.update(watch, watched_from_us=model.nominal_end_us)
+            watch = self.begin_span(db, watch, model, now_us)
             try:
                 self._put(watch, model.fitted)
             except Exception as error:  # or the batch that completed its learning could never be stored
@@ -209,6 +328,12 @@ class LiveWatches:
                 continue
             warm_up_us = int(WARM_UP_SAMPLES * model.fitted.period_s * SECOND_US)
             start = Start(max(model.nominal_end_us, watch.judged_us - warm_up_us))
+            slow = len(watch.config.channels) > 1 or watch.config.is_state_space or watch.config.method != "guarded"
+            if self.is_long(
+                self.count_after(self._models[watch.id][1], start.after_us) * (SLOW_DETECTORS if slow else 1)
+            ):
+                self.catch_up_later(db, watch, max(watch.judged_us, model.nominal_end_us), now_us)
+                continue
             if watch.judged_us > samples.EARLIEST_US:
                 self._take_over(db, watch, start, now_us)
             starts[watch.id] = start if start.after_us > watch.judged_us else Start(watch.judged_us, fresh=False)
@@ -250,8 +375,8 @@ class LiveWatches:
 
     def _catch_up(self, episode: Episode, now_us: int) -> None:
         watch = self.by_id[episode.watch]
-        news = episode.cleared_us is None or episode.raised_us > now_us - RECENT_US
-        self._alarms.record(episode, watch, now_us if news and self._channels.arrived_us[watch.lead] else None)
+        news = is_news(episode, now_us) and self._channels.arrived_us[watch.lead]
+        self._alarms.record(episode, watch, now_us if news else None)
 
     def replay(self, db: Db, starts: Mapping[int, Start], through_us: int, late: bool = True) -> Iterator[StepResult]:
         """Feeds each watch the stored samples from its own start."""
@@ -286,7 +411,7 @@ class LiveWatches:
             watch = self.by_id[key]
             time_us = block.get(self._channels.names[watch.lead], Readings.empty()).time_us
             time_us = time_us[time_us > starts[key].after_us] if key in starts else time_us
-            unjudged = {"judged_us": max(watch.judged_us, int(time_us[0]) - 1)} if len(time_us) else {}
+            unjudged: dict[str, Any] = {"judged_us": max(watch.judged_us, int(time_us[0]) - 1)} if len(time_us) else {}
             self.fail(key, reason, **unjudged)
 
     def advance(self, block: Block) -> StepResult:
@@ -316,6 +441,19 @@ class LiveWatches:
         for channel, many in zip(channels[due].tolist(), new[due] >= SAVE_EVERY_SAMPLES, strict=True):
             self.save(k for k in self.readers[channel] if many or not (k in self._arrivals or k in self._asset_keys))
         self._unsaved.update(self._arrivals.log(db, block, channels))
+        count = self._channels.samples[channels] + channels * SAVE_EVERY_SAMPLES
+        for channel in channels[count // CHECKPOINT_SAMPLES != (count - new) // CHECKPOINT_SAMPLES].tolist():
+            keys = (self._asset_keys.get(key, key) for key in self.readers[channel])
+            self._checkpoints.update(key for key in keys if self._lead_of(key) == channel)
+
+    def _lead_of(self, key: int) -> int:
+        return self.by_id[key if key in self.by_id else self._judged_by[key][0]].lead
+
+    def _checkpoint(self, key: int) -> Checkpoint:
+        version, channels = self._models[key]
+        cursors = dict(zip(channels, self._channels.last_us[channels].tolist(), strict=True))
+        pauses = {own: note for own in self._judged_by.get(key, [key]) if (note := self.by_id[own].note)}
+        return Checkpoint(key, version, Progress(cursors=cursors, pauses=pauses), self._running.save(key))
 
     def record_series(self, db: Db, result: StepResult, latest: Sequence[Scores] | None = None) -> None:
         """Store the scores, expectations and pauses. `latest` is for lists, if not the same scores."""
@@ -334,9 +472,13 @@ class LiveWatches:
 
     @property
     def changed(self) -> bool:
-        return bool(self._changed or self._unsaved)
+        return bool(self._changed or self._unsaved or self._spans)
 
     def flush(self, db: Db) -> None:
+        self.store_spans(db)
+        sound = [key for key in sorted(self._checkpoints - self.replaying) if key in self._running]
+        replays.add_checkpoints(db, [self._checkpoint(key) for key in sound])
+        self._checkpoints.clear()
         states = []
         for key in self._unsaved:
             if key in self._running:

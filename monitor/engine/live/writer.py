@@ -62,7 +62,7 @@ class Writer:
         self._failure: str | None = None
         self.queued_samples = 0
         self._transact(lambda live, db, now_us: None)
-        self._turned_s = self._ticked_s = self._learned_s = self._failed_s = time.monotonic()
+        self._turned_s = self._ticked_s = self._learned_s = self._replayed_s = self._failed_s = time.monotonic()
         self._thread = threading.Thread(target=self._run, name="biaswatch-writer", daemon=True)
         self._thread.start()
 
@@ -125,7 +125,7 @@ class Writer:
     def _take(self) -> list[_Request]:
         """The next order, or all the deliveries in a row from one source, which then share a commit."""
         with self._wake:
-            if not (self._queue or self._closing or (self._live and self._live.behind)):
+            if not (self._queue or self._closing or (self._live and (self._live.behind or self._replays_due()))):
                 self._wake.wait(TICK_S / 2)
             if self._queue and isinstance(self._queue[0], _Order):
                 return [self._queue.popleft()]
@@ -179,6 +179,13 @@ class Writer:
         if self._live and self._live.behind and (not self._queue or time.monotonic() - self._learned_s > TICK_S):
             self._attempt(LiveState.learn)
             self._learned_s = time.monotonic()
+        # So do replays, whose slices are shorter.
+        if self._replays_due() and (not self._queue or time.monotonic() - self._replayed_s > TICK_S / 2):
+            self._attempt(LiveState.replay_some)
+            self._replayed_s = time.monotonic()
+
+    def _replays_due(self) -> bool:
+        return bool(self._live and not self._failure and self._live.replays.is_due(self._clock()))
 
     def _tick(self, live: LiveState, db: Db, now_us: int) -> None:
         # While samples are refused, silence is not the senders' doing.
@@ -205,6 +212,7 @@ class Writer:
             with self._store.transaction() as db:
                 live = self._live or LiveState(db, self._settings, self._listening_since_us, self._note_progress)
                 now_us = self._clock()
+                live.replays.requests.awaited = set()
                 result = command(live, db, now_us)
                 live.flush(db, now_us)
         except Exception as error:

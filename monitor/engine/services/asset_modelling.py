@@ -6,7 +6,6 @@ from functools import partial
 from typing import Any
 
 from monitor.alarms.finding import moment
-from monitor.alarms.kinds import kinds_with
 from monitor.core.errors import ConflictError, InputError, NotFoundError
 from monitor.core.readings import ReadingsByChannel
 from monitor.engine.actor import SYSTEM, Actor, needs
@@ -16,11 +15,11 @@ from monitor.engine.live.state import LiveState
 from monitor.engine.services.alarm_actions import checked_note
 from monitor.engine.services.nominal_ranges import alarms_within, extended, selected, stored_nominal
 from monitor.sources.batch import asset_of, check_name
-from monitor.store import alarms, assets, notices, samples, watches, withdrawal
+from monitor.store import alarms, assets, notices, samples, watches
 from monitor.store.alarms import AlarmFilter
 from monitor.store.assets import Asset, AssetVersion, Recipe
 from monitor.store.database import Db
-from monitor.store.notices import LATE, NoticeFilter, StoredNotice
+from monitor.store.notices import NoticeFilter, StoredNotice
 from monitor.store.watches import Watch
 from monitor.watch.asset.model import FittedAsset, read_role
 from monitor.watch.asset.wording import Wording
@@ -276,29 +275,21 @@ def _activate(live: LiveState, db: Db, now_us: int, version: AssetVersion, by: A
     asset = live.assets.rows.update(live.assets.rows.by_id[version.asset], wait_us=0)
     live.alarms.log(now_us, by, f"activate asset model {version.version}", asset.name, reason)
     if again:
-        _withdraw_alarms(live, db, now_us, asset, version, by)
+        _withdraw_nominal(live, db, now_us, version)
     live.assets.activate(db, version, now_us, again)
     live.judge_waiting(db, now_us, [asset.name])
 
 
-def _withdraw_alarms(live: LiveState, db: Db, now_us: int, asset: Asset, version: AssetVersion, by: Actor) -> None:
-    """Those of the time that is judged again, unless people have dealt with them."""
-    own = [watch for watch in map(live.watches.named, version.watches) if watch.phase != "off"]
-    after_us = max([version.nominal_end_us, *(int(live.channels.samples_from_us[watch.lead]) for watch in own)])
-    kinds = kinds_with(outlives_model=False)
-    ids = withdrawal.untouched_alarms(db, [watch.name for watch in own], kinds, after_us, SYSTEM.name)
-    found = list(alarms.find_alarms(db, ids).values())
-    for alarm in found:
-        live.alarms.put(alarm.clear(alarm.raised_us))
-    live.alarms.release_incidents(asset.name)
-    live.alarms.flush(db, now_us)
-    withdrawal.withdraw(db, found, now_us)
-    if found:
-        live.alarms.log(now_us, by, "withdraw alarms", asset.name, f"{len(found):,}, of the time that is judged again")
+def _withdraw_nominal(live: LiveState, db: Db, now_us: int, version: AssetVersion) -> None:
+    """The alarms that were raised in what is now nominal data, unless people have dealt with them or were told."""
+    spans, names = version.selection.spans(), list(version.watches)
+    for alarm in alarms.alarms_within(db, names, spans[0].start_us, spans[-1].end_us):
+        inside = any(span.start_us <= alarm.raised_us <= span.end_us for span in spans)
+        kept = alarm.dealt_with or alarm.notified or alarm.traits.outlives_model
+        if inside and not kept and alarm.withdrawn_us is None:
+            live.alarms.withdraw(alarm, now_us, f"its time is nominal data of asset model {version.version}")
 
 
 def _text(notice: StoredNotice, wording: Wording) -> str:
-    if notice.cause == LATE:
-        return f"Samples of {notice.channel} came after the other channels had moved on, so they are not judged."
     fields = notice.channel or None, notice.kind, notice.cause, notice.start_us, notice.end_us
     return wording.notice(Notice(notice.asset, *fields))

@@ -89,6 +89,15 @@ class Aligner:
         code = int(self._watches[key]["pause"][0])
         return pauses_in_words(self._configs[key])[code] if code else None
 
+    def count_late(self, keys: Ints, first: Ints, starts: Ints, time_us: Ints) -> dict[int, int]:
+        """By key, how many of these samples are no newer than a row that was released. Call it before `advance`."""
+        records, edges = self._watches.firsts(keys), np.append(starts[first], len(time_us))
+        released_us = np.where(records >= 0, self._watches.records["released_us"][records], NEVER_US)
+        if not len(time_us) or time_us.min() > released_us.max():
+            return {}
+        late = np.cumsum(np.append(0, time_us <= np.repeat(released_us, np.diff(edges))))
+        return {key: count for key, count in zip(keys.tolist(), np.diff(late[edges]).tolist(), strict=True) if count}
+
     def stop_waiting(self) -> list[int]:
         """Lets groups release the rows that wait for a silent channel, as at the end of a file. Returns their keys."""
         self._series.records["silent_after_us"] = 0

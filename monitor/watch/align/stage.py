@@ -38,6 +38,7 @@ class AlignStage(Stage):
 
     def advance(self, samples: Samples, result: StepResult) -> AlignedRows:
         usable = replace(samples.readings, good=samples.usable)
+        result.late |= self._aligner.count_late(samples.watch, samples.first, samples.starts, usable.time_us)
         rows, repaused = self._aligner.advance(samples.watch, samples.first, samples.starts, usable)
         result.pauses |= {key: self.pause(key) for key in repaused.tolist()}
         return rows

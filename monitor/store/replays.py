@@ -1,0 +1,134 @@
+"""The stretches that wait for a replay, which model judges which stretch, and the states that a replay starts from."""
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
+
+import pyarrow as pa
+
+from monitor.core.records import Record
+from monitor.store.database import Db, columns_of
+from monitor.store.samples import LATEST_US
+
+
+@dataclass(frozen=True)
+class Request:
+    """A stretch that a watch is still to judge."""
+
+    watch: int
+    first_us: int
+    last_us: int
+    samples: int  # how many in it the watch has never judged
+    asked_us: int  # by the clock
+    late: bool = False  # they came after newer ones
+    live: bool = False  # some came from a live source, so what is found is notified
+    holds: bool = False  # the watch judges nothing newer until this is done
+
+
+@dataclass(frozen=True)
+class ModelSpan:
+    """A version judges the samples after `after_us`, up to the next span. The first also judges all earlier ones."""
+
+    after_us: int
+    model: int | None  # None while the watch was switched off
+
+
+class Progress(Record):
+    """Where a saved state stands."""
+
+    cursors: dict[int, int]  # by channel, the last sample that it has seen
+    pauses: dict[int, str]  # by watch
+
+
+@dataclass(frozen=True)
+class Checkpoint:
+    watch: int  # or asset
+    model: int
+    progress: Progress
+    state: bytes
+
+    @property
+    def through_us(self) -> int:
+        return max(self.progress.cursors.values())
+
+
+def load_requests(db: Db) -> list[Request]:
+    return db.rows(Request, "FROM replays ORDER BY asked_us, watch")
+
+
+def save_requests(db: Db, watches: Collection[int], requests: Sequence[Request]) -> None:
+    """`requests` are all that these watches now have."""
+    if watches:
+        with db.given({"watch": list(watches)}):
+            db.run("DELETE FROM replays WHERE watch IN (FROM given)")
+        db.append("replays", columns_of(requests))
+
+
+def spans_of(db: Db, key: int) -> list[ModelSpan]:
+    """Of a watch or an asset, in order."""
+    return db.rows(ModelSpan, "SELECT after_us, model FROM model_spans WHERE watch = ? ORDER BY after_us", key)
+
+
+def begin_spans(db: Db, spans: Mapping[int, ModelSpan]) -> None:
+    """For each key, a span that takes the place of all that begin no earlier."""
+    if spans:
+        own = spans.values()
+        columns = {"watch": list(spans), "after_us": [one.after_us for one in own]}
+        with db.given({**columns, "model": pa.array([one.model for one in own], pa.int32())}):
+            for table, column in (("model_spans", "after_us"), ("checkpoints", "through_us")):
+                db.run(f"DELETE FROM {table} t USING given g WHERE t.watch = g.watch AND t.{column} >= g.after_us")
+            db.run("INSERT INTO model_spans BY NAME FROM given")
+
+
+def assign_span(db: Db, key: int, after_us: int, through_us: int, model: int) -> None:
+    """Have a version judge that stretch, and leave the rest to those that did."""
+    before = spans_of(db, key)
+    spans = [*(one for one in before if one.after_us < after_us), ModelSpan(after_us, model)]
+    if through_us < LATEST_US and before:
+        spans += [ModelSpan(through_us, span_at(before, through_us + 1)[0].model)]
+        spans += [one for one in before if one.after_us > through_us]
+    spans = [one for n, one in enumerate(spans) if n == 0 or one.model != spans[n - 1].model]
+    db.run("DELETE FROM model_spans WHERE watch = ?", key)
+    db.append("model_spans", {"watch": [key] * len(spans), **columns_of(spans)})
+
+
+def span_at(spans: Sequence[ModelSpan], time_us: int) -> tuple[ModelSpan, int | None]:
+    """The span that judges a sample of that time, and its end if another follows."""
+    n = max(sum(one.after_us < time_us for one in spans) - 1, 0)
+    return spans[n], spans[n + 1].after_us if n + 1 < len(spans) else None
+
+
+def forget_orphans(db: Db) -> None:
+    """What was kept for models and watches that have since been removed."""
+    versions = "SELECT watch, version FROM models UNION ALL SELECT asset, version FROM asset_models"
+    for table in ("model_spans", "checkpoints"):
+        db.run(f"DELETE FROM {table} WHERE model IS NOT NULL AND (watch, model) NOT IN ({versions})")
+    db.run("DELETE FROM replays WHERE watch NOT IN (SELECT id FROM watches)")
+
+
+def add_checkpoints(db: Db, checkpoints: Sequence[Checkpoint]) -> None:
+    if checkpoints:
+        columns = {name: [getattr(one, name) for one in checkpoints] for name in ("watch", "model", "through_us")}
+        columns["progress_json"] = [one.progress.model_dump_json() for one in checkpoints]
+        columns["whole_bytes"] = [len(one.state) for one in checkpoints]
+        columns["state"] = [pa.compress(one.state, "zstd", asbytes=True) for one in checkpoints]
+        db.append("checkpoints", columns)
+
+
+def latest_checkpoint(db: Db, key: int, model: int, after_us: int, through_us: int) -> Checkpoint | None:
+    """None also if it is damaged: a replay can do without."""
+    found = db.run(
+        """SELECT progress_json, state, whole_bytes FROM checkpoints
+        WHERE watch = ? AND model = ? AND through_us > ? AND through_us <= ? ORDER BY through_us DESC LIMIT 1""",
+        *(key, model, after_us, through_us),
+    )
+    try:
+        for progress, state, size in found:
+            whole = bytes(pa.decompress(state, size, "zstd", asbytes=True))
+            return Checkpoint(key, model, Progress.model_validate_json(progress), whole)
+    except (OSError, ValueError, MemoryError):
+        pass
+    return None
+
+
+def forget_checkpoints(db: Db, key: int, after_us: int, through_us: int) -> None:
+    db.run("DELETE FROM checkpoints WHERE watch = ? AND through_us > ? AND through_us <= ?", key, after_us, through_us)
