@@ -61,3 +61,10 @@ def without_spikes(value: Floats) -> Floats:
     # The upper quartile, as most steps of a coarse sensor are 0. For Gaussian noise it is 1.63 sd.
     room = _SPIKE_SD * np.quantile(np.abs(np.diff(value)), 0.75) / 1.63
     return np.asarray(value.clip(middle - room, middle + room))
+
+
+def after_last_jump(value: Floats) -> int:
+    """Where the values are past their last sudden move by half their range, as at a repair. 0 if there is none."""
+    middle = median_filter(value, _SPIKE_WINDOW, mode="nearest")
+    jumps = np.flatnonzero(np.abs(middle[_SPIKE_WINDOW:] - middle[:-_SPIKE_WINDOW]) > np.ptp(value) / 2)
+    return int(jumps[-1]) + _SPIKE_WINDOW // 2 if len(jumps) else 0

@@ -3,22 +3,24 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import logsumexp
 
-from monitor.checks.wear.bins import Bins, binned, without_spikes
+from monitor.checks.wear.bins import Bins, after_last_jump, binned, without_spikes
 from monitor.checks.wear.curves import Curves
 from monitor.checks.wear.regression import Regression
-from monitor.core.arrays import Floats, Ints
+from monitor.core.arrays import Bools, Floats, Ints
 
 FEWEST_VALUES = 30
 QUANTILES = 0.1, 0.5, 0.9
 
-_SURE = 0.99  # the probability of a trend from which there is a date; see benchmarks/time_to_limit.py
-_HORIZON = 20.0  # histories; a later date counts as never
+_SURE = 0.96  # the probability of a trend from which there is a date: one random walk in fifty then gets one
+_HORIZON = 30.0  # times as long as the trend has lasted; a later date counts as never
 _YOUNGEST = 6  # bins since the onset
-_FROM_THE_START = 0.2  # the prior probability that the wear was there from the first sample
+_FROM_THE_START = 0.2  # the prior probability that the wear began with the first sample or, as often, before it
 _GRID = 20, 16  # onsets and shapes
-_ROUNDS, _SPLIT = 6, 16  # in each round, so many of the likeliest cells are split in nine
+_ROUNDS, _SPLIT = 7, 16  # in each round, so many of the likeliest cells are split in nine
+# A bent curve is trusted less than its fit says, or intervals held the truth only three times in four. Chosen on
+# benchmarks/time_to_limit.py, with other seeds.
+_TEMPER = 0.75
 _DRAWS = 2000
 _FAN_POINTS = 40
 
@@ -59,13 +61,14 @@ class Trend:
         height = (limit - self.level) / self.rise
         left = np.where((height > 0) & self.curves.goes_on, self.curves.reaching(height), np.inf)
         earliest, likely, latest = np.quantile(left, QUANTILES, method="nearest").tolist()
-        if likely > _HORIZON:
+        age = min(float(np.median(self.curves.age)), 1.0)
+        if likely > _HORIZON * age:
             return None
         time = np.linspace(0, min(latest, 2 * likely), _FAN_POINTS if likely else 1)
         lines = np.quantile(self.level[:, None] + self.rise[:, None] * self.curves.at(time), QUANTILES, axis=0)
         fan = Fan(self.last_us + (time * self.span_us).astype(np.int64), *lines)
-        latest_us = self._us(latest) if latest <= _HORIZON else None
-        return Forecast(self._us(earliest), self._us(likely), latest_us, self._us(-np.median(self.curves.age)), fan)
+        latest_us = self._us(latest) if latest <= _HORIZON * age else None
+        return Forecast(self._us(earliest), self._us(likely), latest_us, self._us(-age), fan)
 
     def _us(self, time: float) -> int:
         return self.last_us + int(time * self.span_us)
@@ -74,15 +77,22 @@ class Trend:
 def find_trend(time_us: Ints, value: Floats, count: Floats | None = None) -> Trend | None:
     """None unless the values, which are finite and in time order, surely have a trend that goes on.
 
-    With `count`, each value stands for so many samples.
+    If the whole has none, what came after a repair may. With `count`, each value stands for so many samples.
     """
     if len(value) < FEWEST_VALUES:
         return None
-    value = without_spikes(value)
+    value, count = without_spikes(value.clip(-1e150, 1e150)), np.ones(len(value)) if count is None else count
+    trend = _trend(time_us, value, count)
+    if trend is None and FEWEST_VALUES <= len(value) - (first := after_last_jump(value)) < len(value):
+        return _trend(time_us[first:], value[first:], count[first:])
+    return trend
+
+
+def _trend(time_us: Ints, value: Floats, count: Floats) -> Trend | None:
     centre, scale = np.median(value), np.ptp(value)
-    if not 1e-12 * abs(centre) < scale < np.inf:
+    if scale <= 1e-12 * abs(centre):
         return None
-    bins = binned(time_us, (value - centre) / scale, np.ones(len(value)) if count is None else count)
+    bins = binned(time_us, (value - centre) / scale, count)
     if not np.ptp(bins.value):
         return None
     regression = Regression(bins)
@@ -91,12 +101,13 @@ def find_trend(time_us: Ints, value: Floats, count: Floats | None = None) -> Tre
     means = _means(bins, curves)
     fits = regression.fit(means.T)
     log_weight = fits.log_evidence + np.log(cells[:, 2] * cells[:, 3])
-    weight = np.exp(log_weight - np.logaddexp(logsumexp(log_weight), logsumexp(regression.log_evidence)))
+    weight = np.exp(log_weight - np.logaddexp(_log_sum(log_weight), _log_sum(regression.log_evidence)))
     side = np.sign((weight * np.sign(fits.rise)).sum())
     weight *= ~curves.is_step & (fits.rise * side > 0)
     if weight.sum() < _SURE:
         return None
 
+    weight = _tempered(weight, cells[:, 2] * cells[:, 3], (curves.power != 1) | (curves.growth != 0))
     random = np.random.default_rng(0)
     drawn = weight.cumsum().searchsorted(weight.sum() * (np.arange(_DRAWS) + 0.5) / _DRAWS)
     memory, size, cell = chosen = np.unravel_index(drawn, weight.shape)
@@ -111,6 +122,15 @@ def find_trend(time_us: Ints, value: Floats, count: Floats | None = None) -> Tre
     return Trend(int(time_us[-1]), span_us, centre + scale * level, scale * rise, curves[cell])
 
 
+def _tempered(weight: Floats, area: Floats, bent: Bools) -> Floats:
+    """Spreads the weight of the bent curves more evenly among them."""
+    mass = weight.sum(axis=(0, 1))[bent] + 1e-300
+    spread = (mass / area[bent]) ** _TEMPER * area[bent]
+    factor = np.ones(len(area))
+    factor[bent] = spread / spread.sum() * mass.sum() / mass
+    return weight * factor
+
+
 def _likely_cells(bins: Bins, regression: Regression) -> Floats:
     """Cuts the unit square of onsets and shapes into cells, finest where the posterior is.
 
@@ -120,9 +140,9 @@ def _likely_cells(bins: Bins, regression: Regression) -> Floats:
     new = _split(np.array([[0.5, 0.5, 1, 1]]), *_GRID)
     for _ in range(_ROUNDS):
         evidence = regression.fit(_means(bins, _curves(bins, new)).T).log_evidence
-        own = np.log(np.exp(evidence - evidence.max()).sum(axis=(0, 1)) + 1e-300) + evidence.max()
+        own = _log_sum(evidence, axis=(0, 1))
         cells, log_mass = np.vstack([cells, new]), np.append(log_mass, own + np.log(new[:, 2] * new[:, 3]))
-        if logsumexp(log_mass) < logsumexp(regression.log_evidence):
+        if _log_sum(log_mass) < _log_sum(regression.log_evidence):
             return cells[np.argsort(log_mass)[-1:]]
         order = np.argsort(-log_mass)
         new, cells, log_mass = _split(cells[order[:_SPLIT]], 3, 3), cells[order[_SPLIT:]], log_mass[order[_SPLIT:]]
@@ -143,7 +163,8 @@ def _curves(bins: Bins, cells: Floats) -> Curves:
     def age(youngest: int, share: Floats) -> Floats:
         return -np.interp(share, np.linspace(0, 1, len(starts) - youngest + 1), starts[youngest - 1 :])
 
-    curves = Curves.of(age(_YOUNGEST, cells[:, 0] / (1 - _FROM_THE_START)), cells[:, 1])
+    older = np.interp(cells[:, 0], [1 - _FROM_THE_START / 2, 1], [0, 1]) ** 2
+    curves = Curves.of(age(_YOUNGEST, cells[:, 0] / (1 - _FROM_THE_START)) + older, cells[:, 1])
     curves.age[curves.is_step] = age(1, cells[curves.is_step, 0]).clip(1e-12)
     return curves
 
@@ -154,3 +175,9 @@ def _means(bins: Bins, curves: Curves) -> Floats:
     after = bins.end + curves.age[curves.is_step, None]
     means[curves.is_step] = (after / (bins.end - bins.start + 1e-15)).clip(0, 1)
     return means
+
+
+def _log_sum(logs: Floats, axis: tuple[int, ...] | None = None) -> Floats:
+    """As scipy's logsumexp, which would take a fifth of the time. A sum that is lost beside the largest is tiny."""
+    largest = logs.max()
+    return np.asarray(np.log(np.exp((logs - largest).clip(-700)).sum(axis=axis)) + largest)
