@@ -40,6 +40,7 @@ class LimitedChannel:
     last_us: int
     watch: int | None  # set if an asset model judges it
     model: int | None
+    judged_us: int | None
     in_alarm: bool
 
 
@@ -72,14 +73,14 @@ def limited_channels(db: Db, names: Collection[str] | None = None) -> list[Limit
     found = db.rows(
         LimitedChannel,
         """SELECT c.id, c.name, c.unit, l.* EXCLUDE channel, c.samples, c.last_us, w.id AS watch, w.model,
-            greatest(c.first_us, c.samples_from_us, c.scores_from_us) AS first_us,
+            greatest(c.first_us, c.samples_from_us, c.scores_from_us) AS first_us, s.time_us AS judged_us,
             c.name IN (SELECT channel FROM alarms WHERE cleared_us IS NULL) AS in_alarm
         FROM (
             SELECT channel, max(value) FILTER (kind = 'low') AS low, max(value) FILTER (kind = 'high') AS high,
                 max(delay) AS delay, max(dead_band) AS dead_band
             FROM limits WHERE until_us IS NULL GROUP BY channel
         ) l JOIN channels c ON c.id = l.channel LEFT JOIN watches w ON w.lead = c.id AND w.in_asset
-        ORDER BY c.name""",
+        LEFT JOIN latest_scores s ON s.watch = w.id ORDER BY c.name""",
     )
     # A list of thousands of names takes longer to bind than all the rows take to fetch.
     wanted = None if names is None else set(names)

@@ -1,6 +1,6 @@
-"""The routes of models."""
+"""The routes of models and limits."""
 
-from monitor.api.handlers import asset_models, model_files, models
+from monitor.api.handlers import asset_models, limits, model_files, models
 from monitor.api.route import Route
 
 MODEL_ROUTES = (
@@ -17,4 +17,8 @@ MODEL_ROUTES = (
     Route("POST", "/api/v1/assets/activate", asset_models.activate, "configure"),
     Route("POST", "/api/v1/assets/load", model_files.load, "configure", "file"),
     Route("GET", "/api/v1/notices", asset_models.notices, "read"),
+    Route("GET", "/api/v1/channels/limits", limits.listed, "read"),
+    Route("POST", "/api/v1/channels/limits", limits.set_limits, "configure"),
+    Route("POST", "/api/v1/assets/copy-limits", limits.copy, "configure"),
+    Route("GET", "/api/v1/channels/time-left", limits.time_left, "read"),
 )

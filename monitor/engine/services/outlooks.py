@@ -48,12 +48,16 @@ class Outlook:
 
     @property
     def phrase(self) -> str:
-        """Such as `about 3 days left (2 days to 5.5 days)`."""
+        """Such as `about 3 days left (2 to 5.5 days)`."""
         if self.reached:
             return self.time_left
         latest = "never" if self.latest_us is None else self._until(self.latest_us)
         earliest = self._until(self.earliest_us) if self.earliest_us > self.as_of_us else "now"
-        return f"{self.time_left} left" + ("" if earliest == latest else f" ({earliest} to {latest})")
+        if earliest == latest:
+            return f"{self.time_left} left"
+        number, _, unit = earliest.partition(" ")
+        shared = unit and latest.removesuffix("s").endswith(f" {unit.removesuffix('s')}")
+        return f"{self.time_left} left ({number if shared else earliest} to {latest})"
 
     def _until(self, time_us: int) -> str:
         return duration_in_words((time_us - self.as_of_us) / SECOND_US)
