@@ -37,6 +37,10 @@ def press_import(page):
     page.get_by_role("button", name="Import", exact=True).click()
 
 
+def learned_from(site, watch):
+    return site.get("/api/v1/models", watch=watch)["versions"][0]["report"]["samples"]
+
+
 def log_of(columns, start="2025-03-01"):
     frame = pd.DataFrame(columns)
     return frame.set_index(pd.date_range(start, periods=len(frame), freq="min", name="time")).to_csv().encode()
@@ -79,7 +83,7 @@ def test_labels_are_unticked_and_the_healthy_stretch_is_dragged(site, page, refe
     names = {one["name"] for one in site.get("/api/v1/channels") if one["name"].startswith("valve/")}
     assert len(names) == 7
     assert names.isdisjoint({"valve/anomaly", "valve/changepoint", "valve/Voltage"})
-    assert site.get("/api/v1/models", channel="valve/Current")[0]["samples"] == rows
+    assert learned_from(site, "valve/Current") == rows
 
 
 def test_a_short_file_is_stored_unjudged_then_learned_from_then_corrected(site, page):
@@ -94,7 +98,7 @@ def test_a_short_file_is_stored_unjudged_then_learned_from_then_corrected(site, 
     expect(page.get_by_text("Healthy: 80 of 120 rows")).to_be_visible()
     press_import(page)
     expect(page).to_have_url(re.compile(r"/asset\?asset=short$"))
-    assert site.get("/api/v1/models", channel="short/flow")[0]["samples"] == 80
+    assert learned_from(site, "short/flow") == 80
 
     values[100] = 0.123456
     page.goto(f"{site.url}/data")
