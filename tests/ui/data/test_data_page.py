@@ -70,11 +70,11 @@ def test_labels_are_unticked_and_the_healthy_stretch_is_dragged(site, page, refe
     settle(page)
     page.locator(".st-key-ticked-channels").get_by_text("Voltage").click()
     settle(page)
-    drag_across(page, ".st-key-preview", 0.1, 0.12)
+    drag_across(page, ".st-key-preview .draglayer .xy2", 0.1, 0.12)
     expect(page.get_by_role("alert").filter(has_text="drag again")).to_be_visible()
     expect(page.get_by_role("button", name="Import", exact=True)).to_be_disabled()
     settle(page)
-    drag_across(page, ".st-key-preview", 0.05, 0.4)
+    drag_across(page, ".st-key-preview .draglayer .xy2", 0.05, 0.4)
     described = page.get_by_text(re.compile(r"Healthy: [34]\d\d of 1,147 rows, from 2020-03-09 10:15"))
     rows = int(described.inner_text().split()[1])
     press_import(page)
@@ -157,7 +157,7 @@ def test_doubts_are_settled_and_what_is_left_out_has_its_line(site, page):
     page.get_by_text("Choose none").click()
     press_import(page)
     expect(page.get_by_text("Stored 57 samples of 1 channel; 1 rejected")).to_be_visible()
-    expect(page.get_by_text(f'too short to finish learning "[x](y)/{AWKWARD}"')).to_be_visible()
+    expect(page.get_by_text(f'too short to finish learning "{AWKWARD}"')).to_be_visible()
     assert_no_markup_from_names(page)
 
 
