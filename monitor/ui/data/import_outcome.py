@@ -10,7 +10,9 @@ from monitor.engine.running import running_engine
 from monitor.engine.services.importing import ImportReport
 from monitor.sources.batch import Rejection, asset_of
 from monitor.store.alarms import AlarmFilter
+from monitor.store.passed_over import PassedOver
 from monitor.ui.data.file_options_form import with_labels
+from monitor.ui.data.import_list import undo_button
 from monitor.ui.markup import Content, Html, link, message, muted, section, table
 from monitor.ui.widgets import show
 from monitor.watch.selection import Span
@@ -24,6 +26,7 @@ class Outcome:
     report: ImportReport
     file_name: str
     span: Span  # the file's
+    passed_over: PassedOver  # of its channels, in that span
     refused: int  # samples that the file reader passed, and the store did not take
 
     @property
@@ -47,15 +50,15 @@ def show_rejections(rejections: list[Rejection], total: int, label: str) -> None
 
 def summary(outcome: Outcome) -> Html:
     """Never green: that would be an all-clear, which is for the machine's state to give."""
-    report, unjudged = outcome.report, sum(outcome.report.unjudged.values())
+    report, passed = outcome.report, outcome.passed_over
     parts = [f"Stored {counted(report.stored, 'sample')} of {counted(len(report.channels), 'channel')}"]
     counts = {"replaced": report.replaced, "were there already": report.duplicates, "rejected": report.rejected}
-    parts += [f"{count:,} {words}" for words, count in (*counts.items(), ("not judged", unjudged)) if count]
-    found = f"That raised {counted(report.alarms, 'alarm')}." if report.alarms else "That raised no new alarm."
-    if not report.alarms and unjudged:
-        found = "The others raised no new alarm." if unjudged < report.stored + report.replaced else ""
-    tone = "caution" if unjudged or report.rejected else "calm"
-    return message(f"Imported {outcome.file_name}. {'; '.join(parts)}. {found}", tone)
+    parts += [f"{count:,} {words}" for words, count in counts.items() if count]
+    sentences = [f"Imported {outcome.file_name}.", f"{'; '.join(parts)}.", passed.sentence]
+    if report.alarms or passed.judged:
+        sentences.append(f"What was judged raised {counted(report.alarms, 'alarm') if report.alarms else 'no new alarm'}.")
+    doubtful = report.unjudged or report.rejected or passed.any or not passed.judged
+    return message(" ".join(sentences), "caution" if doubtful else "calm")
 
 
 def show_import(outcome: Outcome) -> None:
@@ -77,9 +80,14 @@ def show_last_import(asset: str | None) -> None:
 
 def _show_counts(outcome: Outcome, dismissible: bool = False) -> bool:
     """Returns whether the import still stands."""
-    report = outcome.report
+    engine, report = running_engine(), outcome.report
+    if engine.imports.find(report.id).state == "undone":
+        show(message(f"The import of {outcome.file_name} has been undone.", "calm"))
+        return False
     with st.container(horizontal=True, vertical_alignment="center", key="import-outcome"):
         show(summary(outcome))
+        if report.stored or report.replaced:
+            undo_button(engine, report.id)
         if dismissible:
             st.button("Dismiss", on_click=st.session_state.pop, args=(_LAST_IMPORT, None))
     if report.notes:

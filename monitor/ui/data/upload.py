@@ -26,8 +26,6 @@ from monitor.ui.markup import table, tag
 from monitor.ui.steps import step
 from monitor.ui.widgets import actor, errors_shown, lacks, notice, show
 
-_REPLACE = "Replace the stored values"
-
 
 @dataclass
 class Upload:
@@ -85,15 +83,13 @@ def _choose_and_import(upload: Upload, preview: Preview, file_name: str) -> None
             pressed = st.button("Import", type="primary", key="import", disabled=busy or not healthy, width=110)
             stored = not engine.fleet.states().keys().isdisjoint(channel.name for channel in chosen.channels)
             why = "For a corrected file. Without this, a sample is rejected if another value is stored for its time."
-            replacing = stored and st.checkbox(_REPLACE, key=f"{key}-replace", help=why, disabled=busy)
+            replacing = stored and st.checkbox("Replace the stored values", key=f"{key}-replace", help=why, disabled=busy)
         if pressed and healthy:
             task = partial(_import, engine, preview, chosen, healthy, replacing, actor(), file_name)
             upload.importing, upload.answered = engine.jobs.start(task), False
             st.rerun()
         if upload.importing and (outcome := outcome_of(upload.importing, "Importing")):
             show_import(outcome)
-            if outcome.refused and not replacing:
-                notice(f"If the file's values are the right ones, tick “{_REPLACE}” and import it again.")
             if outcome.answer and not upload.answered:
                 upload.answered = True
                 keep_for_asset_page(outcome)
@@ -133,7 +129,8 @@ def _import(
 ) -> Outcome:
     report = engine.import_file(chosen, by, healthy.rows, name, progress, healthy.nominal, replacing)
     report = replace(report, notes=[note for note in report.notes if note not in chosen.notes])
-    return Outcome(report, name, preview.span, max(report.rejected - chosen.rejected, 0))
+    passed_over = engine.fleet.passed_over(report.channels, preview.span)
+    return Outcome(report, name, preview.span, passed_over, max(report.rejected - chosen.rejected, 0))
 
 
 def _show_reading(preview: Preview) -> None:

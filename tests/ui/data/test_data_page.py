@@ -9,7 +9,7 @@ from playwright.sync_api import expect
 
 from monitor.ui.data.connecting import FOLDER_EXAMPLE
 from testbed.server import Server
-from tests.ui.operating import AWKWARD, assert_no_markup_from_names, choose, drag_across, settle
+from tests.ui.operating import AWKWARD, answer_dialog, assert_no_markup_from_names, choose, drag_across, press, settle
 
 
 @pytest.fixture(scope="module")
@@ -93,7 +93,7 @@ def test_a_short_file_is_stored_unjudged_then_learned_from_then_corrected(site, 
     page.get_by_text("Choose none").click()
     expect(page.get_by_text("too short for a new channel to finish learning")).to_be_visible()
     press_import(page)
-    expect(page.locator(".bw-notice.caution", has_text="Stored 120 samples")).to_contain_text("120 not judged")
+    expect(page.locator(".bw-notice.caution", has_text="Stored 120 samples")).to_contain_text("120 of 120 samples were not")
     choose_rows(page, 80)
     expect(page.get_by_text("Healthy: 80 of 120 rows")).to_be_visible()
     press_import(page)
@@ -105,11 +105,15 @@ def test_a_short_file_is_stored_unjudged_then_learned_from_then_corrected(site, 
     upload(page, log_of({"flow": values}), "short.csv")
     expect(page.get_by_text("the whole file is judged by that")).to_be_visible()
     press_import(page)
-    expect(page.get_by_text("tick “Replace the stored values”")).to_be_visible()
+    expect(page.get_by_text("nothing was stored, and 1 sample rejected")).to_be_visible()
     settle(page)
     page.get_by_text("Replace the stored values", exact=True).click()
     press_import(page)
+    expect(page).to_have_url(re.compile(r"/asset\?asset=short$"))
     expect(page.get_by_text("1 replaced")).to_be_visible()
+    press(page, "Undo")
+    answer_dialog(page, "Undo")
+    expect(page.get_by_text("The import of short.csv has been undone.")).to_be_visible()
 
 
 def test_the_incidents_of_several_machines_are_listed_earliest_first(site, page):

@@ -11,6 +11,7 @@ from monitor.engine.services.inflow import Holdings
 from monitor.engine.settings import Settings
 from monitor.sources.files import FileOptions, read_file
 from monitor.sources.files.chosen import ChosenChannels
+from monitor.store.passed_over import PassedOver
 from monitor.ui.data.connecting import FOLDER_EXAMPLE, MQTT_EXAMPLE
 from monitor.ui.data.import_outcome import Outcome, summary
 from monitor.ui.data.preview import Preview, first_lines
@@ -73,16 +74,16 @@ def test_chosen_channels_read_as_the_options_would_have_read_them(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("unjudged", "words", "tone"),
+    ("passed", "words", "tone"),
     [
-        ({}, "Stored 90 samples of 1 channel. That raised no new alarm.", "calm"),
-        ({"ahead": 10}, "10 not judged. The others raised no new alarm.", "caution"),
-        ({"learning": 90}, "90 not judged. </div>", "caution"),
+        (PassedOver(judged=90), "90 samples judged. What was judged raised no new alarm.", "calm"),
+        (PassedOver(judged=80, bad=10), "10 of 90 samples were not judged", "caution"),
+        (PassedOver(nominal=90), "0 samples judged, and 90 taken as nominal.</div>", "caution"),
     ],
 )
-def test_an_import_gives_no_all_clear_for_what_it_did_not_judge(unjudged, words, tone):
-    report = ImportReport(["p/flow"], 90, 0, 0, [], 0, [], unjudged=unjudged)
-    shown = summary(Outcome(report, "<b>.csv", Span(start_us=0, end_us=1), 0))
+def test_an_import_gives_no_all_clear_for_what_it_did_not_judge(passed, words, tone):
+    report = ImportReport(["p/flow"], 90, 0, 0, [], 0, [])
+    shown = summary(Outcome(report, "<b>.csv", Span(start_us=0, end_us=1), passed, 0))
     assert words in shown
     assert f"bw-notice {tone}" in shown
     assert "<b>" not in shown
