@@ -42,6 +42,10 @@ def pick_outcome(wanted: AlarmFilter) -> AlarmFilter:
     )
 
 
+def list_withdrawn(wanted: bool) -> None:
+    address.change_address(withdrawn="yes" if wanted else None, page=None)
+
+
 opened = next((name for name in ("alarm", "incident") if name in st.query_params), None)
 number = address.number_in_address(opened) if opened else None
 view = opened or (*address.choices_in_address("view", VIEWS), "active")[0]
@@ -61,9 +65,13 @@ match view:
             wanted = pick_outcome(pick_filters(AlarmFilter()))
         incidents.show_incidents(wanted)
     case "history":
-        with st.container(horizontal=True):
+        with st.container(horizontal=True, vertical_alignment="center"):
             wanted = pick_outcome(pick_filters(AlarmFilter()))
-        review.show_history(wanted)
+            withdrawn = "withdrawn" in st.query_params
+            why = "In place of the others: the alarms that were not found when their time was judged again."
+            mirrored = address.mirroring("withdrawn", withdrawn, list_withdrawn)
+            st.toggle("Withdrawn alarms", withdrawn, help=why, **mirrored)
+        review.show_history(wanted.changed(withdrawn=withdrawn))
     case "load":
         review.show_load(address.pick_asset(running_engine().fleet.assets()))
     case "shelved":

@@ -10,9 +10,12 @@ from monitor.ui.alarms.suppressed import in_force
 from monitor.ui.browser import panel
 from monitor.ui.channel.history import opening_spans
 from monitor.ui.channel.layout import show_watch
+from monitor.ui.channel.stretches import versions_within
 from monitor.ui.channel.summary import watch_headline
+from monitor.ui.judge_again import judge_again_button
 from monitor.ui.time_range import pick_range
 from monitor.ui.widgets import action, actor, heading, lacks, live, open_dialog, pick_watch, switch_on_button
+from monitor.watch.selection import Span
 
 MOST_OPEN_ALARMS = 1000
 
@@ -55,7 +58,14 @@ def show_channel(name: str) -> None:
     with st.container(horizontal=True, vertical_alignment="center", gap="xsmall"):
         span = pick_range(*opening_spans(status, alarm, now_us), zone, live=status.live)
         offer_actions(status, [one.id for one in alarms if one.waits])
-    show_watch(status, model, alarm, span, "Model")
+        judge_again_button(status, span)
+    # The model beside the charts is the one that judged their latest samples.
+    judged = Span(start_us=min(span.start_us, status.last_us or 0), end_us=min(span.end_us, status.last_us or 0))
+    versions = [number for _, number in versions_within(engine, name, judged)]
+    if versions and versions[-1] != status.model:
+        show_watch(status, engine.models.version(name, versions[-1]), alarm, span, "Model at the time")
+    else:
+        show_watch(status, model, alarm, span, "Model")
 
 
 toolbar = st.container(horizontal=True, vertical_alignment="center")

@@ -7,6 +7,7 @@ from monitor.engine.running import running_engine
 from monitor.store.fleet import WatchStatus
 from monitor.store.models import ModelVersion
 from monitor.ui.address import number_in_address
+from monitor.ui.judge_again import judge_again_button
 from monitor.ui.markup import link
 from monitor.ui.models.asset_fit import fit_asset_model
 from monitor.ui.models.asset_model import show_asset_model
@@ -44,6 +45,7 @@ with toolbar:
     with st.container(width="content"):
         show(link(WATCH_LOOKS[status.state].badge, "channel", channel=status.name))
     unit_control(status)
+    judge_again_button(status)
     switch_control(status)
 
 active = engine.models.version(status.name, status.model) if status.model else None

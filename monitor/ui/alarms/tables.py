@@ -9,7 +9,7 @@ from monitor.core.plurals import counted
 from monitor.store.alarms import Action
 from monitor.store.outbox import Notification
 from monitor.ui.markup import Content, Html, joined, link, muted, section, table, tag
-from monitor.ui.words import ALARM_LOOKS, VERDICTS, WATCH_LOOKS, priority_mark, watch_link
+from monitor.ui.words import ALARM_LOOKS, VERDICTS, WATCH_LOOKS, Look, priority_mark, watch_link
 
 Notes = Mapping[int, Sequence[Action]]
 
@@ -26,6 +26,18 @@ _DEEDS = {
     "return to service": "Returned to service",
     "new normal": "Accepted as the new normal",
 }
+LATE = Look("Found late", "calm", "◷", "Its samples came after newer ones, and were judged then.")
+WITHDRAWN = Look("Withdrawn", "calm", "✕", "Its time was judged again, and it was not found.")
+
+
+def look_of(alarm: Alarm) -> Look:
+    return WITHDRAWN if alarm.withdrawn_us else ALARM_LOOKS[alarm.state]
+
+
+def marks(alarm: Alarm) -> Content:
+    """The badges that go beside its state."""
+    looks = (alarm.suppressed and WATCH_LOOKS[alarm.suppressed], LATE if alarm.found_late else None)
+    return [(" ", look.badge) for look in looks if look]
 
 
 def incident_link(incident: int | None) -> Html:
@@ -104,11 +116,11 @@ def _box(alarms: Sequence[Alarm], label: str) -> Html | None:
 def _cells(alarm: Alarm, notes: Notes, zone: tzinfo, now_us: int) -> Html:
     note = notes[alarm.id][-1].note if notes.get(alarm.id) else None
     return joined(
-        tag("td", ALARM_LOOKS[alarm.state].badge, alarm.suppressed and [" ", WATCH_LOOKS[alarm.suppressed].badge]),
+        tag("td", look_of(alarm).badge, marks(alarm)),
         tag("td", priority_mark(alarm.priority)),
         tag("td.name", watch_link(alarm.watch)),
         tag("td.finding", link(finding(alarm, zone, now_us), "alarms", alarm=alarm.id)),
-        tag("td.seen", incident_link(alarm.incident)),
+        tag("td.seen", None if alarm.withdrawn_us else incident_link(alarm.incident)),
         tag("td.seen", moment(alarm.raised_us, zone, now_us)),
         tag(
             "td.note",

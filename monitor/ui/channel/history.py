@@ -12,6 +12,7 @@ from monitor.engine.engine import Engine
 from monitor.store.alarms import AlarmFilter
 from monitor.store.fleet import WatchStatus
 from monitor.store.models import ModelVersion
+from monitor.ui.channel.stretches import Stretch, masked, stretches_within
 from monitor.ui.words import watched_unit
 from monitor.watch.asset.model import Limits
 from monitor.watch.config import WatchConfig
@@ -40,12 +41,18 @@ class WatchHistory:
     span: Span
     config: WatchConfig
     model: ModelVersion | None
+    stretches: Sequence[Stretch]
     signals: Sequence[Signal]
     scores: Mapping[str, pd.DataFrame]
     alarms: Sequence[Alarm]
     focus: str  # the channel whose bias is drawn
     bias_unit: str
     last_us: int  # where an active alarm ends for now
+
+    @property
+    def comparable(self) -> list[Stretch]:
+        """The stretches whose figures are in the unit that is drawn: a rate's, or the channel's own."""
+        return [one for one in self.stretches if one.model.per_second == self.config.rate]
 
 
 def period_us(status: WatchStatus) -> int:
@@ -99,8 +106,10 @@ def fetch_history(
     shown: Sequence[str],
 ) -> WatchHistory:
     config = _drawn_config(status, model)
-    plain = config.members == config.channels and not (config.rate or config.is_state_space or (model and model.part))
-    expectations = {} if plain else engine.charts.expectations(status.name, span, POINTS)
+    stretches = stretches_within(engine, status.name, span)
+    expecting = [one for one in stretches if not one.is_plain and one.model.per_second == config.rate]
+    recorded = engine.charts.expectations(status.name, span, POINTS) if expecting else {}
+    expectations = {name: masked(frame, expecting) for name, frame in recorded.items()}
     signals, limits = [], engine.limits.of(shown)
     for name in shown:
         unit, samples = engine.fleet.channel(name).unit, engine.charts.signal(name, span, POINTS)
@@ -112,9 +121,8 @@ def fetch_history(
     focus = focus_of(config, alarm)
     scores = engine.charts.scores(status.name, span, POINTS)
     last_us = span.end_us if status.live or status.last_us is None else status.last_us
-    return WatchHistory(
-        span, config, model, signals, scores, alarms, focus, bias_unit(engine, status, focus, model), last_us
-    )
+    unit = bias_unit(engine, status, focus, model)
+    return WatchHistory(span, config, model, stretches, signals, scores, alarms, focus, unit, last_us)
 
 
 def recent_innovations(

@@ -21,13 +21,16 @@ from monitor.ui.channel.history import (
     telling_channels,
 )
 from monitor.ui.channel.shift_figure import innovation_shift, innovations_in_words, shift_figure
-from monitor.ui.channel.summary import model_facts, reasons
+from monitor.ui.channel.stretches import versions_within
+from monitor.ui.channel.summary import judging_in_range, model_facts, reasons
 from monitor.ui.channel.time_figure import watch_figure
 from monitor.ui.chart_style import titled
 from monitor.ui.markup import Content, section
 from monitor.ui.time_range import zoom_to
 from monitor.watch.config import WatchConfig
 from monitor.watch.selection import Span
+
+_Drawn = tuple[go.Figure, go.Figure | None, Content]  # over time, the distribution, and what was judged
 
 
 def show_watch(
@@ -43,13 +46,14 @@ def show_watch(
     main, side = st.columns([2.9, 1], gap="medium")
     with main:
         shown = _pick_signals(config, alarm)
-        timeline, distribution = _figures(status, model, alarm, span, shown)
+        timeline, distribution, judged = _figures(status, model, alarm, span, shown)
         chart(timeline, "watch-chart", "The signal, the evidence of a shift, the bias and β over time", on_zoom=zoom_to)
         st.caption("Drag across a chart to zoom in and fetch finer data. Double-click to go back.")
     with side:
         panel(
             reasons(alarm, model) if alarm else None,
             more,
+            judged,
             distribution and section("Against nominal"),
             key="watch-reasons",
         )
@@ -77,7 +81,7 @@ def forget_figures() -> None:
 
 def _figures(
     status: WatchStatus, model: ModelVersion | None, alarm: Alarm | None, span: Span, shown: list[str]
-) -> tuple[go.Figure, go.Figure | None]:
+) -> _Drawn:
     """At a refresh, drawn afresh only when something has changed, as a long range is costly to fetch."""
     engine = running_engine()
     # A live range moves on at every refresh, but less than a pixel is not worth a redraw.
@@ -94,16 +98,18 @@ def _figures(
         shown,
         engine.limits.of(shown),
         news,
+        (status.state, status.waiting, status.model),
+        [number for _, number in versions_within(engine, status.name, span)],
         [e // pixel_us for e in edges],
     )
-    drawn: tuple[object, tuple[go.Figure, go.Figure | None]] | None = st.session_state.get("watch-figures")
+    drawn: tuple[object, _Drawn] | None = st.session_state.get("watch-figures")
     if drawn is None or drawn[0] != depends_on:
         history = fetch_history(engine, status, model, alarm, span, shown)
         distribution = _distribution(status, model, alarm, history) if model and not model.sensor_only else None
-        drawn = st.session_state["watch-figures"] = (
-            depends_on,
-            (watch_figure(history, engine.settings.zone), distribution),
-        )
+        passed_over = engine.fleet.passed_over(history.config.channels[:1], span) if model else None
+        judged = passed_over and judging_in_range(status, history.stretches, passed_over)
+        figures = watch_figure(history, engine.settings.zone), distribution, judged
+        drawn = st.session_state["watch-figures"] = depends_on, figures
     return drawn[1]
 
 

@@ -24,13 +24,14 @@ class Strip:
     def key(self, symbol: str, colour: str, words: str) -> None:
         self.keys.append(f'<span style="color:{colour}">{symbol}</span> {words}')
 
-    def rule(self, level: float, colour: str, dash: str) -> None:
+    def rule(self, level: float, colour: str, dash: str, across: Spec | None = None) -> None:
+        """`across` limits it to a stretch of time."""
         line = {"color": colour, "width": 1.2, "dash": dash}
-        self.shapes.append({"type": "line", "y0": level, "y1": level, "line": line})
+        self.shapes.append({"type": "line", "y0": level, "y1": level, "line": line, **(across or {})})
 
-    def band(self, low: float, high: float) -> None:
+    def band(self, low: float, high: float, across: Spec) -> None:
         look = {"fillcolor": faint(GREY, 0.16), "line": {"width": 0}, "layer": "below"}
-        self.shapes.append({"type": "rect", "y0": low, "y1": high, **look})
+        self.shapes.append({"type": "rect", "y0": low, "y1": high, **look, **across})
 
     def ribbon(self, x: np.ndarray, low: pd.Series, high: pd.Series, colour: str) -> None:
         """Each unbroken run is a polygon of its own, as Plotly would fill across a gap."""

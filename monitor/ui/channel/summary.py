@@ -1,17 +1,21 @@
 """A watch or an alarm in words: the headline, the reasons, and the model behind them."""
 
+from collections.abc import Sequence
 from datetime import tzinfo
 
 from monitor.alarms.alarm import Alarm
 from monitor.alarms.finding import amount, finding, moment
 from monitor.alarms.incident import Shelf
 from monitor.alarms.suppression import Suppression
+from monitor.core.plurals import listed
 from monitor.core.times import SECOND_US, duration_in_words
 from monitor.store.fleet import WatchStatus
 from monitor.store.models import ModelVersion
-from monitor.ui.alarms.tables import incident_link, until
-from monitor.ui.markup import Content, Html, facts, joined, link, message, muted, section, tag
-from monitor.ui.words import ALARM_LOOKS, VERDICTS, WATCH_LOOKS, Look, ago, chance, priority_mark, reading
+from monitor.store.passed_over import PassedOver
+from monitor.ui.alarms.tables import LATE, incident_link, look_of, marks, until
+from monitor.ui.channel.stretches import Stretch
+from monitor.ui.markup import Content, Html, Tone, facts, joined, link, message, muted, section, tag
+from monitor.ui.words import VERDICTS, WATCH_LOOKS, Look, ago, chance, priority_mark, reading
 
 LISTED_SHARES = 8
 
@@ -39,7 +43,7 @@ def watch_headline(
     if alarms:
         words = f"Alarm {alarms[0].id}, {alarms[0].state}: see why"
         details.append(link(words, "alarms", alarm=alarms[0].id))
-        details.append(incident_link(alarms[0].incident))
+        details += [incident_link(alarms[0].incident), LATE.badge if alarms[0].found_late else None]
     if quieted:
         details.append(
             tag("b", f"Calls nobody until {until(quieted.until_us, zone, now_us)}, as {quieted.set_by} chose")
@@ -75,19 +79,31 @@ def _state_sentence(status: WatchStatus, learn_samples: int) -> str:
     return "No shift from nominal"
 
 
+def judging_in_range(status: WatchStatus, stretches: Sequence[Stretch], passed_over: PassedOver) -> Html:
+    """How much of the range in view was judged, and by which versions if not by the one in use."""
+    versions = list(dict.fromkeys(one.model.version for one in stretches))
+    by = None
+    if versions and versions != [status.model]:
+        by = f"{'Versions' if versions[1:] else 'Version'} {listed([str(number) for number in versions])} judged it"
+        by += f"; version {status.model} is in use now." if status.model else "."
+    tone: Tone = "caution" if status.waiting else "calm"
+    words = message(passed_over.sentence, tone) if passed_over.any else tag("p", passed_over.sentence)
+    return tag("div.bw-prose", section("This range"), words, by and tag("p", by))
+
+
 def alarm_headline(alarm: Alarm, zone: tzinfo, now_us: int) -> Html:
     seen = (
         alarm.acknowledged_us
         and f"Acknowledged by {alarm.acknowledged_by} at {moment(alarm.acknowledged_us, zone, now_us)}"
     )
     return _headline(
-        ALARM_LOOKS[alarm.state],
+        look_of(alarm),
         finding(alarm, zone, now_us),
         link(alarm.watch, "channel", channel=alarm.watch),
         f"{alarm.traits.label}, raised at {moment(alarm.raised_us, zone, now_us)}",
         priority_mark(alarm.priority),
         seen or None,
-        alarm.suppressed and WATCH_LOOKS[alarm.suppressed].badge,
+        marks(alarm),
         alarm.verdict and tag("b", f"Verdict: {VERDICTS[alarm.verdict].lower()}"),
     )
 

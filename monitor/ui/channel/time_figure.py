@@ -1,6 +1,8 @@
 """A watch on one time axis: its signals, each detector's evidence, the bias and β."""
 
+from collections.abc import Iterable
 from datetime import tzinfo
+from itertools import groupby
 
 import numpy as np
 import pandas as pd
@@ -8,10 +10,10 @@ import plotly.graph_objects as go
 
 from monitor.alarms.alarm import Alarm
 from monitor.alarms.finding import amount
-from monitor.checks.thresholds import Threshold
 from monitor.ui.channel.history import Signal, WatchHistory
+from monitor.ui.channel.stretches import Stretch, masked
 from monitor.ui.channel.strip import Strip
-from monitor.ui.chart_style import AMBER, BLUE, GREY, RED, SLATE, TEAL, Spec, TimeAxis, faint, figure, titled
+from monitor.ui.chart_style import AMBER, BLUE, GREY, RED, SLATE, TEAL, VIOLET, Spec, TimeAxis, faint, figure, titled
 from monitor.ui.markup import in_chart
 from monitor.ui.words import detector_words, watched_unit
 from monitor.watch.fitted import Band
@@ -55,7 +57,8 @@ def watch_figure(history: WatchHistory, zone: tzinfo) -> go.Figure:
         text = "     ".join([strip.title, *strip.keys])
         titles.append({"text": text, "x": 0, "y": domain[1], "xref": "paper", "yref": "paper", "yanchor": "bottom"})
         top_px -= strip.height_px
-    notes = [{"showarrow": False, "xanchor": "left", **note} for note in (*titles, *_alarm_labels(history, time))]
+    labels = (*titles, *_alarm_labels(history, time), *_version_labels(history, time))
+    notes = [{"showarrow": False, "xanchor": "left", **note} for note in labels]
     margin = {"l": 64, "r": 8, "t": 0, "b": 56}
     looks = {"showlegend": False, "hovermode": "x unified", "hoversubplots": "axis", "margin": margin}
     return figure(traces, height + margin["b"], shapes=shapes, annotations=notes, **looks, **layout)
@@ -75,18 +78,20 @@ def _signal_strip(signal: Signal, history: WatchHistory, time: TimeAxis) -> Stri
         "tickformat": "~g" if rate else ""
     }
     strip = Strip(f"<b>{in_chart(signal.channel)}</b>{role}", height_px, axis)
-    band = _band(history, signal.channel)
+    bands = _bands(history, signal.channel)
     if expectation is not None:
         x, expected = time.x(expectation["time_us"]), expectation["expected"]
         strip.line(x, expected, "Expected", TEAL)
         strip.key("━", BLUE, "observed")
         strip.key("━", TEAL, "expected")
-        if band:
-            strip.ribbon(x, expected + band.low, expected + band.high, GREY)
-    elif band and not (config.covariates or config.rate or config.is_state_space or _is_of_residual(history)):
-        strip.band(band.low, band.high)
-        strip.rule(band.level, GREY, "dot")
-    if band and (strip.shapes or strip.traces):
+    for stretch, band in bands:
+        if _has_fixed_level(stretch):
+            strip.band(band.low, band.high, _across(stretch, time))
+            strip.rule(band.level, GREY, "dot", _across(stretch, time))
+        elif expectation is not None:
+            own = expected.where(stretch.holds(expectation))
+            strip.ribbon(x, own + band.low, own + band.high, GREY)
+    if bands and (strip.shapes or strip.traces):
         strip.key("■", faint(GREY, 0.45), "nominal band")
     drawn = expectation.rename(columns={"observed": "value"}) if rate and expectation is not None else signal.good
     strip.line(time.x(drawn["time_us"]), drawn["value"], "Observed", BLUE if judged else SLATE)
@@ -105,6 +110,18 @@ def _signal_strip(signal: Signal, history: WatchHistory, time: TimeAxis) -> Stri
         shades = (time.shade(one.start_us, one.end_us, TEAL, 0.1) for one in learned)
         strip.shapes += [shade | {"xref": "x", "yref": "y domain"} for shade in shades]
         strip.key("■", faint(TEAL, 0.35), "learned from")
+    if signal is history.signals[0] and len(history.stretches) > 1:
+        starts = (time.at(one.span.start_us) for one in history.stretches[1:])
+        line = {
+            "type": "line",
+            "xref": "x",
+            "yref": "y domain",
+            "y0": 0,
+            "y1": 1,
+            "line": {"color": VIOLET, "width": 1},
+        }
+        strip.shapes += [{"x0": start, "x1": start, **line} for start in starts]
+        strip.key("│", VIOLET, "another model")
     if signal is history.signals[0] and any(alarm.traits.family == "process" for alarm in history.alarms):
         strip.key("┆", RED, "onset")
         strip.key("■", faint(RED, 0.35), "in alarm")
@@ -135,46 +152,71 @@ def _nominal_spans(history: WatchHistory) -> list[Span]:
     return [Span(start_us=start_us, end_us=end_us) for start_us, end_us in clipped if start_us < end_us]
 
 
-def _is_of_residual(history: WatchHistory) -> bool:
-    return bool(history.model and history.model.part and not history.model.sensor_only)
+def _has_fixed_level(stretch: Stretch) -> bool:
+    model, config = stretch.model, stretch.model.fitted.config
+    return not (config.covariates or config.rate or config.is_state_space or (model.part and not model.sensor_only))
 
 
-def _band(history: WatchHistory, channel: str) -> Band | None:
-    channels = history.config.channels
-    return history.model.fitted.bands[channels.index(channel)] if history.model and channel in channels else None
+def _bands(history: WatchHistory, channel: str) -> list[tuple[Stretch, Band]]:
+    return [
+        (one, one.model.fitted.bands[channels.index(channel)])
+        for one in history.comparable
+        if channel in (channels := one.model.fitted.config.channels)
+    ]
+
+
+def _across(stretch: Stretch, time: TimeAxis) -> Spec:
+    return {"xref": "x", "x0": time.at(stretch.span.start_us), "x1": time.at(stretch.span.end_us)}
 
 
 def _residual_strip(signal: Signal, expectation: pd.DataFrame, history: WatchHistory, time: TimeAxis) -> Strip:
     """A shift is often far smaller than the swings that the model explains."""
     strip = Strip("<b>Observed less expected</b>", 90, titled(signal.unit or "value"))
     strip.line(time.x(expectation["time_us"]), expectation["observed"] - expectation["expected"], "Difference", BLUE)
-    if band := _band(history, signal.channel):
-        strip.band(band.low, band.high)
+    for stretch, band in _bands(history, signal.channel):
+        if not _has_fixed_level(stretch):
+            strip.band(band.low, band.high, _across(stretch, time))
+    if strip.shapes:
         strip.key("■", faint(GREY, 0.45), "nominal band")
     return strip
 
 
 def _detector_strips(history: WatchHistory, time: TimeAxis) -> list[Strip]:
-    if history.model is None or not history.scores:
-        return []
-    fitted = history.model.fitted
-    thresholds = sorted(fitted.thresholds, key=lambda one: one != fitted.alarming)
-    strips = [
-        _evidence_strip(one, history.scores[one.detector], one == fitted.alarming, time)
-        for one in thresholds
-        if one.detector in history.scores
-    ]
-    if (scores := history.scores.get(fitted.alarming.detector)) is not None:
-        scores = scores.assign(telling=scores["statistic"] >= fitted.alarming.value / 2)
-        tolerance = fitted.tolerance if history.focus == history.config.channels[0] else 0.0
-        strips += [_bias_strip(scores, history, tolerance, time), _beta_strip(scores, time)]
+    """The detector that alarms in the latest stretch leads."""
+    latest_first = [one.model.fitted for one in reversed(history.stretches)]
+    thresholds = (threshold for fitted in latest_first for threshold in (fitted.alarming, *fitted.thresholds))
+    detectors = dict.fromkeys(one.detector for one in thresholds if one.detector in history.scores)
+    strips = [_evidence_strip(detector, history, time) for detector in detectors]
+    if parts := [part for one in history.stretches if (part := _alarming_scores(one, history)) is not None]:
+        scores = pd.concat(parts, ignore_index=True)
+        strips += [_bias_strip(masked(scores, history.comparable), history, time), _beta_strip(scores, time)]
     return strips
 
 
-def _evidence_strip(threshold: Threshold, scores: pd.DataFrame, alarming: bool, time: TimeAxis) -> Strip:
+def _alarming_scores(stretch: Stretch, history: WatchHistory) -> pd.DataFrame | None:
+    """With `telling` at 1 where the evidence is worth a look, and a bias only where it is the focus's."""
+    fitted = stretch.model.fitted
+    if (scores := history.scores.get(fitted.alarming.detector)) is None:
+        return None
+    scores, members = scores[stretch.holds(scores)], fitted.config.members
+    about = members.index(history.focus) if history.focus in members else -1
+    telling = (scores["statistic"] >= fitted.alarming.value / 2).astype(float)
+    return scores.assign(telling=telling, bias=scores["bias"].where(scores["about"] == about))
+
+
+def _in_turn(words: Iterable[str]) -> str:
+    """What a figure was from stretch to stretch, such as `12, then 15`."""
+    changes = [one for one, _ in groupby(words)]
+    return ", then ".join(changes) if len(changes) < 3 else f"{changes[0]} … {changes[-1]}"
+
+
+def _evidence_strip(detector: str, history: WatchHistory, time: TimeAxis) -> Strip:
     """On a scale of log(1 + statistic), since a lasting shift takes it thousands of times past the threshold."""
+    scores = history.scores[detector]
+    held = [(one, own) for one in history.stretches for own in one.model.fitted.thresholds if own.detector == detector]
+    alarming = any(own == one.model.fitted.alarming for one, own in held)
     statistic = scores["statistic"].clip(lower=0)
-    highest = np.nanmax([statistic.max(), 2 * threshold.value, 2 * threshold.chi2])
+    highest = np.nanmax([statistic.max(), *(2 * max(own.value, own.chi2) for _, own in held)])
     decades = int(np.log10(highest))
     ticks = [0, *(10.0**power for power in range(1, decades + 1, 1 + decades // (4 if alarming else 3)))]
     axis = titled("log-ratio") | {
@@ -182,41 +224,43 @@ def _evidence_strip(threshold: Threshold, scores: pd.DataFrame, alarming: bool, 
         "tickvals": np.log1p(ticks).tolist(),
         "ticktext": [amount(tick) for tick in ticks],
     }
-    words = detector_words(threshold.detector)
+    words = detector_words(detector)
     title = f"<b>Evidence of a shift</b> {words}" if alarming else f"<b>Second opinion</b> {words}"
     strip = Strip(title, 90 if alarming else 56, axis)
     x, colour = time.x(scores["time_us"]), BLUE if alarming else SLATE
-    strip.line(
-        x, np.log1p(statistic), threshold.detector, colour, "%{customdata:,.1f}", customdata=statistic.to_numpy()
-    )
-    strip.rule(np.log1p(threshold.value), RED if alarming else AMBER, "dash")
-    strip.key(
-        "╍", RED if alarming else AMBER, f"{'alarm threshold' if alarming else 'its threshold'} {threshold.value:.3g}"
-    )
-    strip.rule(np.log1p(threshold.chi2), GREY, "dot")
-    strip.key("┈", GREY, f"χ² line {threshold.chi2:.2g}")
+    strip.line(x, np.log1p(statistic), detector, colour, "%{customdata:,.1f}", customdata=statistic.to_numpy())
+    for one, own in held:
+        strip.rule(np.log1p(own.value), RED if own == one.model.fitted.alarming else AMBER, "dash", _across(one, time))
+        strip.rule(np.log1p(own.chi2), GREY, "dot", _across(one, time))
+    values = _in_turn(f"{own.value:.3g}" for _, own in held)
+    strip.key("╍", RED if alarming else AMBER, f"{'alarm threshold' if alarming else 'its threshold'} {values}")
+    strip.key("┈", GREY, f"χ² line {_in_turn(f'{own.chi2:.2g}' for _, own in held)}")
     return strip
 
 
-def _bias_strip(scores: pd.DataFrame, history: WatchHistory, tolerance: float, time: TimeAxis) -> Strip:
-    bias = scores["bias"].where(scores["about"] == history.config.members.index(history.focus))
+def _bias_strip(scores: pd.DataFrame, history: WatchHistory, time: TimeAxis) -> Strip:
     whose = f" of {in_chart(history.focus)}" if len(history.config.channels) > 1 else ""
     strip = Strip(f"<b>Bias</b>{whose}, the estimated shift", 90, titled(history.bias_unit or "value"))
-    x, margin = time.x(scores["time_us"]), INTERVAL_SD * scores["bias_sd"]
+    x, bias, margin = time.x(scores["time_us"]), scores["bias"], INTERVAL_SD * scores["bias_sd"]
     strip.line(x, bias, "Bias", PALE, "%{y:+.3~g} ± %{customdata:.2~g}", customdata=margin.to_numpy())
-    telling = bias.where(scores["telling"])
+    telling = bias.where(scores["telling"] == 1)
     strip.stress(x, telling, BLUE)
     strip.ribbon(x, telling - margin, telling + margin, BLUE)
     strip.key("━", PALE, "little evidence")
     strip.key("■", faint(BLUE, 0.4), "95% interval")
+    tolerant = [one for one in history.comparable if one.model.fitted.tolerance]
+    tolerances = [(one, one.model.fitted.tolerance) for one in tolerant if history.focus == history.config.channels[0]]
     if telling.notna().any():
         # Estimates from a sample or two swing widely, and would flatten the one that matters.
-        low, high = min(telling.min(), -tolerance), max(telling.max(), tolerance)
+        widest = max((tolerance for _, tolerance in tolerances), default=0.0)
+        low, high = min(telling.min(), -widest), max(telling.max(), widest)
         strip.axis["range"] = [low - 0.3 * (high - low), high + 0.3 * (high - low)]
-    if tolerance:
-        strip.rule(tolerance, GREY, "dash")
-        strip.rule(-tolerance, GREY, "dash")
-        strip.key("╍", GREY, f"tolerance ±{in_chart(amount(tolerance, history.bias_unit))}")
+    for one, tolerance in tolerances:
+        strip.rule(tolerance, GREY, "dash", _across(one, time))
+        strip.rule(-tolerance, GREY, "dash", _across(one, time))
+    if tolerances:
+        sizes = _in_turn(f"±{amount(tolerance, history.bias_unit)}" for _, tolerance in tolerances)
+        strip.key("╍", GREY, f"tolerance {in_chart(sizes)}")
     return strip
 
 
@@ -227,7 +271,7 @@ def _beta_strip(scores: pd.DataFrame, time: TimeAxis) -> Strip:
     )
     x = time.x(scores["time_us"])
     strip.line(x, scores["beta"], "β", PALE, "%{y:.1%}")
-    strip.stress(x, scores["beta"].where(scores["telling"]), BLUE)
+    strip.stress(x, scores["beta"].where(scores["telling"] == 1), BLUE)
     return strip
 
 
@@ -242,6 +286,17 @@ def _alarm_shapes(history: WatchHistory, time: TimeAxis) -> list[Spec]:
         line = {"color": colour, "width": 1, "dash": "dot"}
         shapes.append({"type": "line", "x0": onset, "x1": onset, "y0": 0, "y1": 1, "line": line})
     return shapes
+
+
+def _version_labels(history: WatchHistory, time: TimeAxis) -> list[Spec]:
+    """For the stretches that are wide enough to hold one."""
+    least_us = (history.span.end_us - history.span.start_us) / 12
+    look = {"yref": "y domain", "y": 0, "yanchor": "bottom", "font": {"color": VIOLET, "size": 11}}
+    return [
+        {"text": f"version {one.model.version}", "x": time.at(one.span.start_us), **look}
+        for one in history.stretches
+        if len(history.stretches) > 1 and one.span.end_us - one.span.start_us > least_us
+    ]
 
 
 def _alarm_labels(history: WatchHistory, time: TimeAxis) -> list[Spec]:

@@ -56,7 +56,9 @@ def summary(outcome: Outcome) -> Html:
     parts += [f"{count:,} {words}" for words, count in counts.items() if count]
     sentences = [f"Imported {outcome.file_name}.", f"{'; '.join(parts)}.", passed.sentence]
     if report.alarms or passed.judged:
-        sentences.append(f"What was judged raised {counted(report.alarms, 'alarm') if report.alarms else 'no new alarm'}.")
+        sentences.append(
+            f"What was judged raised {counted(report.alarms, 'alarm') if report.alarms else 'no new alarm'}."
+        )
     doubtful = report.unjudged or report.rejected or passed.any or not passed.judged
     return message(" ".join(sentences), "caution" if doubtful else "calm")
 

@@ -83,7 +83,9 @@ def _choose_and_import(upload: Upload, preview: Preview, file_name: str) -> None
             pressed = st.button("Import", type="primary", key="import", disabled=busy or not healthy, width=110)
             stored = not engine.fleet.states().keys().isdisjoint(channel.name for channel in chosen.channels)
             why = "For a corrected file. Without this, a sample is rejected if another value is stored for its time."
-            replacing = stored and st.checkbox("Replace the stored values", key=f"{key}-replace", help=why, disabled=busy)
+            replacing = stored and st.checkbox(
+                "Replace the stored values", key=f"{key}-replace", help=why, disabled=busy
+            )
         if pressed and healthy:
             task = partial(_import, engine, preview, chosen, healthy, replacing, actor(), file_name)
             upload.importing, upload.answered = engine.jobs.start(task), False

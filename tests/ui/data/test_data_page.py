@@ -93,7 +93,9 @@ def test_a_short_file_is_stored_unjudged_then_learned_from_then_corrected(site, 
     page.get_by_text("Choose none").click()
     expect(page.get_by_text("too short for a new channel to finish learning")).to_be_visible()
     press_import(page)
-    expect(page.locator(".bw-notice.caution", has_text="Stored 120 samples")).to_contain_text("120 of 120 samples were not")
+    expect(page.locator(".bw-notice.caution", has_text="Stored 120 samples")).to_contain_text(
+        "120 of 120 samples were not"
+    )
     choose_rows(page, 80)
     expect(page.get_by_text("Healthy: 80 of 120 rows")).to_be_visible()
     press_import(page)
