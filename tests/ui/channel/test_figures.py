@@ -13,7 +13,7 @@ from monitor.ui.channel.summary import reasons, watch_headline
 from monitor.ui.channel.time_figure import watch_figure
 from monitor.ui.chart_style import TimeAxis
 from monitor.watch.config import WatchConfig
-from monitor.watch.selection import Span
+from monitor.watch.selection import Selection, Span
 from tests.engine.site import Site, at, noise, span
 
 STEP = [(1500, None, 4)]
@@ -60,7 +60,7 @@ def test_each_detector_is_drawn_against_its_threshold_and_the_chi2_line(site):
         assert np.expm1(rules) == pytest.approx([threshold.value, 3.3174], rel=1e-4)
         assert np.nanmax(drawn.y) > max(rules)
     assert trace(figure, "Bias").y[-1] == pytest.approx(4, abs=0.8)
-    onsets = {shape.x0 for shape in figure.layout.shapes if shape.type == "line" and shape.xref != "paper"}
+    onsets = {shape.x0 for shape in figure.layout.shapes if shape.type == "line" and shape.x0 == shape.x1}
     assert {to_us(datetime.fromisoformat(f"{onset}Z")) for onset in onsets} == {alarm.changed_us}
     assert all(axis.title.text for axis in figure.select_yaxes())
 
@@ -82,6 +82,39 @@ def test_what_a_covariate_leaves_unexplained_has_a_chart_of_its_own(site):
     figure = figure_of(site, "plant/watch")
     assert np.ptp(trace(figure, "Expected").y) == pytest.approx(120, rel=0.05)
     assert trace(figure, "Difference").y[-150:].mean() == pytest.approx(4, abs=0.5)
+
+
+def test_each_stretch_is_drawn_with_the_model_that_judged_it_until_it_is_judged_again(site):
+    load = 50 + 2 * np.sin(np.arange(2000) / 30)
+    rows = [
+        (name, n, x) for name, own in {"heat": 3 * load + noise(2000), "load": load}.items() for n, x in enumerate(own)
+    ]
+    site.send([row for row in rows if row[1] < 1500])
+    models = site.engine.models
+    old = models.version("heat", 1).fitted
+    config = WatchConfig(channels=["heat"], covariates=["load"], threshold=40)
+    models.save(models.fit("heat", config, Selection(include=[span(0, 999)]), by=LOCAL_USER), LOCAL_USER)
+    site.send([row for row in rows if row[1] >= 1500])
+
+    def drawn():
+        """Each threshold with the second at which it ends, the widths of fixed bands, and where an expectation starts."""
+        status, model, _ = opened(site, "heat")
+        figure = watch_figure(fetch_history(site.engine, status, model, None, span(0, 1999), ["heat"]), UTC)
+        axis, expected = trace(figure, "change-time").yaxis, trace(figure, "Expected")
+        rules = [one for one in figure.layout.shapes if one.yref == axis and one.line.dash == "dash"]
+        return (
+            [(round(np.expm1(one.y0), 3), second(one.x1)) for one in rules],
+            [(one.y0, one.y1, second(one.x1)) for one in figure.layout.shapes if (one.type, one.yref) == ("rect", "y")],
+            second(expected.x[np.isfinite(expected.y)][0]),
+        )
+
+    def second(time):
+        return (np.datetime64(time, "us").astype(np.int64) - at(0)) // 10**6
+
+    (band,), before = old.bands, round(old.alarming.value, 3)
+    assert drawn() == ([(before, 1499), (40, 1999)], [(band.low, band.high, 1499)], 1500)
+    site.engine.replays.judge_again(by=LOCAL_USER, watch="heat", span=span(1200, 1999))
+    assert drawn() == ([(before, 1199), (40, 1999)], [(band.low, band.high, 1199)], 1200)
 
 
 def test_a_near_limit_is_drawn_and_a_far_one_is_named(site):
