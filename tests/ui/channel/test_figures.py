@@ -97,7 +97,7 @@ def test_each_stretch_is_drawn_with_the_model_that_judged_it_until_it_is_judged_
     site.send([row for row in rows if row[1] >= 1500])
 
     def drawn():
-        """Each threshold with the second at which it ends, the widths of fixed bands, and where an expectation starts."""
+        """Each threshold and each fixed band with the second at which it ends, and where expected values start."""
         status, model, _ = opened(site, "heat")
         figure = watch_figure(fetch_history(site.engine, status, model, None, span(0, 1999), ["heat"]), UTC)
         axis, expected = trace(figure, "change-time").yaxis, trace(figure, "Expected")
