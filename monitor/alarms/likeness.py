@@ -32,16 +32,17 @@ def compare(now: pd.DataFrame, earlier: pd.DataFrame, age_us: int | None) -> pd.
     `scale` is how large it was, over how large this one is. An incident that goes on has an `age_us`, and is not
     expected to have moved the channels that the earlier one took longer to reach.
     """
-    place = pd.Index(now["name"]).get_indexer(pd.Index(earlier["name"]))
-    both, way = place >= 0, earlier["way"].to_numpy()
-    shared = both & (way == now["way"].to_numpy()[place])
+    (name, names), (way, ways) = earlier["name"].factorize(), earlier["way"].factorize()  # numbers compare faster
+    place = pd.Index(now["name"]).get_indexer(names)[name]
+    both = place >= 0
+    shared = both & (way == ways.get_indexer(pd.Index(now["way"]))[place])
     after_us, first_now = earlier["after_us"].to_numpy(), now["after_us"].to_numpy() == 0
     only_then = ~both & (True if age_us is None else after_us <= age_us)
     with np.errstate(divide="ignore", invalid="ignore"):
         ratio = np.log(earlier["size"].to_numpy() / now["size"].to_numpy()[place])
     rows = {
         "shared": shared,
-        "opposed": both & (way == now["way"].map(_OPPOSITE).to_numpy()[place]),
+        "opposed": both & (way == ways.get_indexer(pd.Index(now["way"].map(_OPPOSITE)))[place]),
         "otherwise": both & ~shared,
         "first_then": only_then & (after_us == 0),
         "later_then": only_then & (after_us > 0),
@@ -51,7 +52,7 @@ def compare(now: pd.DataFrame, earlier: pd.DataFrame, age_us: int | None) -> pd.
     ids = earlier["incident"].to_numpy()
     count = pd.DataFrame(rows).groupby(ids).sum()
     ratios = pd.Series(np.where(shared & np.isfinite(ratio), ratio, np.nan)).groupby(ids)
-    scale, distortion = np.exp(ratios.mean()), np.exp(ratios.max() - ratios.min())
+    scale, distortion = np.e ** ratios.mean(), np.e ** (ratios.max() - ratios.min())
     # The smaller of two like faults may not have moved every channel far enough to alarm.
     known = scale.fillna(1.0)
     missing_now = count["first_then"] + count["later_then"] * (1 / known).clip(upper=1)
@@ -59,9 +60,7 @@ def compare(now: pd.DataFrame, earlier: pd.DataFrame, age_us: int | None) -> pd.
         first_now.sum() - count["first_both"] + ((~first_now).sum() - count["later_both"]) * known.clip(upper=1)
     )
     share = count["shared"] / (count["shared"] + count["otherwise"] + missing_now + missing_then)
-    found = pd.DataFrame(
-        {"likeness": share / np.sqrt(distortion.fillna(1.0)), "distortion": distortion, "scale": scale}
-    )
+    found = pd.DataFrame({"likeness": share / distortion.fillna(1.0) ** 0.5, "distortion": distortion, "scale": scale})
     return found.loc[(share >= LEAST_SHARED) & (count["opposed"] == 0) & ~(distortion > MOST_DISTORTION)]
 
 

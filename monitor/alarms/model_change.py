@@ -46,6 +46,8 @@ class Changes:
             found.append(f"It would miss {counted(len(self.lost), 'real fault')}: {_numbered(self.lost)}.")
         if self.own.after_us is not None:
             found.append("It would raise this false alarm all the same.")
+        elif self.own.before_us is None:
+            found.append("The present model does not raise this false alarm either, so there is nothing to gain.")
         if self.new_alarms:
             found.append(f"It would raise {counted(len(self.new_alarms), 'alarm')} at times that are quiet now.")
         return found
@@ -58,7 +60,7 @@ class Changes:
     def sentences(self) -> list[str]:
         """All that it shows, with the objections first."""
         found = self.objections
-        if self.own.after_us is None:
+        if self.own.after_us is None and self.own.before_us is not None:
             found.append("It would no longer raise this false alarm.")
         if kept := [one for one in self.real if one.after_us is not None]:
             found.append(f"It would still find {len(kept):,} of {counted(len(self.real), 'real fault')}.")
@@ -69,9 +71,7 @@ class Changes:
                 "that in the stored samples either."
             )
         if not self.real:
-            found.append(
-                "No incident here has been judged a real fault, so nothing shows that it would still find one."
-            )
+            found.append("None of its alarms has been judged a real fault, so nothing shows that it would find one.")
         if raised := [one for one in self.false if one.before_us is not None]:
             gone = sum(one.after_us is None for one in raised)
             found.append(f"It would spare {gone:,} of {counted(len(raised), 'other false alarm')}.")

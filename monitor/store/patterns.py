@@ -11,24 +11,30 @@ _WAY = f"""CASE WHEN kind = '{HIGH.name}' OR (kind = '{BIAS.name}' AND bias >= 0
 
 
 def _short(name: str) -> str:
-    return f"split_part({name}, '/', -1)"
+    return f"string_split({name}, '/')[-1]"
 
 
 def _moves(alarms: str, incident: Incident) -> str:
     """A channel's way is that of its first change of level, else noise, else its first fault of the sensor."""
     name = "channel" if incident.origin == "gateway" else _short("channel")
     return f"""SELECT incident, {name} AS name,
-            arg_min(way, (way NOT IN ('up', 'down'), way != '{NOISE.name}', raised_us, id)) AS way,
+            coalesce(
+                arg_min(way, raised_us) FILTER (way IN ('up', 'down')), any_value(way) FILTER (way = '{NOISE.name}'),
+                arg_min(way, raised_us)
+            ) AS way,
             coalesce(max(abs(bias)) FILTER (kind = '{BIAS.name}'), 'nan') AS size,
-            min(raised_us) - min(min(raised_us)) OVER (PARTITION BY incident) AS after_us,
             min(raised_us) AS raised_us, bool_or(verdict IS NOT NULL) AS judged, bool_or(asset = $2) AS same_asset
         FROM (SELECT *, {_WAY} AS way FROM {alarms}) GROUP BY incident, channel"""
+
+
+def _timed(moves: pd.DataFrame) -> pd.DataFrame:
+    return moves.assign(after_us=moves["raised_us"] - moves.groupby("incident")["raised_us"].transform("min"))
 
 
 def own_moves(db: Db, incident: Incident) -> pd.DataFrame:
     """In the order in which the channels alarmed."""
     moves = _moves("alarms WHERE incident = $1", incident)
-    found = db.frame(f"{moves} ORDER BY after_us, name", incident.id, incident.asset)
+    found = _timed(db.frame(f"{moves} ORDER BY raised_us, name", incident.id, incident.asset))
     return found.drop_duplicates("name")  # a watch may read like-named channels of other assets
 
 
@@ -55,4 +61,5 @@ def earlier_moves(db: Db, incident: Incident, names: list[str]) -> pd.DataFrame:
                 WHEN list_contains($6, {_short("json_extract_string(view_json, '$.suspect')")}) THEN true
                 ELSE list_contains([{_short("one")} FOR one IN {others}], $6[1]) END
         ) {_moves("alarms WHERE incident IN (FROM fitting)", incident)}"""
-    return db.frame(sql, incident.id, incident.asset, incident.raised_us, incident.origin == "gateway", names, blamed)
+    is_gateway = incident.origin == "gateway"
+    return _timed(db.frame(sql, incident.id, incident.asset, incident.raised_us, is_gateway, names, blamed))

@@ -52,8 +52,8 @@ def test_a_diagnosis_is_saved_as_a_report_with_no_home(run, pump, tmp_path):
 
 def test_a_file_without_dates_or_without_a_judged_row_says_so(run, tmp_path):
     pd.DataFrame(np.random.default_rng(0).normal(size=(400, 2)), columns=["a", "b"]).to_csv("rows.csv", index=False)
-    assert run("diagnose", "rows.csv", "--nominal-rows", 400, "--report", file := tmp_path / "rows.html").code == 0
-    found = read(file)
+    assert run("diagnose", "rows.csv", "--nominal-rows", 400, "--report", "rows.html").code == 0
+    found = read(tmp_path / "rows.html")
     assert found["answer"] == "Nothing was judged, so this report cannot say that all is well."
     assert "The rows from second 0 to second 399 were taken as healthy" in found["What was not judged"]
     assert "Time (seconds)" in found["Readings against what was expected"]

@@ -105,3 +105,19 @@ def test_no_model_can_learn_from_a_silence(site):
     record(site, episode("pump/flow", 100, 200, kind="stale"))
     (false,) = judge(site, "false-alarm")
     assert "no model raised" in site.engine.false_alarms.why_no_offer(false)
+
+
+def test_two_watches_get_their_models_together_or_not_at_all(make_site):
+    site = make_site(assets={"learn": False})
+    for seed, name in enumerate(("pump/flow", "pump/heat")):
+        site.feed(name, noise(1600, seed, steps=[(1300, None, 2)]))
+    (false,) = judge(site, "false-alarm")
+    engine = site.engine
+    stale = engine.false_alarms.offer(false, LOCAL_USER)
+    engine.models.save(engine.models.fit("pump/heat", by=LOCAL_USER), LOCAL_USER)
+    with pytest.raises(ConflictError, match="ask for it again"):
+        engine.false_alarms.accept(stale, LOCAL_USER)
+    offer = engine.false_alarms.offer(false, LOCAL_USER)
+    assert offer.replacing == {"pump/flow": 1, "pump/heat": 2}
+    engine.false_alarms.accept(offer, LOCAL_USER)
+    assert not incidents(site)[0].active

@@ -54,8 +54,8 @@ def _present(reporter: Reporter, machine: Machine, time_left: str) -> Facts:
     quiet = dict.fromkeys(filter(None, (suppression_of(one.name, held) for one in machine.watches)))
     return Facts(
         [
-            ("Latest sample", machine.extent and reporter.when(machine.extent.end_us)),
-            ("Open incidents", listed([str(key) for key in machine.open_incidents]) or "None"),
+            ("Latest sample", reporter.when(machine.extent.end_us) if machine.extent else None),
+            ("Open", listed([f"incident {key}" for key in machine.open_incidents]).capitalize() or "No incident"),
             ("Trend", reporter.trend(machine.course)),
             ("Time left", time_left),
             *((one.kind.replace("-", " ").capitalize(), f"{one.name}, by {one.set_by}: {one.reason}") for one in quiet),

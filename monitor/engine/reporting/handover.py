@@ -87,7 +87,9 @@ def _quiet(reporter: Reporter, kind: Suppressed) -> Table:
         (s.name, s) for s in reporter.actions.suppressions() if s.kind == kind
     ]
     if kind == "shelved":
-        held += [(f"Incident {shelf.incident}", shelf) for shelf in reporter.actions.shelves()]
+        shelves = {shelf.incident: shelf for shelf in reporter.actions.shelves()}
+        shelved = [one for one in reporter.history.find_incidents(list(shelves)) if one.id in shelves]
+        held += [(f"{one.subject}: incident {one.id}", shelves[one.id]) for one in shelved]
     when = reporter.when
     rows = [
         (

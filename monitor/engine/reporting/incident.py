@@ -93,7 +93,7 @@ def _facts(reporter: Reporter, course: Course, time_left: str | None) -> Facts:
             ("Trend", reporter.trend(course)),
             ("Time left", time_left),
             ("State", f"{state_words(incident)}; {incident.priority} priority"),
-            ("Shelved", shelf and f"By {shelf.set_by}, until {when(shelf.until_us)}: {shelf.reason}"),
+            ("Shelved", f"By {shelf.set_by}, until {when(shelf.until_us)}: {shelf.reason}" if shelf else None),
             ("Verdict", VERDICTS[incident.verdict] or "None yet"),
         ]
     )

@@ -92,6 +92,9 @@ class FalseAlarms:
             raise ConflictError(f"nothing was changed, because of the backtest. {' '.join(offer.changes.objections)}")
         with self._context.read() as db:
             _taught(db, incidents_numbered(db, [incident.id])[0])  # the verdict may have changed since
+            for one in offer.candidates:  # before any is saved; an asset's comes first, and is checked as it is saved
+                if isinstance(one, Candidate) and watch_named(db, one.watch).model != one.replacing:
+                    raise ConflictError(f'"{one.watch}" has had another model since this offer; ask for it again')
         despite = "".join(f" Accepted despite the backtest: {one}" for one in offer.changes.objections)
         note = f"Incident {incident.id} was a false alarm.{despite} {reason}".strip()
         for candidate in offer.candidates:
