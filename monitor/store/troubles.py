@@ -72,6 +72,11 @@ def new_stops(db: Db) -> list[Trouble]:
     )
 
 
+def catching_up(db: Db) -> set[str]:
+    """The watches that are stopped until a replay has reached the present, as one is that rebuilds itself."""
+    return {name for (name,) in db.run("SELECT name FROM watches WHERE id IN (SELECT watch FROM replays WHERE holds)")}
+
+
 def phases(db: Db) -> dict[tuple[TroubleKind, str], Phase]:
     """Of each watch, and of each asset's model, which is `off` if there is none."""
     rows = db.run(

@@ -40,9 +40,10 @@ def follow(
     """A trouble as it stands after one more look, or None once it is over; and what there is to tell."""
     is_failure = known.kind in FAILURES
     if present:
-        if known.told == "ended":  # it had rebuilt itself, but not this time
-            known = replace(known, since_us=now_us, told=None)
-        if known.told or now_us - known.since_us < (min(REBUILD_US, patience_us) if is_failure else patience_us):
+        if known.told == "ended" and known.gone_us is not None:  # it had rebuilt itself, and may again
+            known = replace(known, since_us=now_us)
+        wait_us = min(REBUILD_US, patience_us) if is_failure else patience_us
+        if known.told == "opened" or now_us - known.since_us < wait_us:
             return replace(known, gone_us=None), None
         return replace(known, gone_us=None, told="opened"), "opened"
     if not known.told:
@@ -70,6 +71,9 @@ class SelfCheck:
             backlog = troubles.replay_backlog(db)
             others = [*self._sources(known, now_us), *self._intake(now_us), *self._replays(backlog, known, now_us)]
             present, failed = _by_key([*standing, *others]), _by_key(stops)
+            for name in troubles.catching_up(db) if known or failed else ():
+                if rebuilding := failed.get(("watch", name)) or known.get(("watch", name)):
+                    present.setdefault(("watch", name), rebuilding)
             kept: dict[_Key, Trouble] = {}
             news: defaultdict[tuple[News, TroubleKind], list[Trouble]] = defaultdict(list)
             for key, trouble in sorted((present | failed | known).items()):

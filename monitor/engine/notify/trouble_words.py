@@ -29,7 +29,7 @@ _WORDS: dict[TroubleKind, _Words] = {
         "{:,} watches have failed",
         'The failure of the watch "{}" is over',
         "The failure of {:,} watches is over",
-        "It has not rebuilt itself, and judges nothing. Restart it on its page.",
+        "It has not rebuilt itself so far. If its page shows it as failed, restart it there.",
     ),
     "asset-model": _Words(
         'The asset model of "{}" has stopped',

@@ -90,17 +90,18 @@ def source_table(flows: Sequence[Flow], rejections: Sequence[RejectedSample], no
 def judging_section(engine: Engine) -> Html:
     """The monitor's own troubles, what is not judged, and the first watches that this is about."""
     site, zone = engine.site_status(), engine.settings.zone
-    troubles = [message([tag("b", f"{headline([one])}. "), sentence(one, zone)], "warning") for one in site.troubles]
+    told = [one for one in site.troubles if one.kind != "source"][:LISTED]  # a source has its row in their table
+    troubles = [message([tag("b", f"{headline([one])}. "), sentence(one, zone)], "warning") for one in told]
     title = section("Has all of it been judged?")
     if not site.unjudged.any:
         return joined(
-            title, troubles[:LISTED], message("Nothing is waiting, and every watch judges what it gets.", "calm")
+            title, troubles, message("Nothing is waiting, and every watch judges what it gets.", "calm")
         )
     watches = engine.fleet.unjudged_watches(LISTED + 1)
     rows = [(watch_link(one.name), WATCH_LOOKS[one.state].badge, _why(one)) for one in watches[:LISTED]]
     return joined(
         title,
-        troubles[:LISTED],
+        troubles,
         message([tag("b", "Not all. "), site.unjudged.sentence]),
         table(("Watch", "State", "Why"), rows),
         muted(f"These are the first {LISTED}, worst first.") if len(watches) > LISTED else None,
