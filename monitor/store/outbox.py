@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
+from typing import Literal
 
 from monitor.alarms.news import Event, Told
 from monitor.alarms.routes import Per
@@ -14,7 +15,7 @@ class Notification:
     route: str
     alarm: int | None  # it is about an alarm, an incident, or, with neither, the monitor itself
     incident: int | None
-    event: Event | None  # of the incident, or of the monitor's trouble
+    event: Event | Literal["withdrawn"] | None  # None for the raising of an alarm
     title: str
     body: str
     queued_us: int
@@ -76,6 +77,18 @@ def about(db: Db, alarm: int | None, incident: int | None) -> list[Notification]
         alarm,
         incident,
     )
+
+
+def routes_told(db: Db, subject: Literal["alarm", "incident"], ids: Collection[int]) -> dict[int, list[str]]:
+    """For those of these alarms or incidents that have a message, the routes whose latest is not its withdrawal."""
+    found = db.run(
+        f"""SELECT {subject}, list(route) FROM (
+            SELECT {subject}, route FROM notifications WHERE {subject} IN (SELECT unnest(?::BIGINT[])) GROUP BY ALL
+            HAVING arg_max(coalesce(event, ''), id) != 'withdrawn'
+        ) GROUP BY ALL""",
+        list(ids),
+    )
+    return dict(found)
 
 
 def route_statuses(db: Db) -> list[RouteStatus]:

@@ -1,6 +1,7 @@
 import gzip
 import io
 import json
+import time
 
 import numpy as np
 import pandas as pd
@@ -9,7 +10,9 @@ from influxdb_client import InfluxDBClient, Point
 from influxdb_client.client.write_api import SYNCHRONOUS
 
 from monitor.api.routes import LARGEST_BODY
+from monitor.core.times import SECOND_US
 from testbed.server import START_US
+from tests.unattended.test_running_server import scrape
 
 
 def exported(site, **query):
@@ -143,3 +146,20 @@ def test_scores_come_by_detector(site, alarmed):
     assert set(scores) == {"change-time", "glr", "sequential-em"}
     assert scores["change-time"]["time"][0] == alarmed["raised_at"]
     assert scores["change-time"]["statistic"][0] == pytest.approx(alarmed["statistic"], rel=1e-5)
+
+
+def test_receipts_sources_status_and_metrics_tell_what_is_not_judged(site, asset):
+    name, soon_us = f"{asset}/flow", time.time_ns() // 1000 + 300 * SECOND_US
+    assert site.post_samples(name, [1, 2, 3])["unjudged"] == {"learning": 3}
+    assert site.post_samples(name, [1, 2], soon_us)["ahead"] == 2
+    written = site.http.post("/api/v2/write", content=f"{asset.partition('/')[0]} level=1")
+    assert [written.headers[f"biaswatch-{count}"] for count in ("late", "ahead", "unjudged")] == ["0", "0", "1"]
+    (source,) = [one for one in site.get("/api/v1/sources") if one["name"] == "http"]
+    assert source["ahead"] >= 2
+    assert source["unjudged"]["learning"] >= 3
+    unjudged, seen = site.get("/api/v1/status")["unjudged"], scrape(site)
+    assert unjudged["any"]
+    assert "dated ahead of the clock" in unjudged["sentence"]
+    assert seen["biaswatch_waiting_samples", "ahead"] == unjudged["samples"]["ahead"] >= 2
+    assert seen["biaswatch_unjudged_watches", "learning"] == unjudged["watches"]["learning"] >= 2
+    assert seen["biaswatch_samples_unjudged_total", "ahead", "http"] == source["ahead"]

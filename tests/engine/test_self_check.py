@@ -4,17 +4,20 @@ import shutil
 
 import pytest
 
-from monitor.engine.actor import LOCAL_USER, SYSTEM
+from monitor.engine.actor import LOCAL_USER
+from monitor.engine.live.replays import Replays
 from monitor.engine.live.writer import Writer
 from monitor.store.alarms import AlarmFilter
 from monitor.watch.asset.episodes import AssetEpisodes
 from monitor.watch.fit import request
+from monitor.watch.results import StepResult
+from monitor.watch.watch_set import WatchSet
 from testbed.webhook import webhook
 from tests.asset.machines import pump
 from tests.engine.assets import send, with_fault
 from tests.engine.episodes import write
 from tests.engine.site import noise
-from tests.engine.test_unjudged import owe
+from tests.engine.test_unjudged import send_late
 
 
 @pytest.fixture
@@ -48,8 +51,17 @@ def fail_to_learn(site, monkeypatch, names):
         site.send([(name, n, value) for n, value in enumerate(noise(1010)) for name in names], "history")
 
 
-def log_stop(site, name):
-    write(site, lambda live, db, now_us: live.alarms.log(now_us, SYSTEM, "stop", name, "it broke"))
+def break_once(site, name):
+    """Its watch fails on one more sample, and is sound when it has been started again."""
+    watch, advance = site.engine.fleet.watch(name), WatchSet.advance
+
+    def broken(*_):
+        patch.setattr(WatchSet, "advance", advance)
+        return StepResult(failures={watch.id: "it broke"})
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(WatchSet, "advance", broken)
+        site.feed(name, [0.0], first=watch.samples)
 
 
 def test_a_failed_watch_is_told_once_across_crashes_and_so_is_its_recovery(site, hook, monkeypatch):
@@ -80,14 +92,14 @@ def test_switching_a_failed_watch_off_is_not_told_as_a_recovery(site, hook, monk
 
 def test_a_failure_that_was_mended_at_once_is_one_message_however_often_it_recurs(site, hook):
     site.feed("a", noise(1100))
-    log_stop(site, "a")
+    break_once(site, "a")
     site.crash()
-    ((title, body),) = heard(site, hook, 200, lambda: log_stop(site, "a"))
+    ((title, body),) = heard(site, hook, 200, lambda: break_once(site, "a"))
     assert title == 'biaswatch: The watch "a" has failed'
     assert body == "At 2025-01-02 03:46:40 UTC: it broke. It has rebuilt itself from the stored samples."
     site.crash()
     assert heard(site, hook, 100) == []
-    log_stop(site, "a")
+    break_once(site, "a")
     assert titles(site, hook, 20) == [title]
 
 
@@ -117,37 +129,49 @@ def test_an_asset_model_that_stops_is_told(site, hook, monkeypatch):
 
 def test_a_message_about_the_monitor_takes_no_incidents_place(site, hook):
     site.feed("a", noise(1100))
-    log_stop(site, "a")
+    break_once(site, "a")
     site.engine.notifier.send_due()
-    site.feed("a", noise(100) + 4, first=1100)
+    site.feed("a", noise(100) + 4, first=1101)
     ((title, body),) = heard(site, hook, 20)
     assert title == 'biaswatch: The watch "a" has failed and a: incident 1 opened, medium priority'
     assert "rebuilt itself" in body
     assert "above nominal" in body
 
 
-def test_a_growing_backlog_is_told_and_is_over_only_once_it_is_judged(site, hook):
-    site.feed("a", noise(1100))
-    assert titles(site, hook, 200, lambda: owe(site, "a", 100)) == [
-        "biaswatch: The backlog of samples to be judged is not shrinking"
-    ]
-    site.crash()
-    assert heard(site, hook, 100, lambda: work_off(site, 1)) == []
-    work_off(site, 100)
-    assert titles(site, hook, 100) == ["biaswatch: The backlog of samples has been judged"]
+@pytest.fixture
+def behind(make_site, hook, monkeypatch):
+    """Its watches `0` to `9` get a replay only when the test says so."""
+    monkeypatch.setattr(Replays, "is_due", lambda *_: False)
+    site = make_site(notify=[{"name": "hook", "url": hook.url}], learn_samples=200)
+    site.send([(str(name), n, value) for name in range(10) for n, value in enumerate(noise(300))], "history")
+    return site
 
 
-def work_off(site, samples):
-    write(site, lambda live, db, now_us: db.run("UPDATE replays SET samples = samples - ?", samples))
-    write(site, lambda live, db, now_us: db.run("DELETE FROM replays WHERE samples <= 0"))
+def work_off(site, name):
+    write(site, lambda live, db, now_us: live.replay_some(db, now_us, {live.watches.ids[str(name)]}))
 
 
-def test_a_backlog_that_is_being_worked_off_or_a_steady_trickle_is_no_trouble(site, hook):
-    site.feed("a", noise(1100))
-    heard(site, hook, 10)
-    owe(site, "a", 2000)
-    assert heard(site, hook, 200, lambda: work_off(site, 100)) == []
-    assert heard(site, hook, 200, lambda: (work_off(site, 5), owe(site, "a", 5))) == []
+def test_a_growing_backlog_is_told_and_is_over_only_once_it_is_judged(behind, hook):
+    seconds = iter(range(200, 300))
+    told = titles(behind, hook, 160, lambda: send_late(behind, str((second := next(seconds)) % 2), 1, second))
+    assert told == ["biaswatch: The backlog of samples to be judged is not shrinking"]
+    behind.crash()
+    work_off(behind, 0)
+    assert heard(behind, hook, 100) == []
+    behind.settle()
+    assert titles(behind, hook, 100) == ["biaswatch: The backlog of samples has been judged"]
+
+
+def test_a_backlog_that_is_being_worked_off_or_a_steady_trickle_is_no_trouble(behind, hook):
+    for name in range(10):
+        send_late(behind, str(name), 10, 200)
+    for name in range(10):
+        assert heard(behind, hook, 20) == []
+        work_off(behind, name)
+    for turn in range(16):  # each waits as long as replays may be put off
+        work_off(behind, turn % 4)
+        send_late(behind, str(turn % 4), 1, 250 + turn)
+        assert heard(behind, hook, 10) == []
 
 
 def test_a_slow_queue_is_told_unless_it_is_a_blip(site, hook, monkeypatch):

@@ -7,12 +7,13 @@ import pytest
 from streamlit.testing.v1 import AppTest
 
 from monitor.core.installation import APP_FOLDER
+from monitor.engine.live.replays import Replays
 from monitor.engine.running import running
 from monitor.ui import browser, system_state
 from monitor.ui.data.sources import judging_section
 from monitor.watch.fit import request
 from tests.engine.site import Site, noise
-from tests.engine.test_unjudged import owe
+from tests.engine.test_unjudged import send_late
 
 
 @pytest.fixture
@@ -66,17 +67,18 @@ def test_a_stopped_engine_is_announced(site, panels):
     assert "Nothing is being watched: </b>the engine has stopped" in banner(panels)
 
 
-def test_the_strip_and_the_data_page_say_what_is_not_judged(site, panels):
+def test_the_strip_and_the_data_page_say_what_is_not_judged(site, panels, monkeypatch):
     site.feed("<b>a", noise(1100))
     assert "Not all judged" not in banner(panels)
     assert "Nothing is waiting" in judging_section(site.engine)
-    owe(site, "<b>a", 3600)
-    for _ in range(12):
+    monkeypatch.setattr(Replays, "is_due", lambda *_: False)
+    send_late(site, "<b>a", 60)
+    for _ in range(15):
         site.now_s += 10
         site.engine.notifier.send_due()
     strip, section = banner(panels), judging_section(site.engine)
     assert "Not all judged" in strip
-    assert "3,600 samples are waiting to be judged." in section
+    assert "60 samples are waiting to be judged." in section
     assert all("is not shrinking" in shown for shown in (strip, section))
     assert ("&lt;b&gt;a" in section, "<b>a" in section, "Nothing is waiting" in section) == (True, False, False)
 

@@ -1,4 +1,7 @@
-"""What goes into the outbox: a message for each alarm, or one when an incident opens, gets clearly worse and ends."""
+"""What goes into the outbox: a message for each alarm, or one when an incident opens, gets clearly worse and ends.
+
+A route that has heard of something that a replay then withdraws is told that too.
+"""
 
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Sequence
@@ -14,6 +17,9 @@ from monitor.engine.settings import Settings
 from monitor.store import alarms, incidents, outbox
 from monitor.store.database import Db
 from monitor.store.outbox import Notification
+
+_FOUND_LATE = "\nIt was found late, in samples that came after newer ones."
+_WITHDRAWN = "\nIt is not found now that its time has been judged again, and stays in the history as withdrawn."
 
 
 def route_modes(db: Db, routes: Iterable[Route]) -> dict[str, Per]:
@@ -69,17 +75,27 @@ class LiveNotifications:
         self._queued: list[Notification] = []
         self._withdrawn: list[int] = []
         self._newly_told: list[Told] = []
+        self._taken_back: Sequence[Alarm] = ()
+        self._emptied: set[int] = set()  # incidents
 
     def note_new_model(self, watch: str) -> None:
         """What a new model makes of a known incident is not news."""
         self._remodelled.add(watch)
 
+    def withdraw(self, db: Db, withdrawn: Sequence[Alarm]) -> None:
+        """Call it once these alarms are out of the store, and before the rest are sorted into incidents again."""
+        if withdrawn:
+            keys = {alarm.incident for alarm in withdrawn if alarm.incident}
+            self._taken_back, self._emptied = withdrawn, keys - incidents.with_alarms(db, keys)
+
     def queue(
         self, db: Db, fresh: Sequence[Alarm], changed: Collection[Alarm], regrouped: set[int], now_us: int
     ) -> None:
         """`fresh` are the alarms that call for a person for the first time. They and all others are stored by now."""
-        if fresh:
+        if fresh or self._taken_back:
             self._read_last_id(db)
+        if self._taken_back:
+            self._tell_withdrawals(db, {alarm.id for alarm in fresh}, now_us)
         for alarm in fresh:
             for route in self._per_alarm:
                 if route.takes(alarm):
@@ -94,6 +110,32 @@ class LiveNotifications:
     def _read_last_id(self, db: Db) -> None:
         """The monitor's own troubles take ids too. One that was withdrawn is not given again."""
         self._last_id = max(self._last_id, outbox.last_notification_id(db))
+
+    def _tell_withdrawals(self, db: Db, fresh_ids: set[int], now_us: int) -> None:
+        withdrawn, self._taken_back = self._taken_back, ()
+        told = {alarm.id: self._told.pop(alarm.id, {}) for alarm in withdrawn}
+        outbox.forget_told(db, list(told))
+        of_alarm, by_incident = outbox.routes_told(db, "alarm", told.keys()), defaultdict(list)
+        for alarm in withdrawn:
+            by_incident[alarm.incident or 0].append(alarm)
+            for route in sorted(of_alarm.get(alarm.id, ())):
+                self._announce_withdrawal(route, alarm, None, now_us)
+        remaining = defaultdict(list)
+        for alarm in alarms.alarms_in(db, by_incident):
+            remaining[alarm.incident].append(alarm)
+        of_incident = outbox.routes_told(db, "incident", self._emptied)
+        for key, own in by_incident.items():
+            known = {route: one for alarm in own for route, one in told[alarm.id].items()}
+            if key in self._emptied and key not in remaining:
+                for route in sorted({*known, *of_incident.get(key, ())}):
+                    self._announce_withdrawal(route, own[0], key, now_us)
+            # The incident goes on, and a route that knew it only by a withdrawn alarm must still hear of its end.
+            elif heir := next((alarm for alarm in remaining[key] if alarm.id not in fresh_ids), None):
+                new = known.keys() - self._told.get(heir.id, {}).keys()
+                self._remember(replace(known[route], alarm=heir.id, size=size_of(heir)) for route in new)
+                self._unreviewed.add(key)
+        outbox.save_told(db, self._newly_told)
+        self._newly_told = []
 
     def _review(
         self, db: Db, fresh: Sequence[Alarm], changed: Collection[Alarm], regrouped: set[int], now_us: int
@@ -230,15 +272,33 @@ class LiveNotifications:
         else:
             what = "is worse" if event == "worse" else "opened and ended" if case.over else "opened"
             title += f"{what}, {priority} priority"
-        body = f"Worse: {why}.\n" * bool(why) + incident.finding(self._settings.zone)
+        late = incident.found_late if event == "opened" else event == "worse" and any(a.found_late for a in case.fresh)
+        title += ", found late" * late
+        body = f"Worse: {why}.\n" * bool(why) + incident.finding(self._settings.zone) + _FOUND_LATE * late
         body += self._link(f"incident?id={incident.id}")
         return Notification(self._last_id, case.route.name, None, incident.id, event, title, body, now_us)
 
     def _announce_alarm(self, route: Route, alarm: Alarm, now_us: int) -> None:
         self._last_id += 1
-        title = f"{alarm.watch}: {alarm.kind} alarm, {alarm.priority} priority"
-        body = f"{alarm.watch}: {finding(alarm, self._settings.zone)}{self._link(f'alarms?alarm={alarm.id}')}"
+        title = f"{alarm.watch}: {alarm.kind} alarm, {alarm.priority} priority" + ", found late" * alarm.found_late
+        body = self._about(alarm, _FOUND_LATE * alarm.found_late)
         self._queued.append(Notification(self._last_id, route.name, alarm.id, None, None, title, body, now_us))
+
+    def _announce_withdrawal(self, route: str, alarm: Alarm, incident: int | None, now_us: int) -> None:
+        """Of the alarm, or of the incident that it was the first of."""
+        if any(one.name == route for one in self._settings.notify):
+            self._last_id += 1
+            what = (
+                f"{alarm.asset or alarm.watch}: incident {incident}"
+                if incident
+                else f"{alarm.watch}: {alarm.kind} alarm"
+            )
+            text = f"{what} is withdrawn", self._about(alarm, _WITHDRAWN)
+            subject = None if incident else alarm.id, incident
+            self._queued.append(Notification(self._last_id, route, *subject, "withdrawn", *text, now_us))
+
+    def _about(self, alarm: Alarm, remark: str) -> str:
+        return f"{alarm.watch}: {finding(alarm, self._settings.zone)}{remark}{self._link(f'alarms?alarm={alarm.id}')}"
 
     def _link(self, page: str) -> str:
         url = self._settings.public_url

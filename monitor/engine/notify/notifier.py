@@ -40,6 +40,22 @@ def is_due(waiting: Sequence[Notification], recently_sent_us: Sequence[int], now
     return now_us - max(queued_us) >= LULL_US or now_us - min(queued_us) >= LONGEST_WAIT_US
 
 
+def needless(waiting: Sequence[Notification]) -> set[int]:
+    """The ids of all about what was withdrawn before any try to tell of it.
+
+    It is decided here, since the writer cannot know what is being sent at this moment.
+    """
+    untold: dict[tuple[str, int | None, int | None], list[int]] = {}
+    ids: set[int] = set()
+    for one in waiting:
+        subject = one.route, one.alarm, one.incident
+        if subject in untold or (one.event in (None, "opened") and not one.attempts):
+            untold.setdefault(subject, []).append(one.id)
+            if one.event == "withdrawn":
+                ids.update(untold.pop(subject))
+    return ids
+
+
 def message(waiting: Sequence[Notification]) -> tuple[str, str]:
     """Title and body."""
     if len(waiting) == 1:
@@ -51,9 +67,11 @@ def message(waiting: Sequence[Notification]) -> tuple[str, str]:
         return listed([title for title, _ in parts], most=2), "\n\n".join([*map("\n".join, parts), *earlier])
     more = [f"and {len(waiting) - LISTED:,} more"] if len(waiting) > LISTED else []
     if all(one.incident is None for one in waiting):
-        return f"{len(waiting):,} alarms", "\n\n".join([*(one.body for one in waiting[:LISTED]), *more])
+        withdrawn = sum(one.event == "withdrawn" for one in waiting)
+        title = f"{len(waiting):,} alarms" + f", {withdrawn:,} of them withdrawn" * bool(withdrawn)
+        return title, "\n\n".join([*(one.body for one in waiting[:LISTED]), *more])
     # What needs a person comes first, so that it is not among those that are only counted.
-    first = sorted(waiting, key=lambda one: one.event == "ended")[:LISTED] if more else waiting
+    first = sorted(waiting, key=lambda one: one.event in ("ended", "withdrawn"))[:LISTED] if more else waiting
     subjects = len({(one.incident, one.alarm) for one in waiting})
     title = waiting[-1].title if subjects == 1 else f"News of {subjects:,} incidents"
     return title, "\n\n".join([*(f"{one.title}\n{one.body}" for one in first), *more])
@@ -103,9 +121,11 @@ class Notifier:
             waiting = outbox.waiting(db)
             names = sorted({notification.route for notification in waiting} & self._routes.keys())
             recently_sent_us = {name: outbox.sent_since(db, name, now_us - FLOOD_US) for name in names}
+        if dropped := needless(waiting):
+            self._context.write(lambda live, db, now_us: outbox.withdraw(db, sorted(dropped)))
         for name in names:
-            own = [notification for notification in waiting if notification.route == name]
-            if is_due(own, recently_sent_us[name], now_us):
+            own = [one for one in waiting if one.route == name and one.id not in dropped]
+            if own and is_due(own, recently_sent_us[name], now_us):
                 self._send(self._routes[name], own)
         self._heartbeat.beat()
         self._check_self()

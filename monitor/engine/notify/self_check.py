@@ -11,6 +11,7 @@ from dataclasses import replace
 from monitor.core.plurals import counted
 from monitor.core.times import SECOND_US, duration_in_words, duration_us
 from monitor.engine.context import Context
+from monitor.engine.live.replay_requests import LONGEST_WAIT_US
 from monitor.engine.live.state import LiveState
 from monitor.engine.notify.trouble_words import News, message
 from monitor.engine.services.inflow import Inflow
@@ -119,7 +120,7 @@ class SelfCheck:
         while len(self._waiting) > 1 and self._waiting[1][0] <= before_us:
             self._waiting.popleft()
         told = (trouble := known.get(("replays", ""))) and trouble.told
-        overdue = backlog.asked_us is not None and backlog.asked_us < before_us
+        overdue = backlog.asked_us is not None and backlog.asked_us + LONGEST_WAIT_US < before_us
         if overdue and (told or backlog.samples >= self._waiting[0][1]):
             yield Trouble("replays", "", f"{counted(backlog.samples, 'sample')} waiting for a replay", now_us)
 
