@@ -145,7 +145,8 @@ class LiveAlarms:
         ended = alarm.clear(int(self._channels.last_us[self._channels.ids[alarm.channel]]))
         self._index(ended)
         self._changed.pop(alarm.id, None)
-        self._withdrawn.append(replace(ended, state="closed", withdrawn_us=now_us))
+        # The routes are told that it is withdrawn, so it is news again if it should be restored.
+        self._withdrawn.append(replace(ended, state="closed", withdrawn_us=now_us, notified=False))
         self.incidents.regroup_from(alarm.asset, alarm.raised_us)
         self.log(now_us, SYSTEM, "withdraw", alarm.watch, why, alarm.id)
 
@@ -227,6 +228,7 @@ class LiveAlarms:
         """Store the changed alarms, sort them into incidents, and queue the notifications that follow."""
         withdrawn, restored, self._withdrawn, self._restored = self._withdrawn, self._restored, [], []
         alarms.withdraw(db, withdrawn, restored)
+        self._notifications.withdraw(db, withdrawn)
         for alarm in self.incidents.carry_on(db, self._changed.values()):
             self.put(alarm)
         touched = self._save(db)

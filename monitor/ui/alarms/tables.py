@@ -14,7 +14,12 @@ from monitor.ui.words import ALARM_LOOKS, VERDICTS, WATCH_LOOKS, Look, priority_
 Notes = Mapping[int, Sequence[Action]]
 
 _HEADINGS = ("State", "Priority", "Watch", "Finding", "Incident", "Raised", "Dealt with")
-_EVENTS = {"opened": "of the opening", "worse": "that it is worse", "ended": "of the end"}
+_EVENTS = {
+    "opened": "of the opening",
+    "worse": "that it is worse",
+    "ended": "of the end",
+    "withdrawn": "of the withdrawal",
+}
 _DEEDS = {
     "acknowledge": "Acknowledged",
     "comment": "Note",
