@@ -14,6 +14,7 @@ PARTS = (
     "densities",
     "start_up",
     "backtest",
+    "seen_before",
 )
 
 
