@@ -97,7 +97,7 @@ def alarm_ids(db: Db, wanted: AlarmFilter) -> list[int]:
 
 def alarm_extent(db: Db) -> tuple[int, int] | None:
     """The earliest onset, and the latest time at which an alarm was raised or cleared."""
-    (row,) = db.run("SELECT min(changed_us), max(greatest(raised_us, cleared_us)) FROM alarms")
+    (row,) = db.run(f"SELECT min(changed_us), max(greatest(raised_us, cleared_us)) FROM {EVERY_ALARM}")
     return (row[0], row[1]) if row and row[0] is not None else None
 
 
