@@ -2,7 +2,9 @@
 
 from monitor.engine.running import running_engine
 from monitor.ui.browser import panel
+from monitor.ui.data.channel_changes import channel_changes
 from monitor.ui.data.connecting import how_to_connect
+from monitor.ui.data.import_list import import_list
 from monitor.ui.data.sources import inflow_tiles, judging_section, rejection_table, source_table
 from monitor.ui.data.upload import upload_steps
 from monitor.ui.markup import message, section, tag
@@ -34,6 +36,9 @@ health()
 
 show(section("Upload a file", "History from a logger, a historian or a spreadsheet"))
 upload_steps()
+
+import_list()
+channel_changes()
 
 show(section("Connect a stream", "For live watching"))
 how_to_connect()

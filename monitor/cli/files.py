@@ -122,21 +122,28 @@ def _watches(
 
 @gathers(file_options=FILE_OPTIONS)
 def import_(
-    file: File, file_options: Given, nominal_rows: NominalRows = None, as_json: AsJson = False, home: Home = None
+    file: File,
+    file_options: Given,
+    nominal_rows: NominalRows = None,
+    replace: Annotated[bool, typer.Option("--replace", help="Overwrite stored values that differ")] = False,
+    as_json: AsJson = False,
+    home: Home = None,
 ) -> None:
     """Store a file's samples in a home, and watch them. Importing twice adds nothing."""
     from monitor.cli.client import connect
 
     check_readable(file)
     with connect(find_home(home), create=True) as client, progress_bar("Importing") as progress:
-        fields = {"name": file.name, "nominal_rows": nominal_rows, **file_options}
+        fields = {"name": file.name, "nominal_rows": nominal_rows, "replace": replace, **file_options}
         done = client.post_long("/api/v1/files/import", progress, file, **fields)
     if as_json:
         return say_json(done)
+    replaced = f"{done['replaced']:,} replaced, " if replace else ""
     say(
         f"Stored {counted(done['stored'], 'sample')} of {counted(len(done['channels']), 'channel')}; "
-        f"{counted(done['duplicates'], 'duplicate')}, {done['rejected']:,} rejected. "
+        f"{replaced}{counted(done['duplicates'], 'duplicate')}, {done['rejected']:,} rejected. "
         f"{counted(done['alarms'], 'alarm')}."
     )
+    say(f"To take it back: biaswatch undo {done['id']}")
     say_notes(done["notes"])
     return say_notes(f"Line {one['line']}: {one['reason']}" for one in done["first_rejections"][:SHOWN_REJECTIONS])

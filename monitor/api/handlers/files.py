@@ -28,6 +28,7 @@ class InspectFile(FileOptions):
 
 class ImportFile(InspectFile):
     nominal_rows: int | None = None
+    replace: bool = False
 
 
 class RejectedLine(Shown):
@@ -44,6 +45,9 @@ class Imported(Shown):
     first_rejections: list[RejectedLine]
     alarms: int
     notes: list[str]
+    id: int
+    replaced: int
+    unjudged: dict[str, int]
 
 
 def inspect(call: Call) -> Inspection:
@@ -62,6 +66,7 @@ def import_(call: Call) -> object:
 
         assert call.file
         with read_file(call.file, options, lambda share: progress(READING_SHARE * share)) as reading:
-            return Imported.of(call.engine.import_file(reading, call.by, asked.nominal_rows, asked.name, storing))
+            given = reading, call.by, asked.nominal_rows, asked.name, storing
+            return Imported.of(call.engine.import_file(*given, replace=asked.replace))
 
     return call.long(task)

@@ -54,6 +54,9 @@ class LiveChannels:
         self.first_import: set[str] = set()  # those that had no samples before the import that is under way
         self._changed: set[int] = set()
 
+    def __contains__(self, channel: int) -> bool:
+        return channel < len(self.names) and bool(self.names[channel])
+
     def id_of(self, name: str) -> int:
         if name not in self.ids:
             raise NotFoundError(f'there is no channel named "{name}"')
@@ -90,6 +93,11 @@ class LiveChannels:
         self.first_us[touched] = np.minimum(self.first_us[touched], time_us[firsts])
         self.last_us[touched] = np.maximum(self.last_us[touched], time_us[lasts])
         self.touch(touched.tolist())
+
+    def note_latest(self, values: Mapping[int, float]) -> None:
+        """For channels whose stored samples have been given other values."""
+        self.last_value[list(values)] = list(values.values())
+        self.touch(list(values))
 
     def touch(self, channels: list[int]) -> None:
         """Have these stored with the transaction."""
