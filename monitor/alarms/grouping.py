@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from statistics import median_low
 
+from monitor.alarms.kinds import KINDS, Kind
 from monitor.core.times import SECOND_US
 
 # The next alarm follows closely if it comes within a share of the time that the last one lasted, and within these
@@ -32,6 +33,7 @@ class Member:
     watch: str
     asset: str
     channel: str
+    kind: Kind
     raised_us: int
     changed_us: int
     cleared_us: int | None
@@ -62,7 +64,9 @@ def group(
     """Sorts one asset's alarms into the incidents that its model gave, by id, and into further ones, oldest first.
 
     `given` holds when each of the former was raised and cleared. Another alarm joins one if it is raised meanwhile,
-    and does not outlast it. The alarms of a model's incident that is not in `given` stay together, and may gain more.
+    and does not outlast it; a limit's alarm may also be raised just before.
+
+    The alarms of a model's incident that is not in `given` stay together, and may gain more.
     """
     tied: dict[int, list[Member]] = {}
     pieces = []
@@ -78,6 +82,8 @@ def group(
     for piece in sorted(pieces, key=lambda piece: min((one.raised_us, one.id) for one in piece)):
         raised_us, machine = min(one.raised_us for one in piece), piece[0].machine
         before = bisect_right(spans, (raised_us, math.inf))
+        if before < len(spans) and _is_just_before(piece[0], spans[before][0]):
+            before += 1
         if before and all(_ends_with(one, given[spans[before - 1][1]][1]) for one in piece):
             tied[spans[before - 1][1]] += piece
             continue
@@ -87,6 +93,12 @@ def group(
         chain += piece
         latest[machine] = chain, max(until_us, *(one.until_us for one in piece))
     return tied, chains
+
+
+def _is_just_before(member: Member, raised_us: int) -> bool:
+    """Whether it is a limit's alarm that was only a little quicker than the model, which raised its incident then."""
+    lead_us = max(SHORTEST_WAIT_PERIODS * member.period_us, LEAST_WAIT_US)
+    return KINDS[member.kind].is_limit and raised_us - member.raised_us <= lead_us
 
 
 def _ends_with(member: Member, cleared_us: int | None) -> bool:

@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from monitor.cli import access, archive, assets, backups, diagnose, files, history, models, reports
+from monitor.cli import access, archive, assets, backups, diagnose, files, history, limits, models, reports
 from monitor.cli.options import Command, Home
 from monitor.cli.output import say, warn
 from monitor.core.errors import BiaswatchError
@@ -83,6 +83,7 @@ for name, command in _COMMANDS.items():
     app.command(name)(command)
 assets.asset.command()(archive.load)
 app.add_typer(assets.asset, name="asset")
+app.add_typer(limits.limits, name="limits")
 app.add_typer(access.user, name="user")
 app.add_typer(access.token, name="token")
 

@@ -184,7 +184,7 @@ _TIMED_ALARMS = """timed AS NOT MATERIALIZED (
 ), free AS NOT MATERIALIZED (
     FROM timed a ANTI JOIN (FROM incidents WHERE origin = 'gateway') g ON g.id = a.incident
 )"""
-_MEMBER = "id, watch, asset, channel, raised_us, changed_us, cleared_us, period_us, incident, model_incident"
+_MEMBER = "id, watch, asset, channel, kind, raised_us, changed_us, cleared_us, period_us, incident, model_incident"
 
 
 def members_since(db: Db, since_us: Mapping[str, int]) -> list[Member]:
