@@ -15,8 +15,10 @@ from monitor.core.times import SECOND_US
 from monitor.engine.actor import Actor
 from monitor.engine.engine import Engine
 from monitor.engine.services.asset_modelling import NO_MODEL
-from monitor.sources.simulator import PERIOD_US, Fault, FaultKind, SimulatedChannel, Simulator
+from monitor.sources.batch import asset_of
+from monitor.sources.simulator import DRIFT_S, PERIOD_US, Fault, FaultKind, SimulatedChannel, Simulator
 from monitor.store.alarms import AlarmFilter
+from monitor.watch.asset.model import Limits
 from monitor.watch.config import WatchConfig
 from monitor.watch.selection import Selection
 
@@ -36,7 +38,9 @@ class ScriptedFault(Record):
     size: float
     start_s: int  # from the moment that the demo opens
     end_s: int | None = None
-    note: str = ""  # with which its alarm has been acknowledged
+    grow_s: float = DRIFT_S
+    power: float = 1.0
+    note: str = ""  # with which its incident has been acknowledged
     verdict: Verdict | None = None
 
 
@@ -53,6 +57,7 @@ class DemoPlant(Record):
     nominal_s: int
     unwatched: dict[str, str]  # with the reason
     priorities: dict[str, Priority]
+    limits: dict[str, Limits]
     channel: tuple[SimulatedChannel, ...]
     watch: tuple[ScriptedWatch, ...]
     fault: tuple[ScriptedFault, ...]
@@ -69,7 +74,7 @@ class Demo:
         self._engine = engine
         self._plant = plant = plant or DemoPlant.load()
         self.title = plant.title
-        self._faultable = {one.name: one for one in plant.channel if one.measured and one.name not in plant.unwatched}
+        self._faultable = {one.name: one for one in plant.channel if one.measured and not one.cycle}
         self.channels = tuple(sorted(self._faultable))
         self._stopping = threading.Event()
         self._thread = threading.Thread(target=self._run, name="biaswatch-demo", daemon=True)
@@ -133,16 +138,17 @@ class Demo:
             start_us = zero_us + fault.start_s * SECOND_US
             end_us = None if fault.end_s is None else zero_us + fault.end_s * SECOND_US
             unit = self._named(fault.channel).unit
-            self._simulator.add_fault(fault.channel, Fault(fault.kind, fault.size, unit, start_us, end_us))
+            timed = Fault(fault.kind, fault.size, unit, start_us, end_us, fault.grow_s, fault.power)
+            self._simulator.add_fault(fault.channel, timed)
 
     def _feed_history(self, rows: int) -> None:
         self._engine.inflow.ingest(self._simulator.advance(rows), "simulated history", "history")
 
     def _set_up_watches(self, start_us: int) -> None:
-        """Plain channels learn by themselves. The others are set up as an engineer would do it."""
+        """Asset models and plain channels learn by themselves. The rest is set up as an engineer would do it."""
         engine, plant = self._engine, self._plant
         self._feed_history(1)
-        for asset in engine.fleet.assets():  # the plant is there to show each kind of watch
+        for asset in sorted({asset_of(watch.name) for watch in plant.watch}):  # these show the other kinds of watch
             if engine.asset_models.status(asset).learning:
                 engine.asset_models.activate(asset, NO_MODEL, SCRIPT)
         waiting = {watch.name: "waits for its model" for watch in plant.watch if watch.name in self._faultable}
@@ -155,13 +161,15 @@ class Demo:
             engine.models.save(engine.models.fit(watch.name, config, nominal, by=SCRIPT), SCRIPT, watch.reason)
         for name, priority in plant.priorities.items():
             engine.fleet.set_priority(name, priority, SCRIPT)
+        for name, limits in plant.limits.items():
+            engine.limits.set(name, limits.low, limits.high, by=SCRIPT)
 
     def _answer_past_alarms(self) -> None:
         for fault in self._plant.fault:
             start_us = self._history_end_us + fault.start_s * SECOND_US
             end_us = self._history_end_us + (fault.end_s or 0) * SECOND_US
             wanted = AlarmFilter(watch=fault.watch or fault.channel, start_us=start_us, end_us=end_us)
-            for alarm in self._engine.alarm_history.alarms(wanted) if fault.note else ():
-                self._engine.alarm_actions.acknowledge([alarm.id], SCRIPT, fault.note)
+            for incident in self._engine.alarm_history.incidents(wanted) if fault.note else ():
+                self._engine.alarm_actions.acknowledge_incidents([incident.id], SCRIPT, fault.note)
                 if fault.verdict:
-                    self._engine.alarm_actions.judge(alarm.id, fault.verdict, SCRIPT)
+                    self._engine.alarm_actions.judge_incident(incident.id, fault.verdict, SCRIPT)

@@ -15,7 +15,7 @@ from monitor.sources.batch import Batch
 FaultKind = Literal["step", "drift"]
 
 PERIOD_US = SECOND_US
-DRIFT_S = 60.0  # a drift takes this long to reach its size
+DRIFT_S = 60.0
 _OUTLIER_SHARE, _OUTLIER_SD = 0.03, 7.0
 _LOWER_MODE_SHARE, _MODE_SD = 0.65, 0.3
 
@@ -44,9 +44,12 @@ class Fault:
     unit: str
     start_us: int
     end_us: int | None = None
+    grow_s: float = DRIFT_S  # how long a drift takes to reach its size
+    power: float = 1.0  # above 1 it quickens, as wear does
 
     def offsets(self, time_us: Ints) -> Floats:
-        grown = np.clip((time_us - self.start_us) / (DRIFT_S * SECOND_US), 0, 1) if self.kind == "drift" else 1.0
+        passed = np.clip((time_us - self.start_us) / (self.grow_s * SECOND_US), 0, 1)
+        grown = passed**self.power if self.kind == "drift" else 1.0
         return np.where((time_us >= self.start_us) & (time_us < (self.end_us or np.inf)), self.size * grown, 0.0)
 
 

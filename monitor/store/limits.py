@@ -108,8 +108,12 @@ def thinned_values(db: Db, channel: LimitedChannel) -> dict[str, Any]:
 
 
 def thinned_residuals(db: Db, channel: LimitedChannel) -> dict[str, Any] | None:
-    """The same of observed less expected, with the median `expected`. None unless its own values are expected."""
-    if channel.watch is None:
+    """The same of observed less expected, with the median `expected`.
+
+    None unless its own values are expected, and from the load alone: what follows a drift takes up a part of the wear.
+    """
+    drift = "SELECT count(*) FROM notices WHERE kind = 'drift' AND channel = ? AND (end_us IS NULL OR end_us > ?)"
+    if channel.watch is None or db.value(drift, channel.name, channel.first_us):
         return None
     own = "FROM expectations WHERE watch = $1 AND about = 0 AND isfinite(expected)"
     # What is expected of a counter is its rate, and of an angle its value within some turn.

@@ -1,10 +1,14 @@
+import itertools
+
 import pytest
 
 from monitor.core.errors import InputError, NotFoundError
 from monitor.core.times import SECOND_US
-from monitor.engine.demo import Demo, DemoPlant
+from monitor.engine.demo import SCRIPT, Demo
 from monitor.engine.engine import Engine
+from monitor.sources.batch import asset_of
 from monitor.store.alarms import AlarmFilter
+from monitor.store.notices import NoticeFilter
 from testbed.server import START_US
 
 
@@ -22,42 +26,61 @@ class Running:
         return self.engine.alarm_history.alarms(offset=known)
 
 
-@pytest.fixture
-def plant(tmp_path):
-    running = Running(tmp_path)
-    with running.engine:
-        yield running
+def test_the_demo_shows_its_faults_and_those_that_are_injected(tmp_path):
+    plant = Running(tmp_path)  # once, since its models take seconds to learn
+    with plant.engine:
+        check_the_script(plant)
+        check_injected_faults(plant)
 
 
-def test_the_demo_raises_its_faults_and_nothing_else(plant):
-    *past, live = DemoPlant.load().fault
-    history = plant.engine.alarm_history.alarms()
-    assert sorted(alarm.watch for alarm in history) == sorted(fault.watch or fault.channel for fault in past)
-    assert {alarm.state for alarm in history} == {"closed", "returned", "acknowledged"}
-    assert [alarm.diagnosis.suspect for alarm in history if alarm.active] == ["sensor vessel/temperature"]
-    assert {watch.state for watch in plant.engine.fleet.watches()} == {"normal", "off", "returned", "alarm"}
-    assert [alarm.channel for alarm in plant.alarms_in(50)] == [live.channel]
-    assert plant.alarms_in(8 * 3600) == []
+def check_the_script(plant):
+    engine, history = plant.engine, plant.engine.alarm_history
+    assert [(one.suspect, one.state) for one in history.incidents()] == [
+        ("cooling fan/vibration", "closed"),
+        ("compressor/discharge temperature", "closed"),
+        ("feed pump/vibration", "unacknowledged"),
+        ("filter/pressure drop", "closed"),
+        ("vessel/temperature", "closed"),
+        ("booster pump/flow", "unacknowledged"),
+    ]
+    assert "stopped" in {notice.cause for notice in engine.asset_models.notices(NoticeFilter(asset="conveyor"))}
+    dated = {name: outlook for name in engine.limits.of() if (outlook := engine.limits.outlook(name))}
+    assert list(dated) == ["feed pump/vibration"]
+    # From 2.6 at the usual speed, the scripted wear takes 13,860 s to reach 7.1, of which 9,000 have passed.
+    assert (dated["feed pump/vibration"].likely_us - START_US) / SECOND_US == pytest.approx(4860, rel=0.1)
+    # The model follows a part of this one's rise as a drift, which would hide that part in the residual.
+    engine.limits.set("feed pump/bearing temperature", high=85, by=SCRIPT)
+    warming = engine.limits.outlook("feed pump/bearing temperature")
+    assert warming.earliest_us < START_US + 13_000 * SECOND_US < warming.latest_us
+    (returned,) = plant.alarms_in(40)
+    assert history.seen_before(returned.incident)[0].incident.verdict == "real-fault"
+    later = {(alarm.asset, alarm.kind) for alarm in plant.alarms_in(4 * 3600)}
+    assert ("feed pump", "high") in later
+    assert {asset for asset, _ in later} <= {"feed pump", "booster pump", "cooling fan"}
 
 
-@pytest.mark.parametrize(("kind", "size_sd"), [("step", 4.0), ("drift", -4.0)])
-def test_a_fault_in_any_channel_is_found_and_clears_once_removed(plant, kind, size_sd):
+def check_injected_faults(plant):
     for channel in plant.demo.faults():
         plant.demo.remove(channel)
-    plant.alarms_in(600)
-    # One of the group's pair at a time: both together would move as demand does.
-    channels = [channel for channel in plant.demo.channels if channel != "filter/flow"]
-    faults = {channel: plant.demo.inject(channel, kind, size_sd) for channel in channels}
-    assert plant.demo.faults() == faults
-    biases = {alarm.channel: alarm.bias for alarm in plant.alarms_in(300) if alarm.active}
-    assert {channel: biases.get(channel) for channel in channels} == pytest.approx(
-        {channel: fault.size for channel, fault in faults.items()}, rel=0.35
-    )
-    for channel in channels:
-        plant.demo.remove(channel)
     plant.alarms_in(900)
-    assert plant.engine.alarm_history.alarms(AlarmFilter(states=("unacknowledged", "acknowledged"))) == []
+    assert not any(plant.engine.limits.outlooks().values())
+    waiting = list(plant.demo.channels)
+    for kind, size_sd in itertools.cycle([("step", 6.0), ("drift", -6.0)]):
+        # One of each machine at a time: together they might move as its load does.
+        if not (channels := list({asset_of(channel): channel for channel in waiting}.values())):
+            break
+        faults = {channel: plant.demo.inject(channel, kind, size_sd) for channel in channels}
+        assert plant.demo.faults() == faults
+        biases = {alarm.channel: alarm.bias for alarm in plant.alarms_in(300) if alarm.active}
+        assert {channel: biases.get(channel) for channel in channels} == pytest.approx(
+            {channel: fault.size for channel, fault in faults.items()}, rel=0.35
+        )
+        for channel in channels:
+            plant.demo.remove(channel)
+            waiting.remove(channel)
+        plant.alarms_in(900)
+        assert plant.engine.alarm_history.alarms(AlarmFilter(states=("unacknowledged", "acknowledged"))) == []
     with pytest.raises(NotFoundError):
-        plant.demo.inject("compressor/load", kind)
+        plant.demo.inject("compressor/load", "step")
     with pytest.raises(InputError):
-        plant.demo.inject(channels[0], kind, float("nan"))
+        plant.demo.inject("vessel/pressure", "step", float("nan"))
