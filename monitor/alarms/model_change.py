@@ -71,7 +71,7 @@ class Changes:
                 "that in the stored samples either."
             )
         if not self.real:
-            found.append("None of its alarms has been judged a real fault, so nothing shows that it would find one.")
+            found.append("No real fault is on record for this model, so nothing shows that it would find one.")
         if raised := [one for one in self.false if one.before_us is not None]:
             gone = sum(one.after_us is None for one in raised)
             found.append(f"It would spare {gone:,} of {counted(len(raised), 'other false alarm')}.")

@@ -34,15 +34,17 @@ class Trace:
     """One channel's readings, what was expected, and their difference. Of a counter they are those of its rate."""
 
     def __init__(self, span_us: int, is_rate: bool) -> None:
-        self._is_rate = is_rate
+        self.is_rate = is_rate
+        self.judged = 0  # samples that were held against an expected value
         self.observed, self.expected, self.difference = (Thinned(span_us) for _ in range(3))
 
     def add_readings(self, readings: Readings) -> None:
-        if not self._is_rate:
+        if not self.is_rate:
             self.observed.add(readings.time_us[readings.good], readings.value[readings.good])
 
     def add_judged(self, time_us: Ints, observed: Floats, expected: Floats) -> None:
+        self.judged += int(np.isfinite(observed - expected).sum())
         self.expected.add(time_us, expected)
         self.difference.add(time_us, observed - expected)
-        if self._is_rate:
+        if self.is_rate:
             self.observed.add(time_us, observed)

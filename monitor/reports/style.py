@@ -40,7 +40,7 @@ svg path { fill: none; stroke-linejoin: round }
 svg .grid { stroke: #1b1f24; stroke-opacity: .1 }
 svg .axis { stroke: #505861 }
 svg .observed { stroke: #1b1f24; stroke-width: .8; stroke-linecap: round }
-svg .expected { stroke: #7db7ec; stroke-width: 3; stroke-linecap: round }
+svg .expected { stroke: #7db7ec; stroke-width: 2.5; stroke-linecap: round }
 svg .limit { stroke: #8c1d18; stroke-width: 1.2; stroke-dasharray: 7 3 }
 svg .likely { stroke: #7a4a00; stroke-width: 1.4; stroke-dasharray: 2 2 }
 svg .fan { fill: #e8a33d; fill-opacity: .35 }

@@ -24,6 +24,7 @@ _KEYS = {
     "healthy": "Taken as healthy",
 }
 _LABEL_ROOM = 26
+_ROUGHER = 4  # chosen by eye
 _LARGEST = 1e300  # differences of larger values overflow
 
 
@@ -52,8 +53,7 @@ def figure(chart: Chart, zone: tzinfo) -> Html:
         *_stretches(chart, scale),
         ("", _axes(chart, scale, zone)),
         *_fan(chart, scale),
-        *([("expected", _line("expected", chart.expected, scale))] if chart.expected else []),
-        ("observed", _line("observed", chart.observed, scale)),
+        *_lines(chart, scale),
         *(("limit", _limit(label, value, scale)) for label, value in chart.limits),
     ]
     shown = {key for key, content in drawn if content}
@@ -127,6 +127,14 @@ def _line(name: str, line: Line, scale: _Scale) -> Html | None:
     # With round ends, `h0` shows a lone reading as a dot.
     path = "".join(f"M{point}h0" if start else f"L{point}" for start, point in zip(starts, points, strict=True))
     return tag(f"path.{name}", d=path) if path else None
+
+
+def _lines(chart: Chart, scale: _Scale) -> list[tuple[str, Content]]:
+    """The readings lie on top, unless they are so much rougher that they would hide what was expected."""
+    lines = {"expected": chart.expected, "observed": chart.observed} if chart.expected else {"observed": chart.observed}
+    travel = {name: np.nansum(np.abs(np.diff(scale.y(line.value)))) for name, line in lines.items()}
+    hidden = travel["observed"] > _ROUGHER * max(travel.get("expected", 0), WIDTH)
+    return [(name, _line(name, lines[name], scale)) for name in sorted(lines, reverse=bool(hidden))]
 
 
 def _fan(chart: Chart, scale: _Scale) -> Iterator[tuple[str, Content]]:

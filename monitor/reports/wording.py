@@ -50,7 +50,8 @@ def lasting(start_us: int, end_us: int) -> str:
 
 
 def state_words(incident: Incident) -> str:
-    return _STATES[incident.state] + (f"; {incident.suppressed.replace('-', ' ')}" if incident.suppressed else "")
+    more = (incident.suppressed or "").replace("-", " "), "found late" * incident.found_late
+    return "; ".join(filter(None, (_STATES[incident.state], *more)))
 
 
 def deed_words(action: str) -> str:

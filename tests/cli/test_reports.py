@@ -1,8 +1,10 @@
 import json
+import re
 
 import numpy as np
 import pandas as pd
 
+from testbed import pumps
 from tests.engine.plant_with_history import HOSTILE
 from tests.reports.reading import parsed, sections
 
@@ -57,3 +59,14 @@ def test_a_file_without_dates_or_without_a_judged_row_says_so(run, tmp_path):
     assert found["answer"] == "Nothing was judged, so this report cannot say that all is well."
     assert "The rows from second 0 to second 399 were taken as healthy" in found["What was not judged"]
     assert "Time (seconds)" in found["Readings against what was expected"]
+
+
+def test_rows_at_rest_do_not_count_as_judged(run, tmp_path):
+    running = np.arange(1600) % 400 < 300
+    pumps.pump(1600, channels=2).mul(running, axis=0).to_csv("stops.csv", index=False)
+    run("diagnose", "stops.csv", "--nominal-rows", 1200, "--report", "stops.html")
+    found = read(tmp_path / "stops.html")
+    judged = int(re.fullmatch(r"No incident in the (\d+) samples that were judged.", found["answer"])[1])
+    assert 250 < judged <= 2 * running[1200:].sum()
+    assert f"No value could be expected for {800 - judged} other samples" in found["What was not judged"]
+    assert "The machine is stopped" in found["What was not judged"]

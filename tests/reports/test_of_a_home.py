@@ -67,7 +67,7 @@ def test_a_handover_sorts_the_shift(reports):
     found = sections(reports["handover"])
     assert found["answer"] == (
         "2 incidents open now, 1 not acknowledged, 1 shelved or out of service. In this shift: 2 new, 0 ended. "
-        "1 sensor at a limit or heading for one."
+        "1 sensor with a trend toward a limit."
     )
     still_open = found["Open now, the most urgent first"]
     assert still_open.index(BEARING) < still_open.index("speed")
@@ -138,3 +138,22 @@ def test_a_gateways_fault_has_a_report_and_an_old_fault_is_new_when_it_is_found(
     assert "Likely a gateway or link that 3 sensors share" in found["In short"]
     assert all(name in found["Its alarms"] for name in names)
     assert "No data on 3 channels" in sections(site.engine.reports.handover())["New in this shift"]
+
+
+def test_a_sensor_beyond_its_limit_has_no_time_left(site):
+    site.feed("tank/level", [7.5] * 10)
+    site.engine.limits.set("tank/level", high=5, by=LOCAL_USER)
+    short = sections(site.engine.reports.incident(1))["In short"]
+    assert "How much level: 2.5 beyond its limit" in short
+    assert "Time left level: It is beyond its high limit already." in short
+
+
+def test_late_samples_are_no_all_clear_and_their_incident_is_new_in_the_shift_that_found_it(site):
+    values = noise(2000, steps=[(1400, 1500, 5)])
+    site.feed("flow", values[:1300])
+    site.feed("flow", values[1700:], first=1700)
+    site.feed("flow", values[1300:1700], first=1300)
+    assert "400 samples are waiting to be judged" in sections(site.engine.reports.asset("flow"))[UNJUDGED]
+    site.settle()
+    assert "found late" in sections(site.engine.reports.handover())["New in this shift"]
+    assert "its samples came late" in sections(site.engine.reports.incident(1))["In short"]

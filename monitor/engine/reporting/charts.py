@@ -16,7 +16,7 @@ from monitor.reports.wording import expectation_words
 from monitor.watch.selection import Span
 
 POINTS = 1200  # two for each unit of a chart's width
-_FAN_REACH = 3  # times the period shown; more would leave the readings no room
+_FAN_REACH = 2  # times the period shown; more would leave the readings no room
 
 
 def sensor_charts(

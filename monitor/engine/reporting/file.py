@@ -40,6 +40,10 @@ class _Machine:
     wording: Wording
     incidents: dict[int, IncidentEpisode]  # by their numbers in the whole file
 
+    @property
+    def judged(self) -> int:
+        return sum(trace.judged for trace in self.found.traces.values())
+
 
 def file_report(name: str, reading: FileReading, found: FileDiagnosis, zone: tzinfo, now_us: int) -> Report:
     """`found` must have kept its traces."""
@@ -51,7 +55,7 @@ def file_report(name: str, reading: FileReading, found: FileDiagnosis, zone: tzi
     ]
     incidents = sorted((n, machine, one) for machine in machines for n, one in machine.incidents.items())
     going_on = [(n, machine, one) for n, machine, one in incidents if one.cleared_us is None]
-    answer = no_incident(sum(own.judged for own in found.assets.values()))
+    answer = no_incident(sum(one.judged for one in machines))
     if incidents:
         _, machine, one = (going_on or incidents)[-1]
         which = "Still going on at the end of the file" if going_on else "The latest"
@@ -107,6 +111,8 @@ def _unjudged(
         sentences.append(f"The rows{whose} {listed(spans)} were taken as healthy, to learn what to expect.")
     if (more := len(machines) - _MOST_MACHINES) > 0:
         sentences.append(f"So was a stretch of {counted(more, 'more machine')}.")
+    if passed := sum(one.found.judged - one.judged for one in machines):
+        sentences.append(f"No value could be expected for {counted(passed, 'other sample')}.")
     notices = [
         (f"{one.name}: " * (len(machines) > 1 and not n.channel) + one.wording.notice(n), n.start_us, n.end_us)
         for one in machines
@@ -116,9 +122,9 @@ def _unjudged(
     sentences += notice_sentences(notices, start_us, end_us)
     if any(one.found.doubts for one in machines):
         sentences.append("What some sensors are expected to read is in doubt: see the remarks.")
-    return sentences + ["Cells that could not be read were not judged: see how the file was read."] * bool(
-        reading.rejected
-    )
+    if reading.rejected:
+        sentences.append("Cells that could not be read were not judged: see how the file was read.")
+    return sentences
 
 
 def _drifts(machine: _Machine, start_us: int, end_us: int) -> list[str]:
@@ -169,7 +175,8 @@ def _readings(machine: _Machine, start_us: int, end_us: int, is_dated: bool) -> 
         ]
         lines = trace.observed.line(), trace.expected.line()
         inputs = None if view is None else sources(asset, asset.views[view].expectations[0])
-        chart = Chart(name, machine.wording.unit(name), start_us, end_us, *lines, stretches, is_dated=is_dated)
+        title = f"{name}, its rate" if trace.is_rate else name
+        chart = Chart(title, machine.wording.unit(name), start_us, end_us, *lines, stretches, is_dated=is_dated)
         parts.append(replace(chart, remark=expectation_words(inputs)))
         if latest_first and name == names[0] and inputs:
             parts.append(chart.less_expected(trace.difference.line()))

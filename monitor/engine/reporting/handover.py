@@ -38,7 +38,7 @@ def handover_report(reporter: Reporter, span: Span) -> Report:
         answer += f", {quiet_count:,} shelved or out of service" * bool(quiet_count)
         answer += f". In this shift: {len(new):,} new, {len(ended):,} ended."
     if nearing.total:
-        answer += f" {counted(nearing.total, 'sensor')} at a limit or heading for one."
+        answer += f" {counted(nearing.total, 'sensor')} with a trend toward a limit."
     if unknown:
         unjudged.append(
             f"The time left is not worked out yet for {unknown:,} of {counted(limited, 'sensor')} with a limit."

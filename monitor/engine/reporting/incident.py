@@ -1,6 +1,7 @@
 """The report on one incident: which part, since when, how much, how long is left, and has it happened before."""
 
 from monitor.alarms.alarm import EVIDENCE_SAMPLES
+from monitor.alarms.finding import amount
 from monitor.alarms.incident import Incident
 from monitor.alarms.kinds import NOISE
 from monitor.alarms.plain_words import alarm_sentence, own_name
@@ -78,18 +79,23 @@ def _facts(reporter: Reporter, course: Course, time_left: str | None) -> Facts:
         part = part_words(*(own_name(name, incident.asset) for name in (incident.suspect, *incident.rivals)))
     first_only = "; it alarmed first, which need not make it the cause"
     part += first_only * (incident.origin == "alarms" and len(incident.alarmed) > 1)
-    size = departure_words(course.departure)
-    of = ", in its noise" * (course.alarm.kind == NOISE.name)
-    of += ", against its limit" * course.alarm.traits.is_limit
+    size = departure_words(course.departure) + ", in its noise" * (
+        course.alarm.kind == NOISE.name and bool(course.departure)
+    )
+    if course.departure and course.alarm.traits.is_limit:
+        size = f"{amount(abs(course.departure.size), course.departure.unit)} beyond its limit"
+    raised = f"The alarm came on {when(incident.raised_us)}."
+    if incident.found_late:
+        raised = f"The alarm was due on {when(incident.raised_us)}, but its samples came late."
     return Facts(
         [
             ("Which part", part),
-            ("Since when", f"{when(incident.changed_us)}. The alarm came on {when(incident.raised_us)}."),
+            ("Since when", f"{when(incident.changed_us)}. {raised}"),
             (
                 "Ended",
                 None if ended_us is None else f"{when(ended_us)}, after {lasting(incident.changed_us, ended_us)}",
             ),
-            ("How much", size and f"{own_name(course.alarm.channel, incident.asset)}: {size}{of}"),
+            ("How much", size and f"{own_name(course.alarm.channel, incident.asset)}: {size}"),
             ("Trend", reporter.trend(course)),
             ("Time left", time_left),
             ("State", f"{state_words(incident)}; {incident.priority} priority"),

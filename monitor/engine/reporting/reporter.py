@@ -4,10 +4,12 @@ from collections.abc import Sequence
 
 from monitor.alarms.finding import amount
 from monitor.alarms.incident import Incident
-from monitor.alarms.plain_words import day_and_time, incident_sentence, own_name, without_jargon
+from monitor.alarms.kinds import kinds_with
+from monitor.alarms.plain_words import day_and_time, incident_sentence, without_jargon
 from monitor.core.plurals import counted
 from monitor.core.times import duration_us
 from monitor.engine.context import Context
+from monitor.engine.live.alarms import ACTIVE
 from monitor.engine.notify import trouble_words
 from monitor.engine.services.alarm_actions import AlarmActions
 from monitor.engine.services.alarm_history import AlarmHistory
@@ -64,13 +66,16 @@ class Reporter:
         return Table(("When", "Who", "What", "About", "Note"), rows, "Nothing is on record.", len(deeds))
 
     def outlooks(self, machine: Machine) -> dict[str, Outlook]:
-        """Of its sensors that have a trend toward a limit, the soonest first."""
+        """Of its sensors that have a trend toward a limit."""
         found = map(self.limits.outlook, self.limits.of([one.channel for one in machine.sensors]))
-        return {one.channel: one for one in sorted(filter(None, found), key=lambda one: one.likely_us)}
+        return {one.channel: one for one in found if one}
 
     def time_left(self, machine: Machine, outlooks: Sequence[Outlook]) -> str:
-        if outlooks:
-            return "\n".join(f"{own_name(one.channel, machine.asset)}: {self.outlook_words(one)}" for one in outlooks)
+        crossed = self.history.alarms(ACTIVE.changed(asset=machine.asset or None, kinds=kinds_with(is_limit=True)))
+        words = {one.channel: self.outlook_words(one) for one in outlooks}
+        words |= {one.channel: f"It is beyond its {one.kind} limit already." for one in crossed}
+        if own := [f"{one.name}: {words[one.channel]}" for one in machine.sensors if one.channel in words]:
+            return "\n".join(own)
         if self.limits.of([one.channel for one in machine.sensors]):
             return "No date can be given, since no sensor has a steady trend toward its limit."
         return "No date can be given, since no limit is set."
