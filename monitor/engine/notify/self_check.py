@@ -8,6 +8,7 @@ from collections import defaultdict, deque
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
+from monitor.alarms.news import Event
 from monitor.core.plurals import counted
 from monitor.core.times import SECOND_US, duration_in_words, duration_us
 from monitor.engine.context import Context
@@ -131,12 +132,13 @@ class SelfCheck:
         settings, queued = self._context.settings, list[Notification]()
         outcomes = {} if news == "opened" else {one.subject: self._outcome(news, one, phases) for one in some}
         link = f"\n{settings.public_url.rstrip('/')}/data" if settings.public_url else ""
+        event: Event = "ended" if news == "ended" else "opened"
         first_id = outbox.last_notification_id(db) + 1
         for route in settings.notify:
             if taken := [one for one in some if (route.takes(one) if one.kind in FAILURES else route.assets)]:
                 title, body = message(news, taken, outcomes, settings.zone)
-                about = None, None, "ended" if news == "ended" else "opened"
-                queued.append(Notification(first_id + len(queued), route.name, *about, title, body + link, now_us))
+                key = first_id + len(queued)
+                queued.append(Notification(key, route.name, None, None, event, title, body + link, now_us))
         return queued
 
     def _outcome(self, news: News, trouble: Trouble, phases: Mapping[_Key, Phase]) -> str:
