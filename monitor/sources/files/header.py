@@ -8,9 +8,11 @@ from itertools import pairwise
 from monitor.core.errors import InputError
 from monitor.sources.files import words
 from monitor.sources.files.cells import Looks, looks
-from monitor.sources.files.headings import describes_only, headings_of, names_row
+from monitor.sources.files.headings import describes_only, headings_above, headings_of, names_row
 from monitor.sources.files.options import FileOptions
+from monitor.sources.files.preamble import is_setting
 from monitor.sources.files.remarks import lines_in_words
+from monitor.sources.files.separator import BLANKS
 from monitor.sources.files.table import Heading, Row, check_width
 
 HEAD_ROWS = 2000
@@ -39,7 +41,8 @@ def _looks(row: Row) -> dict[int, Looks]:
 class _Body:
     """What the rows of data look like, taken from rows spread over the head of the file."""
 
-    def __init__(self, rows: Sequence[Row]) -> None:
+    def __init__(self, rows: Sequence[Row], separator: str | None) -> None:
+        self._by_blanks = separator in BLANKS
         seen = [(row, _looks(row)) for row in rows[:: max(1, len(rows) // 60)]]
         numeric = [(row, kinds) for row, kinds in seen if Looks.NUMBER in kinds.values()]
         timed = [(row, kinds) for row, kinds in seen if Looks.TIME in kinds.values() and len(kinds) > 1]
@@ -67,7 +70,10 @@ class _Body:
         if self.time is not None:
             return kinds.get(self.time) is Looks.TIME and (numbers > 0 or not self.numbers)
         texts = [column for column in self.numbers if kinds.get(column) in (Looks.TEXT, Looks.TIME)]
-        return numbers > len(texts) and self.numbers[0] not in texts and 2 * len(row.cells) > self.length
+        labelled = kinds.get(0) is Looks.TEXT and 0 not in self.filled
+        return (
+            not labelled and numbers > len(texts) and self.numbers[0] not in texts and 2 * len(row.cells) > self.length
+        )
 
     def is_words(self, row: Row) -> bool:
         """Whether a row is made of headings or remarks."""
@@ -77,14 +83,40 @@ class _Body:
                 return False
             if words.mentions(row.cells[self.time], words.TIME):
                 return True
+        if kinds.get(0) is Looks.TEXT and 0 not in self.filled:  # a label where the data has nothing
+            return True
         seen = Counter(kinds.get(column) for column in self.numbers)
         return Looks.TEXT in kinds.values() and seen[Looks.NUMBER] < max(1, seen[Looks.TEXT])
 
     def is_wide(self, row: Row) -> bool:
-        return 2 * _extent(row) > self.extent
+        """Whether a row has cells for most of the columns. A line of settings has none, however long it is."""
+        if 2 * _extent(row) <= self.extent:
+            return False
+        is_full = _extent(row) >= self.extent and words.mentions(" ".join(row.cells[:2]), words.TIME)
+        return not is_setting(row, by_blanks=self._by_blanks) or (is_full and not self._by_blanks and self.extent > 2)
 
     def is_header(self, row: Row) -> bool:
         return self.is_words(row) and self.is_wide(row)
+
+
+def _heads_times(row: Row) -> bool:
+    """Whether a row is plainly a header: it names the time first, and holds only words."""
+    return words.names_time(row.cells[0][:100]) and len(seen := _looks(row)) > 1 and set(seen.values()) == {Looks.TEXT}
+
+
+def _first_table(rows: Sequence[Row], heads: Sequence[int], skipped: int) -> tuple[int, int, Sequence[Row]]:
+    """The stretch in which the data begins, and the rows to judge it by.
+
+    Below a plain header, neither the settings above nor later tables have a say.
+    """
+    for first, end in pairwise([*heads, len(rows)]):
+        data = [row for row in rows[first + 1 : end] if looks(row.cells[0]) is not Looks.TEXT]
+        count = sum(Looks.NUMBER in _looks(row).values() for row in data[:_MOST_HEADER_ROWS])
+        if count == 1:  # it may be a table of settings
+            break
+        if count:
+            return max(first, skipped), end, data
+    return skipped, len(rows), rows[skipped:]
 
 
 def _first_data_row(rows: Sequence[Row], body: _Body) -> int:
@@ -113,6 +145,8 @@ def _include_flawed_rows(rows: Sequence[Row], at: int, body: _Body) -> int:
     # Nothing above can be a header, so a row that has neither a time nor a first number holds headings like 101.
     anchor = body.numbers[0] if body.time is None else body.time
     while at > top and _looks(rows[at - 1]).get(anchor) in (Looks.NUMBER, Looks.TIME):
+        if 2 * len(rows[at - 1].cells) <= body.length and body.time is not None:  # a count of the rows, or a date
+            break
         at -= 1
     counted = [cell.strip() for cell in rows[at].cells if cell.strip()]
     numbered = counted == list(map(str, range(len(counted)))) and (len(counted) > 2 or not rows[at].cells[0])
@@ -153,19 +187,22 @@ def _header_block(above: Sequence[Row], body: _Body) -> list[Row]:
         block = [row for row in block if not _is_comment(row)]
     # A title has too few cells to be a header row, but a row of units below the names may have as few.
     first = next((at for at, row in enumerate(block) if body.is_wide(row)), len(block))
-    return block[first:]
+    return [row for row in block[first:] if body.is_wide(row) or not is_setting(row, by_blanks=False)]
 
 
 def find_header(rows: Sequence[Row], options: FileOptions, separator: str | None = None) -> Header:
     """`rows` are the file's first, without blank ones."""
     if not rows:
         raise InputError("the file is empty")
+    check_width(max(map(_extent, rows)))
     earliest = options.data_line or (options.header_line or 0) + 1
     skipped = sum(row.line < earliest for row in rows)
     if skipped == len(rows):
         raise InputError(f"no data was found from line {earliest} on")
-    body = _Body(rows[skipped:])
-    start = skipped if options.data_line else skipped + _first_data_row(rows[skipped:], body)
+    heads = [at for at, row in enumerate(rows) if _heads_times(row)]
+    first, end, data = _first_table(rows, [at for at in heads if at >= skipped - 1], skipped)
+    body = _Body(data, separator)
+    start = skipped if options.data_line else first + _first_data_row(rows[first:end], body)
     block = [_aligned(row, body, separator) for row in _header_block(rows[:start], body)]
     if options.header_line:
         names = next((_aligned(row, body, separator) for row in rows if row.line == options.header_line), None)
@@ -173,9 +210,14 @@ def find_header(rows: Sequence[Row], options: FileOptions, separator: str | None
             raise InputError(f"line {options.header_line} is empty, so it cannot be the header")
     else:
         wide = [row for row in block if body.is_wide(row) and options.header_line is None]
+        # One date beside a label is a setting, and many are the times of the columns.
+        wide = [row for row in wide if len({c for c in row.cells[:9] if looks(c) is Looks.TIME}) != 1] or wide
         names = names_row(wide, body.filled, body.time)
+        if names and len(wide) > 1 and _extent(names) == 2 < body.extent and _lacks_time_heading(names):
+            names = None  # they are pairs of a label and its value
     named = _extent(names) if names else 0
-    width = check_width(max(body.length, named))
+    later = [] if separator in BLANKS else [_extent(rows[at]) for at in heads if at > start]
+    width = check_width(max(body.length, named, *later))
     if names and len(names.cells) == body.extent - 1 and body.time == 0 and _lacks_time_heading(names):
         raise InputError(
             f"line {names.line} has one heading too few, and none that names the time; "
@@ -187,9 +229,17 @@ def find_header(rows: Sequence[Row], options: FileOptions, separator: str | None
         _refuse_misaligned(names, rows[start], separator)
     headings, used = headings_of(names, block if names else [], rows[:start], width, body.numbers)
     notes = [f"The header is on {lines_in_words(used)}." if used else "There is no header; columns go by number."]
+    if not names and (above := headings_above(rows[:start], width, body.numbers)):
+        headings, used = above
+        notes = [f"There is no header; the columns are named on {lines_in_words(used)}."]
     if unused := [row.line for row in rows[:start] if row.line not in used]:
         notes.append(f"Left out above the data: {lines_in_words(unused)}.")
-    return Header(headings, names.line if names else 0, rows[start].line, rows[:start], notes)
+    preamble = [row for row in rows[:start] if not names or row.line != names.line]
+    return Header(headings, names.line if names else 0, rows[start].line, preamble, notes)
+
+
+def another_table(line: int, difference: str) -> InputError:
+    return InputError(f"line {line} begins another table, {difference}; split the file there, and read each part")
 
 
 def _lacks_time_heading(names: Row) -> bool:

@@ -3,8 +3,11 @@
 import re
 from collections import Counter
 from collections.abc import Collection, Sequence
+from dataclasses import replace
 
 from monitor.sources.files import words
+from monitor.sources.files.cells import Looks, looks
+from monitor.sources.files.preamble import listed_in
 from monitor.sources.files.table import Heading, Row
 from monitor.sources.files.units import as_unit, clean, is_unit, split_unit
 
@@ -92,12 +95,25 @@ def headings_of(
     return _unique(texts, labels, [unit or own for unit, (_, own) in zip(from_row, split, strict=True)]), sorted(used)
 
 
+def headings_above(rows: Sequence[Row], width: int, numeric: Sequence[int]) -> tuple[list[Heading], list[int]] | None:
+    """The same for a table with no header, if the settings above it name each column of numbers in turn."""
+    names, units = (listed_in(rows, labels, len(numeric)) for labels in (words.CHANNEL | {"ch"}, words.UNIT))
+    if not names or max(numeric) >= width or any(looks(name) is not Looks.TEXT for _, name in names):
+        return None
+    texts = {column: name for column, (_, name) in zip(numeric, names, strict=True)}
+    headings = plain_headings([texts.get(column, "") for column in range(width)])
+    for column, (_, unit) in zip(numeric, units, strict=False):
+        headings[column] = replace(headings[column], unit=as_unit(unit))
+    return headings, sorted(line for line, _ in names + units)
+
+
 def _qualified(labels: list[str], row: Row, *, above: bool) -> list[str]:
     """Where names repeat and another header row tells them apart, a group above them becomes their asset."""
     qualified, group = [], ""
     for column, label in enumerate(labels):
         group = _cell(row, column) or (group if above else "")  # a merged cell is written once
-        qualified.append((f"{group}/{label}" if above else f"{label} {group}") if group and label else label)
+        tells = group and label and not words.names_time(label)
+        qualified.append((f"{group}/{label}" if above else f"{label} {group}") if tells else label)
     return qualified if len(set(qualified)) > len(set(labels)) else labels
 
 

@@ -75,8 +75,9 @@ def find_keys(columns: Sequence[ColumnPreview], time_us: Ints | None) -> list[Co
     rows = len(columns[0].cells) if columns else 0
     filled = (column for column in columns if 2 * column.cells.null_count < rows)
     possible = [c for c in filled if not names_values(c) and not words.mentions(c.heading.name, _NEVER)]
-    texts = [column for column in possible if column.looks is Looks.TEXT]
     numeric = [column for column in columns if column.looks is Looks.NUMBER or names_values(column)]
+    possible = [column for column in possible if [column] != numeric]
+    texts = [column for column in possible if column.looks is Looks.TEXT]
     keys = [column for column in texts if _is_hinted(column) and _repeats(column)]
     if not keys:
         # A number that does not change is a name if its heading says so, as in "Device ID".

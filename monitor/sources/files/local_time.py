@@ -20,9 +20,9 @@ def _runs(values: Ints) -> tuple[list[int], Ints]:
     return distinct.tolist(), np.repeat(places, np.diff(starts, append=len(values)))
 
 
-def to_utc(wall_us: Ints, zone: tzinfo) -> tuple[Ints, Ints]:
+def to_utc(wall_us: Ints, zone: tzinfo | None) -> tuple[Ints, Ints]:
     """Each time's first and second reading. The first is less if it came twice, and greater if it never existed."""
-    if zone is UTC or not len(wall_us):
+    if zone is None or zone is UTC or not len(wall_us):
         return wall_us, wall_us
     if isinstance(zone, timezone):
         return (wall_us - _offset_us(0, zone, 0),) * 2

@@ -5,6 +5,7 @@ import unicodedata
 from collections.abc import Iterable
 from dataclasses import dataclass
 
+from monitor.core.units import conversion
 from monitor.sources.files.units import is_unit
 
 MISSING_WORDS = frozenset(
@@ -38,6 +39,7 @@ class NumberStyle:
     decimal_marks: str = "."  # the marks known to be decimal; it matters only for numbers like 1,234 and 1.234
     suffix: str = ""  # the unit that follows each number
     missing: tuple[str, ...] = ()
+    overloads: bool = False  # whether numbers like 9.9E37 mean that there is no reading
 
 
 def readings(text: str) -> dict[str, float]:
@@ -67,6 +69,8 @@ def readings(text: str) -> dict[str, float]:
 
 def read_number(text: str, style: NumberStyle) -> float | None:
     found = readings(text.strip().removesuffix(style.suffix))
+    if not found and style.suffix and (own := unit_suffix(text)) and (to_column := conversion(own, style.suffix)):
+        found = {mark: to_column.apply(number) for mark, number in readings(text.strip().removesuffix(own)).items()}
     if len(set(found.values())) < 2:
         return next(iter(found.values()), None)
     written = "," if "," in text else "."

@@ -13,9 +13,11 @@ from monitor.sources.files.number_text import FLAG_WORDS, MISSING_WORDS, NumberS
 from monitor.sources.files.table import Column, as_text
 
 # What a cell turned out to hold. A flag is a word like "on"; a doubted cell is one whose quality is marked bad.
-NUMBER, EMPTY, FLAG, TEXT, DOUBTED = range(5)
+NUMBER, EMPTY, FLAG, TEXT, OVERLOAD, DOUBTED = range(6)
 Kinds = NDArray[np.uint8]
 
+# Instruments that follow SCPI write ±9.9E37 and 9.91E37 for no reading; others write the largest 32-bit number.
+_OVERLOADS = (9.9e36, 3.5e38)
 _PLAIN = r"^-?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?$"
 _GROUPED_BY_POINT = r"^-?[1-9][0-9]{0,2}\.[0-9]{3}$"
 
@@ -31,10 +33,13 @@ def parse_numbers(column: Column, style: NumberStyle) -> Numbers:
     kinds = None
     if values is None:
         values, kinds = _parse_each(as_text(column), style)
-    elif not np.isfinite(values).all():
+    elif not -_OVERLOADS[0] < values.min(initial=0) <= values.max(initial=0) < _OVERLOADS[0]:
         kinds = np.isnan(values).astype(np.uint8) * np.uint8(EMPTY)
     if kinds is not None:
-        kinds[np.isinf(values)] = TEXT
+        sizes = np.abs(values)
+        kinds[sizes == np.inf] = TEXT
+        if style.overloads and (overloaded := (sizes >= _OVERLOADS[0]) & (sizes < _OVERLOADS[1])).any():
+            kinds[overloaded], values = OVERLOAD, np.where(overloaded, np.nan, values)
     sentinels = [read_number(text, NumberStyle(".,")) for text in style.missing]
     if sentinels and (absent := np.isin(values, [number for number in sentinels if number is not None])).any():
         kinds = np.zeros(len(values), np.uint8) if kinds is None else kinds

@@ -80,6 +80,7 @@ class FileOptions(Record):
     decimal: Literal[".", ","] | None = Field(None, description="Decimal mark, which settles numbers like 1,234")
     encoding: str | None = Field(None, description="Text encoding, like utf-8 or cp1252")
     sheet: str | None = Field(None, description="Sheet of a workbook")
+    dropped_rows: Literal["ask", "accept"] | None = Field(None, description="What to do if most rows would be dropped")
     asset: str = Field("", description="Asset to put before every channel's name")
 
     def or_else(self, fields: dict[str, Any]) -> Self:

@@ -1,5 +1,6 @@
 """What each column of a table is: time, name, unit, quality, value, or nothing."""
 
+import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
@@ -11,7 +12,7 @@ from monitor.core.errors import InputError
 from monitor.sources.files import words
 from monitor.sources.files.cells import Looks
 from monitor.sources.files.key_columns import fill_merged, find_keys, holds_units, is_fixed_by, names_values
-from monitor.sources.files.number_text import NumberStyle
+from monitor.sources.files.number_text import FLAG_WORDS, NumberStyle
 from monitor.sources.files.options import NO_COLUMN, FileOptions, zone_name, zone_named
 from monitor.sources.files.preview import ColumnPreview, preview_columns
 from monitor.sources.files.quality_columns import Quality, judged_by, quality_in
@@ -24,22 +25,6 @@ from monitor.sources.files.units import is_unit
 
 # A column of this many different texts and no number will never be a sensor's.
 MOST_STATUS_WORDS = 10
-_LIKELY_SENTINELS = (
-    -99999,
-    -32768,
-    -32767,
-    -9999,
-    -9999.9,
-    -6999,
-    -999,
-    -999.9,
-    -999.25,
-    9999,
-    9999.9,
-    32767,
-    65535,
-    99999,
-)
 
 
 @dataclass(frozen=True)
@@ -68,10 +53,15 @@ class Key:
 
 @dataclass(frozen=True)
 class Plan:
-    sections: tuple[Section, ...]  # each with equally many values
+    sections: tuple[Section, ...]
     keys: tuple[Key, ...]
     unit_column: int | None
     choices: dict[str, Any]  # fields of FileOptions
+    labels_first: bool  # the first column is headed as the time, but the data leaves it empty
+
+    @property
+    def width(self) -> int:
+        return max(len(section.values) for section in self.sections)
 
 
 def make_plan(
@@ -84,7 +74,7 @@ def make_plan(
     for at, each in enumerate(timings):
         if each.columns:
             each = settle_order(each, witness, columns[each.columns[0]], head, chunks, options)
-        timings[at] = settle_frame(each, table, head, options, notes if at < 3 else [])
+        timings[at] = settle_frame(each, table, head, columns, options, notes if at < 3 else [])
     timing = timings[0]
 
     roles = _Roles(table, columns, options, notes)
@@ -96,7 +86,6 @@ def make_plan(
     keys = roles.keys(timing, head) if len(timings) == 1 else []
     values = roles.values(keys)
     quality_of = roles.quality_of(qualities, values)
-    _note_sentinels(values, notes)
 
     main = _main_column(values) if keys else None
     planned = [
@@ -109,7 +98,7 @@ def make_plan(
         )
         for column in values
     ]
-    sections = _sections(timings, planned)
+    sections = _sections(timings, columns, planned)
     marks = {column.style.decimal_marks for column in values} - {""}
     quality_columns = {quality.column for quality in quality_of.values()}
     choices = {
@@ -128,7 +117,8 @@ def make_plan(
         f"{key.heading.name} " if key.is_whole and key.heading.text and not table.exact_text else "" for key in keys
     ]
     planned_keys = tuple(Key(key.position, prefix, key.fills_down) for key, prefix in zip(keys, prefixes, strict=True))
-    return Plan(sections, planned_keys, unit_column.position if unit_column else None, choices)
+    labels_first = not columns[0].seen and words.names_time(columns[0].heading.name)
+    return Plan(sections, planned_keys, unit_column.position if unit_column else None, choices, labels_first)
 
 
 def _side_by_side(timings: Sequence[Timing], columns: Sequence[ColumnPreview], options: FileOptions) -> list[Timing]:
@@ -138,18 +128,27 @@ def _side_by_side(timings: Sequence[Timing], columns: Sequence[ColumnPreview], o
         return [timings[0]]
     spacings = {second.columns[0] - first.columns[0] for first, second in pairwise(ordered)}
     followers = [max(timing.all_columns) + 1 for timing in ordered]
-    if len(spacings) == 1 and all(
+    if (len(spacings) == 1 or _are_tables(ordered, columns)) and all(
         at < len(columns) and columns[at].looks in (Looks.NUMBER, Looks.EMPTY) for at in followers
     ):
         return ordered
     return [timings[0]]
 
 
-def _sections(timings: Sequence[Timing], values: Sequence[ValueColumn]) -> tuple[Section, ...]:
+def _are_tables(timings: Sequence[Timing], columns: Sequence[ColumnPreview]) -> bool:
+    """Whether each time column plainly begins a table: it has the same heading, or an empty column before it."""
+    firsts = [min(timing.all_columns) for timing in timings]
+    alike = len({columns[at].heading.text for at in firsts}) == 1
+    return alike or all(not columns[at - 1].heading.text and not columns[at - 1].seen for at in firsts[1:])
+
+
+def _sections(
+    timings: Sequence[Timing], columns: Sequence[ColumnPreview], values: Sequence[ValueColumn]
+) -> tuple[Section, ...]:
     starts = [timing.columns[0] for timing in timings[1:]]
     places = np.searchsorted(starts, [value.column for value in values]).tolist()
     groups = [[value for value, place in zip(values, places, strict=True) if place == at] for at in range(len(timings))]
-    if len({len(group) for group in groups if group}) > 1:
+    if len({len(group) for group in groups if group}) > 1 and not _are_tables(timings, columns):
         raise InputError("the file has several time columns with unlike columns between them; give --time-column")
     return tuple(Section(timing, tuple(group)) for timing, group in zip(timings, groups, strict=True) if group)
 
@@ -180,15 +179,14 @@ def _is_row_number(column: ColumnPreview) -> bool:
     return bool(by_ones >= 0.8 or (all_different and ((name and in_order) or np.ptp(numbers) == len(numbers) - 1)))
 
 
-def _note_sentinels(values: Sequence[ColumnPreview], notes: list[str]) -> None:
-    for column in values[:200]:
-        marked = np.isin(column.numbers, _LIKELY_SENTINELS)
-        if marked.any() and np.abs(column.numbers[marked]).max() > 2 * np.abs(column.numbers[~marked]).max(initial=0):
-            value = f"{column.numbers[marked][0]:g}"
-            notes.append(
-                f'Column "{column.heading.name}" holds {value}; if that means no reading, give --missing={value}.'
-            )
-            return
+def _holds_messages(column: ColumnPreview) -> bool:
+    """Under such a heading, only plain numbers and words like "on" are readings."""
+    if not words.is_only(column.heading.name, words.COMMENT | {"status"}):
+        return False
+    plain = [text.lower() in FLAG_WORDS or bool(re.fullmatch(r"[-+]?\d+([.,]\d+)?", text)) for text in column.texts]
+    if words.mentions(column.heading.name, words.COMMENT):
+        return not (plain and all(plain))
+    return 2 * sum(plain) < len(plain)
 
 
 class _Roles:
@@ -251,12 +249,13 @@ class _Roles:
 
     def values(self, keys: Sequence[ColumnPreview]) -> list[ColumnPreview]:
         if self._asked_values:
+            self.leave_out([column for column in self._free if column.seen], "as they are not among the value columns")
             return self._asked_values
         if sum(bool(column.seen[Looks.NUMBER]) for column in self._free) > 1:
             self.leave_out([column for column in self._free if _is_row_number(column)], "as row numbers")
         wordy = (c for c in self._free if c.seen and not c.seen[Looks.NUMBER] and not names_values(c))
         texts = [c for c in wordy if len(c.encoded[1]) > MOST_STATUS_WORDS and not len(c.numbers)]
-        comments = [c for c in self._free if c.seen[Looks.TEXT] and words.is_only(c.heading.name, words.COMMENT)]
+        comments = list(filter(_holds_messages, self._free))
         self.leave_out(list(dict.fromkeys(texts + comments)), "as text")
         if keys and (main := _main_column(self._free)):
             fixed = [

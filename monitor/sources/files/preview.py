@@ -10,6 +10,7 @@ import pyarrow.compute as pc
 
 from monitor.core.arrays import Floats, Ints
 from monitor.core.errors import InputError
+from monitor.core.units import conversion
 from monitor.sources.files.cells import Looks, looks
 from monitor.sources.files.number_text import NumberStyle, decimal_evidence, unit_suffix
 from monitor.sources.files.numbers import NUMBER, parse_numbers
@@ -83,14 +84,22 @@ def preview_columns(table: Table, chunk: Chunk, options: FileOptions, notes: lis
             marks = ".,"
         if marks:
             grouped += [text for text in doubtful if not any(mark in text for mark in marks)][:1]
-        suffixes = Counter(map(unit_suffix, column.texts) if column.looks is Looks.NUMBER else ())
-        suffix = max(suffixes, key=suffixes.__getitem__, default="")
-        column.style = NumberStyle(marks, suffix or column.heading.unit, options.missing)
+        column.style = NumberStyle(marks, _unit_of(column, notes), options.missing, not table.exact_text)
     if any(column.style.decimal_marks == "," for column in columns):
         notes.append("Numbers have a decimal comma.")
     if grouped and not options.decimal:
         notes.append(f"In numbers like {listed(grouped[:3])} the mark separates thousands; if not, give --decimal.")
     return columns
+
+
+def _unit_of(column: ColumnPreview, notes: list[str]) -> str:
+    """The heading's unit or the first cell's, if most cells can be converted to it; else that of most cells."""
+    suffixes = Counter(map(unit_suffix, column.texts) if column.looks is Looks.NUMBER else ())
+    unit = max(suffixes, key=suffixes.__getitem__, default="") or column.heading.unit
+    unit = next(first for first in (column.heading.unit, *suffixes, unit) if conversion(unit, first))
+    if converted := [own for own in suffixes if own != unit and conversion(own, unit)]:
+        notes.append(f'In column "{column.heading.name}", values in {listed(converted)} were converted to {unit}.')
+    return unit
 
 
 def _settle(column: ColumnPreview, doubtful: Sequence[str], separator: str | None) -> str:

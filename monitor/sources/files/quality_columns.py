@@ -16,6 +16,15 @@ from monitor.sources.files.table import Column, encode
 from monitor.sources.quality import OPC_UA_UNCERTAIN, is_good, plain_mark
 
 _FILLER = frozenset(["data", "opc", "code", "value", "is", "var", "tag", "signal", "sample"])
+# Niagara lists flags in braces. The others, such as `alarm` and `overridden`, leave the value valid.
+_INVALID_FLAGS = frozenset(["fault", "down", "stale", "disabled", "null"])
+_MOST_WORDS_IN_A_MARK = 4
+
+
+def _verdict(mark: str) -> bool | None:
+    if flags := re.match(r"\s*\{(.*)\}", mark):
+        return not words.mentions(flags[1], _INVALID_FLAGS)
+    return is_good(mark)
 
 
 @dataclass(frozen=True)
@@ -28,7 +37,7 @@ class Quality:
     def is_bad(self, mark: str) -> bool:
         if plain_mark(mark) in self.good:
             return False
-        verdict = is_good(mark)
+        verdict = _verdict(mark)
         if self.only or verdict is not None:
             return self.only or not verdict
         return bool(mark) and not (self.unknown_is_good and not plain_mark(mark).isdecimal())
@@ -52,8 +61,10 @@ def quality_in(column: ColumnPreview, good: Sequence[str], *, sure: bool, long: 
         return Quality(column.position, frozenset(map(plain_mark, good)), only=True)
     if not marks:
         return Quality(column.position) if named else None
-    if not column.is_whole:
-        clear = [mark for mark in marks if is_good(mark) is not None and (named or mark not in FLAG_WORDS)]
+    if not (column.is_whole and 2 * sum(marks[mark] for mark in marks if mark.lstrip("-").isdecimal()) > marks.total()):
+        clear = [mark for mark in marks if _verdict(mark) is not None and (named or mark not in FLAG_WORDS)]
+        if not named and any(len(mark.split()) > _MOST_WORDS_IN_A_MARK for mark in marks):  # messages
+            clear = clear if 2 * sum(marks[m] for m in clear if len(m.split()) == 1) > marks.total() else []
         fits = sure or (clear and (column.looks is Looks.TEXT or not len(column.numbers)))
         return Quality(column.position, unknown_is_good=not named) if fits else None
     # OPC DA keeps its two lowest bits for limits, which are seldom set; a flow called Q has no such pattern.
@@ -62,7 +73,7 @@ def quality_in(column: ColumnPreview, good: Sequence[str], *, sure: bool, long: 
     commonest = max(marks, key=marks.__getitem__)
     if words.mentions(column.heading.name, frozenset(["valid", "validity", "good"])):
         return Quality(column.position, frozenset("1"))
-    if column.numbers.max() >= OPC_UA_UNCERTAIN:
+    if OPC_UA_UNCERTAIN <= column.numbers.max() < 1 << 32 and (named or "0" in marks):
         return Quality(column.position, frozenset("0"))
     if sure or ((named or long) and commonest in ("0", "1") and len(marks) <= 8):
         return Quality(column.position, frozenset([commonest]))

@@ -6,9 +6,9 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 
 from monitor.sources.files.cells import Looks, looks
-from monitor.sources.files.table import Row
+from monitor.sources.files.table import MOST_COLUMNS, Row
 
-CHARACTERS = {"tab": "\t"}
+CHARACTERS = {"tab": "\t", "space": " "}
 BLANKS = {
     "spaces": re.compile(r'"[^"]*"|\S+(?: \S+)*'),  # two or more spaces separate, so that a cell may hold single ones
     "space": re.compile(r'"[^"]*"|\S+(?: [AaPp][Mm]\b| [(\[][^\s\d][^\s]*[)\]])?'),
@@ -57,7 +57,7 @@ def detect_separator(lines: Sequence[str]) -> str:
     filled = [line[:2000] for line in lines[:1000] if line.strip()]
     sample = filled[:: max(1, len(filled) // 100)]
     # One heading over rows like 20,5 is one column with a decimal comma.
-    lone_heading = bool(filled) and not re.search(r"[,;\t]", filled[0]) and looks(filled[0]) is Looks.TEXT
+    lone_heading = len(filled) > 1 and not re.search(r"[,;\t]", filled[0]) and looks(filled[0]) is Looks.TEXT
     if lone_heading and all(re.fullmatch(r"\s*-?\d+(,\d+)?\s*", line) for line in filled[1:]):
         return ";"
     # Earlier ones win a tie: a comma may also be a decimal mark, and a space part of a time.
@@ -66,7 +66,10 @@ def detect_separator(lines: Sequence[str]) -> str:
     scores["spaces"] *= 0.8
     scores[","] *= 0.9
     best = max(scores, key=scores.__getitem__)
-    return best if scores[best] > 0 else ","
+    if scores[best] > 0:
+        return best
+    # A line with more cells than a table may have is refused for that, and needs its separator to be counted.
+    return next((name for name in scores if lines[0].count(CHARACTERS.get(name, name)) >= MOST_COLUMNS), ",")
 
 
 def _score(lines: Sequence[str], separator: str) -> float:

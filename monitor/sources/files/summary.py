@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from monitor.core.arrays import Bools, Floats, Ints
-from monitor.sources.files.numbers import DOUBTED, EMPTY
+from monitor.sources.files.numbers import DOUBTED, EMPTY, OVERLOAD, TEXT
 from monitor.sources.files.remarks import Occurrences
 from monitor.sources.files.series import Channels
 from monitor.sources.files.window import Window
@@ -32,22 +32,29 @@ class Summary:
         count = len(channels.names)
         self._counts, self._sums = np.zeros(count, dtype=np.int64), np.zeros(count)
         self._start_us, self._end_us = np.full(count, np.iinfo(np.int64).max), np.full(count, np.iinfo(np.int64).min)
-        self._unreadable = Occurrences("{count} cell{s} rejected: {cases}.")
+        self.unreadable = Occurrences("{count} cell{s} rejected: {cases}.")
         self._empty = Occurrences("{count} cell{s} skipped as empty, NaN or missing: {cases}.")
+        self._overloads = Occurrences(
+            "{count} cell{s} skipped as an instrument's code for overload, like 9.9E37: {cases}."
+        )
         self._doubted = Occurrences("{count} sample{s} of bad quality, kept from the detectors: {cases}.")
-        self._repeats = Occurrences(
+        self.repeats = Occurrences(
             "{count} sample{s} with the same channel and time as an earlier one, which is the one kept: {cases}. "
             "If a column tells them apart, give --channel-columns."
         )
         self.samples = 0  # that the batches hold
+        self.repeated_rows = 0  # in which a sample has the channel and time of an earlier one
+        self.repeats_differ = False  # if not, nothing is lost by them
+        self.unread_numbers = 0  # rejected cells that hold a digit
+        self._has_digit = np.array([any(map(str.isdigit, text)) for text in channels.texts])
 
     @property
     def rejected_cells(self) -> int:
-        return self._unreadable.count
+        return self.unreadable.count
 
     def add(self, window: Window) -> None:
         rows = window.rows
-        repeats = _repeats(window)
+        repeats, differ = _repeats(window)
         if window.is_plain and repeats is None:
             self.samples += rows.values.size
             if len(self._channels.of_cell) == 1:
@@ -58,13 +65,18 @@ class Summary:
                     window.channel.ravel(), rows.time_us.repeat(rows.values.shape[1]), rows.values.ravel()
                 )
             return
+        if repeats is not None:
+            self.repeated_rows += int(repeats.any(axis=1).sum())
+            self.repeats_differ |= differ
+        self.unread_numbers += int(self._has_digit[rows.values[window.having(TEXT)].astype(np.int64)].sum())
         doubted = window.having(DOUBTED)
         self.samples += int(np.count_nonzero(window.good | doubted))
-        self._unreadable.add(int(window.unreadable.sum()), ((r.index, f", {r.reason}") for r in window.rejections()))
+        self.unreadable.add(int(window.unreadable.sum()), ((r.index, f", {r.reason}") for r in window.rejections()))
         for occurrences, cells in (
             (self._empty, window.having(EMPTY)),
+            (self._overloads, window.having(OVERLOAD)),
             (self._doubted, doubted),
-            (self._repeats, repeats),
+            (self.repeats, repeats),
         ):
             if cells is not None:
                 places = ((line, f', column "{self._channels.columns[at]}"') for _, _, line, at in window.places(cells))
@@ -101,21 +113,23 @@ class Summary:
         )
 
     def notes(self) -> list[str]:
-        kinds = self._unreadable, self._empty, self._doubted, self._repeats
+        kinds = self.unreadable, self._empty, self._overloads, self._doubted, self.repeats
         return [note for kind in kinds for note in kind.notes()]
 
 
-def _repeats(window: Window) -> Bools | None:
-    """The cells whose channel has an earlier sample at the same time."""
-    rows = window.rows
+def _repeats(window: Window) -> tuple[Bools | None, bool]:
+    """The cells whose channel has an earlier sample at the same time, and whether any has another value."""
+    rows, spans_series = window.rows, window.channels.spans_series
     same_time = rows.time_us[1:] == rows.time_us[:-1]
-    if not (same_time & (rows.series[1:] <= rows.series[:-1])).any():
-        return None
+    if not spans_series and not (same_time & (rows.series[1:] <= rows.series[:-1])).any():
+        return None, False
     moment = np.concatenate(([0], np.cumsum(~same_time)))
-    if np.diff(np.sort(moment * len(window.channels.of_cell) + rows.series)).all():
-        return None
+    if not spans_series and np.diff(np.sort(moment * len(window.channels.of_cell) + rows.series)).all():
+        return None, False
     row, column = np.nonzero(window.good | window.having(DOUBTED))
-    _, firsts = np.unique(moment[row] * len(window.channels.names) + window.channel[row, column], return_index=True)
+    samples = moment[row] * len(window.channels.names) + window.channel[row, column]
+    _, firsts, first_of = np.unique(samples, return_index=True, return_inverse=True)
     repeats = np.zeros(rows.kinds.shape, dtype=bool)
     repeats[np.delete(row, firsts), np.delete(column, firsts)] = True
-    return repeats
+    values = rows.values[row, column]
+    return repeats, not np.array_equal(values, values[firsts][first_of], equal_nan=True)

@@ -1,12 +1,13 @@
 """A file of any format, seen as headings above chunks of cells."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import zip_longest
 from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from monitor.core.arrays import Bools, Ints
 from monitor.core.errors import InputError
@@ -14,6 +15,7 @@ from monitor.sources.batch import Rejection
 
 MOST_COLUMNS = 20_000
 CELLS_IN_A_CHUNK = 500_000
+LABEL = r"^\W*[A-Za-z]"
 
 # An Arrow array: text in which an empty cell is null, or numbers, booleans or timestamps where the format has them.
 Column = Any
@@ -30,6 +32,7 @@ class Chunk:
     lines: Ints
     rejected: Sequence[Rejection] = ()
     short_lines: Sequence[int] = ()  # rows with fewer cells than the headings
+    footer: Sequence[Row] = ()  # see `for_preview`
 
     def filled_rows(self) -> Bools:
         filled = np.zeros(len(self.lines), dtype=bool)
@@ -37,9 +40,35 @@ class Chunk:
             filled |= column.is_valid().to_numpy(zero_copy_only=False)
         return filled
 
-    def without_blank_rows(self) -> "Chunk":
+    def take(self, rows: Bools) -> "Chunk":
+        return self if rows.all() else Chunk([column.filter(rows) for column in self.columns], self.lines[rows])
+
+    def rows(self, places: Sequence[int] | Ints) -> list[Row]:
+        texts = [
+            as_text(column.take(np.asarray(places, np.int64))).fill_null("").to_pylist() for column in self.columns
+        ]
+        return [Row(int(self.lines[at]), cells) for at, *cells in zip(places, *texts, strict=True)]
+
+    def for_preview(self, *, labels_first: bool) -> "Chunk":
+        """Without the blank rows, and without remarks, in which no cell begins with a number. The last are its footer.
+
+        With `labels_first`, a first column that does not begin with a word holds words only in remarks and settings.
+        """
         filled = self.filled_rows()
-        return self if filled.all() else Chunk([column.filter(filled) for column in self.columns], self.lines[filled])
+        remarks = filled.copy()
+        for column in self.columns:
+            if remarks.any():
+                numeric = pc.match_substring_regex(
+                    as_text(column.filter(remarks)), r"(?i)^\W*(\d|(true|false|on|off)$)"
+                )
+                remarks[remarks] = ~numeric.fill_null(False).to_numpy(zero_copy_only=False)
+        if labels_first and pa.types.is_string(self.columns[0].type):
+            labelled = pc.match_substring_regex(self.columns[0], LABEL).fill_null(False)
+            if filled.any() and not labelled[int(filled.argmax())].as_py():
+                remarks |= labelled.to_numpy(zero_copy_only=False)
+        if (remarks == filled).all():
+            return self.take(filled)
+        return replace(self.take(filled & ~remarks), footer=self.rows(np.flatnonzero(remarks)[-10:]))
 
 
 @dataclass(frozen=True)

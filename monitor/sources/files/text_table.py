@@ -1,6 +1,7 @@
 """CSV, TSV and logger text."""
 
 import re
+from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
@@ -12,12 +13,14 @@ from pyarrow import csv
 
 from monitor.core.errors import InputError
 from monitor.sources.batch import Rejection
+from monitor.sources.files import words
+from monitor.sources.files.cells import Looks, looks
 from monitor.sources.files.encoding import TextBlock
-from monitor.sources.files.header import HEAD_ROWS, find_header
+from monitor.sources.files.header import HEAD_ROWS, another_table, find_header
 from monitor.sources.files.line_repairs import find_repair
 from monitor.sources.files.options import FileOptions
 from monitor.sources.files.separator import BLANKS, CHARACTERS, IN_WORDS, detect_separator, split_rows
-from monitor.sources.files.table import Chunk, Piece, Table, chunk_of_rows
+from monitor.sources.files.table import Chunk, Piece, Row, Table, chunk_of_rows
 
 
 def text_table(blocks: Callable[[], Iterator[TextBlock]], head: TextBlock, options: FileOptions) -> Table:
@@ -46,6 +49,7 @@ def _parse(block: TextBlock, separator: str, width: int) -> Chunk:
         if chunk := _parse_regular(block, character, width) or _parse_padded(block, character, width):
             return chunk
     rows = list(split_rows(block.lines(), block.first_line, separator, width))
+    rows = [row if len(row.cells) == width else _misfit(row, width, separator) for row in rows]
     cut_off = []
     if block.unfinished and len(rows) > 1 and 1 < len(rows[-1].cells) < width <= len(rows[-2].cells):
         cut_off.append(Rejection(rows[-1].line, "the file ends in the middle of this row; its last cell is left out"))
@@ -57,6 +61,18 @@ def _parse(block: TextBlock, separator: str, width: int) -> Chunk:
     # Between blanks an empty cell leaves no trace, so the cells after it would land in the wrong columns.
     chunk = chunk_of_rows(rows, width, short_rows_fit=separator not in BLANKS)
     return replace(chunk, rejected=[*chunk.rejected, *cut_off])
+
+
+def _misfit(row: Row, width: int, separator: str) -> Row:
+    """A row of words that was cut into too many cells, or too few between blanks, is one remark."""
+    if separator not in BLANKS and not any(map(str.strip, row.cells[width:])):
+        return row
+    seen = Counter(map(looks, row.cells[:100]))
+    if seen[Looks.TIME] or seen[Looks.NUMBER] > 1 or looks(row.cells[0]) is not Looks.TEXT:
+        return row
+    if separator not in BLANKS and not seen[Looks.NUMBER] and words.names_time(row.cells[0]):
+        raise another_table(row.line, "with more columns")
+    return Row(row.line, [" ".join(row.cells), *[""] * (width - 1)])
 
 
 def _parse_padded(block: TextBlock, character: str, width: int) -> Chunk | None:

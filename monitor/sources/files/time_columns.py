@@ -17,19 +17,10 @@ from monitor.sources.files.options import NO_COLUMN, FileOptions, TimeFormat
 from monitor.sources.files.preview import ColumnPreview
 from monitor.sources.files.table import Chunk, Table
 from monitor.sources.files.time_text import NO_TIME, parse_times, parts_of
-from monitor.sources.files.timing import Addend, Timing
+from monitor.sources.files.timing import MAGNITUDES, Addend, Timing
+from monitor.sources.files.zones import HOURS, names_zone, zone_given, zone_in
 
-# Where each format's numbers lie for the years from about 1985 to 2070.
-_MAGNITUDES: tuple[tuple[TimeFormat, float, float], ...] = (
-    ("unix-s", 4.7e8, 3.1e9),
-    ("seconds-1904", 3.1e9, 4.7e9),
-    ("serial-millionths", 3.1e10, 6.2e10),
-    ("unix-ms", 4.7e11, 3.1e12),
-    ("unix-us", 4.7e14, 3.1e15),
-    ("unix-ns", 4.7e17, 3.1e18),
-)
 _SERIALS = (29_000, 62_000)
-_CLOCK_UNITS_US = (HOUR_US, MINUTE_US, SECOND_US)
 
 
 def find_timings(
@@ -41,25 +32,28 @@ def find_timings(
     chosen = _chosen(table, chunk, columns, options)
     found = [chosen] if chosen else []
     if not chosen and (calendar := _calendar(free)):
-        found.append(calendar)
+        found.append(_with_addends(calendar, chunk, _near(calendar, free)))
     has_dates = any(column.looks is Looks.TIME for column in free)
     # Dates come first, so that they can claim the columns that hold their times of day.
     for column in sorted(free, key=lambda column: (not _is_dated(column), not _names_date(column))):
         taken = {position for timing in found for position in timing.all_columns}
+        again = any(column.heading.text == columns[at].heading.text != "" for at in taken) and _names_only_time(column)
         if column.position not in taken and (
-            timing := _alone(column, options, sure=False, asks=not (found or has_dates))
+            timing := _alone(column, options, sure=again, asks=not (found or has_dates))
         ):
-            near = [
-                columns[at]
-                for at in (column.position + 1, column.position + 2, column.position - 1)
-                if 0 <= at < len(columns)
-            ]
-            found.append(_with_addends(timing, chunk, [c for c in near if c.position not in taken | ignored]))
+            found.append(_with_addends(timing, chunk, [c for c in _near(timing, free) if c.position not in taken]))
     if not found:
         _refuse_unreadable(free)
         return Timing((), "rows"), []
     best = chosen or _best(found, chunk, columns)
-    return best, [timing for timing in found if timing is not best]
+    return _with_zone_column(best, chunk, free), [timing for timing in found if timing is not best]
+
+
+def _near(timing: Timing, columns: Sequence[ColumnPreview]) -> list[ColumnPreview]:
+    """The columns that may add to a time: the three after it, then the one before."""
+    last = max(timing.all_columns)
+    after = [column for column in columns if last < column.position <= last + 3]
+    return after + [column for column in columns if column.position == min(timing.columns) - 1]
 
 
 def _chosen(table: Table, chunk: Chunk, columns: Sequence[ColumnPreview], options: FileOptions) -> Timing | None:
@@ -70,15 +64,15 @@ def _chosen(table: Table, chunk: Chunk, columns: Sequence[ColumnPreview], option
         return Timing((), "rows")
     whole = any(label.casefold() in (heading.text.casefold(), heading.name.casefold()) for heading in table.headings)
     first, *more = (columns[table.find(part)] for part in ([label] if whole else label.split("+")))
-    if (calendar := _calendar([first, *more])) and len(calendar.all_columns) == 1 + len(more):
-        return calendar
-    if len(more) >= 2 and first.is_whole and more[0].is_whole and more[1].is_whole and first.numbers.max() < 10_000:
-        addends = tuple(Addend(column.position, unit) for column, unit in zip(more[2:], _CLOCK_UNITS_US, strict=False))
-        return Timing((first.position, more[0].position, more[1].position), "calendar", addends)
-    timing = _alone(first, options, sure=True, asks=True)
+    named = [first, *more]
+    timing = _calendar(named) or _calendar_by_values(named) or _alone(first, options, sure=True, asks=True)
     if timing is None:
         raise InputError(f"{first.example()} is not a time in any known form")
-    timing = _with_addends(timing, chunk, more or columns[first.position + 1 : first.position + 2])
+    rest = [column for column in more if column.position not in timing.columns]
+    timing = _with_addends(
+        timing, chunk, rest if more else columns[first.position + 1 : first.position + 2], sure=bool(more)
+    )
+    timing = _with_zone_column(timing, chunk, more)
     if unused := [column for column in more if column.position not in timing.all_columns]:
         raise InputError(f"{unused[0].example()} is not a time of day")
     return timing
@@ -94,13 +88,14 @@ def _names_date(column: ColumnPreview) -> bool:
 
 def _names_only_time(column: ColumnPreview) -> bool:
     heading = column.heading
+    name = re.sub(r"( \(\d+\)|\.\d+)$", "", heading.name)  # the number that tells repeated headings apart
     if heading.unit and heading.unit.lower() not in words.ELAPSED_UNITS:
         return False
-    if heading.name in ("T", "S", "H", "D") and not heading.unit:  # a capital T is a temperature
+    if name in ("T", "S", "H", "D") and not heading.unit:  # a capital T is a temperature
         return False
-    if words.words_of(heading.name) in (["x", "value"], ["seconds"], ["secs"], ["millis"], ["milliseconds"]):
+    if words.words_of(name) in (["seconds"], ["secs"], ["millis"], ["milliseconds"]):
         return True
-    return words.mentions(heading.name, words.TIME) and words.is_only(heading.name, words.TIME | words.TIME_COMPANIONS)
+    return words.names_time(name)
 
 
 def _alone(column: ColumnPreview, options: FileOptions, *, sure: bool, asks: bool) -> Timing | None:
@@ -122,7 +117,7 @@ def _alone(column: ColumnPreview, options: FileOptions, *, sure: bool, asks: boo
     middle = float(np.median(column.numbers))
     if column.is_whole and _is_compact_date(column):
         return Timing(position, "text")
-    for form, low, high in _MAGNITUDES:
+    for form, low, high in MAGNITUDES:
         if low <= middle < high:
             return Timing(position, form)
     if (
@@ -172,19 +167,21 @@ def _is_parts_of_days(numbers: Floats) -> bool:
     return not len(minutes) or bool(np.median(minutes) < 70 or np.median(np.abs(minutes - np.rint(minutes))) < 0.02)
 
 
-def _with_addends(timing: Timing, chunk: Chunk, near: Sequence[ColumnPreview]) -> Timing:
-    """A date with the column that holds its time of day, and any time with its columns of milliseconds and zone."""
-    addends = []
-    readings = timing.read(chunk, ORDERS)
-    walls, zoned = np.concatenate([times.wall_us for times in readings]), np.any(readings[0].zoned)
-    if not timing.is_relative and not (walls[walls != NO_TIME] % DAY_US).any():
-        addends += [addend for column in near if (addend := _time_of_day(column))][:1]
+def _with_addends(timing: Timing, chunk: Chunk, near: Sequence[ColumnPreview], *, sure: bool = False) -> Timing:
+    """A date with the columns that hold its time of day, and any time with its column of milliseconds.
+
+    If it is `sure` that the columns `near` belong to the time, they need no headings.
+    """
+    addends = list(timing.addends)
+    near = [column for column in near if column.position not in timing.all_columns]
+    walls = np.concatenate([times.wall_us for times in timing.read(chunk, ORDERS)])
+    has_clock = any(addend.unit != DAY_US for addend in addends) or (walls[walls != NO_TIME] % DAY_US).any()
+    if not (timing.is_relative or has_clock):
+        addends += _time_of_day(near, sure=sure)
     others = len(chunk.columns) - len(timing.columns) - len(addends)
     for column in near if others > 1 else ():
         if words.is_only(column.heading.text, words.MILLISECONDS) and column.is_whole and column.numbers.max() < 1000:
             addends.append(Addend(column.position, 1000))
-        elif words.mentions(column.heading.text, words.ZONE) and not timing.is_relative and not zoned:
-            addends += [addend for addend in [Addend(column.position, "zone")] if _fits(addend, column)]
     clock = next((addend.column for addend in addends if addend.unit == "clock"), timing.columns[0])
     halves = (c for c in near if c.position == clock + 1 and c.texts and {t.upper() for t in c.texts} <= {"AM", "PM"})
     dates = chunk.columns[timing.columns[0]]
@@ -196,52 +193,109 @@ def _with_addends(timing: Timing, chunk: Chunk, near: Sequence[ColumnPreview]) -
     )
 
 
-def _fits(addend: Addend, column: ColumnPreview) -> bool:
-    times = addend.read(column.cells)
-    read = (times.wall_us != NO_TIME) & (times.zoned if addend.unit == "zone" else True)
-    return bool(column.looks is not Looks.NUMBER and read.mean() > 0.5)
+def _with_zone_column(timing: Timing, chunk: Chunk, columns: Sequence[ColumnPreview]) -> Timing:
+    if timing.is_relative or timing.zone_column is not None:
+        return timing
+    for column in columns:
+        heading = column.heading.text
+        beside = not heading and column.position == max(timing.all_columns) + 1
+        hinted = column.looks is not Looks.NUMBER and (beside or words.mentions(heading, words.ZONE))
+        if (hinted or names_zone(heading)) and column.position not in timing.all_columns:
+            read = zone_given if names_zone(heading) else zone_in
+            fits = sum(read(text) is not None for text in column.texts) > 0.8 * len(column.texts)
+            if fits and not np.any(timing.read(chunk, ORDERS)[0].zoned):
+                return replace(timing, zone_column=column.position)
+    return timing
 
 
-def _time_of_day(column: ColumnPreview) -> Addend | None:
-    if column.looks is Looks.TIME:
-        addend = Addend(column.position, "clock")
-        named = _names_only_time(column) and not _names_date(column)
-        return addend if not _is_dated(column) or (named and _fits(addend, column)) else None
-    if column.looks is not Looks.NUMBER or not len(column.numbers) or column.numbers.min() < 0:
-        return None
-    largest = column.numbers.max()
-    if words.is_only(column.heading.text, words.CALENDAR_PARTS[3]) and largest <= 24:
-        return Addend(column.position, HOUR_US)
-    if not _names_only_time(column) or column.heading.unit:
-        return None
+def _time_of_day(near: Sequence[ColumnPreview], *, sure: bool) -> list[Addend]:
+    """The first column that holds a whole time of day; or else columns of hours, minutes and seconds."""
+    counts = [column for column in near if column.looks is Looks.NUMBER and column.numbers.min(initial=0) >= 0]
+    for column in near:
+        if column.looks is Looks.TIME:
+            addend = Addend(column.position, "clock")
+            named = _names_only_time(column) and not _names_date(column)
+            if not _is_dated(column) or (named and (addend.read(column.cells).wall_us != NO_TIME).mean() > 0.5):
+                return [addend]
+        elif column in counts and len(column.numbers) and (addends := _counted_time(column, counts, sure=sure)):
+            return addends
+    return []
+
+
+def _counted_time(column: ColumnPreview, counts: Sequence[ColumnPreview], *, sure: bool) -> list[Addend]:
+    name, largest = column.heading.name, column.numbers.max()
+    packed = words.is_only(name, words.PACKED_CLOCK) and not name.lower().startswith("min")
+    if largest <= 24 and (words.is_only(name, words.CALENDAR_PARTS[3]) or (sure and not column.heading.text)):
+        addends = [Addend(column.position, HOUR_US)]
+        for vocabulary, unit_us in zip(words.CALENDAR_PARTS[4:], (MINUTE_US, SECOND_US), strict=True):
+            left = [one for one in counts if one.position not in {addend.column for addend in addends}]
+            if not (
+                found := [
+                    one
+                    for one in left
+                    if words.is_only(one.heading.name, vocabulary) or (sure and not one.heading.text)
+                ]
+            ):
+                break
+            addends.append(Addend(found[0].position, unit_us))
+        return addends
+    if not (
+        sure
+        or packed
+        or (_names_only_time(column) and not column.heading.unit)
+        or (name.isupper() and name.lower() in HOURS and len(name) > 1)
+    ):
+        return []
     if largest < 1:
-        return Addend(column.position, DAY_US)
+        return [Addend(column.position, DAY_US)]
     if column.is_whole and largest <= 240_000 and (column.numbers % 100 < 60).all():
-        long = largest > 2400 or any(len(text) == 6 for text in column.texts)
-        return Addend(column.position, "hhmmss" if long else "hhmm")
-    return None
+        long = largest > 2400 or any(len(text) == 6 and text.isdecimal() for text in column.texts)
+        seconds = [
+            one
+            for one in counts
+            if words.is_only(one.heading.name, words.CALENDAR_PARTS[5]) or (sure and one.position > column.position)
+        ]
+        more = [] if long else [Addend(one.position, SECOND_US) for one in seconds[:1]]
+        return [Addend(column.position, "hhmmss" if long else "hhmm"), *more]
+    return []
 
 
 def _calendar(columns: Sequence[ColumnPreview]) -> Timing | None:
-    """Year, month, day and so on in a column each, or year and day of the year."""
-    left = [column for column in columns if column.looks is Looks.NUMBER and len(column.heading.name) < 20]
+    """Year, month and day in a column each, or year and day of the year."""
+    left = [c for c in columns if c.looks in (Looks.NUMBER, Looks.TEXT) and len(c.heading.name) < 20]
 
     def take(vocabulary: frozenset[str]) -> ColumnPreview | None:
         found = next((column for column in left if words.is_only(column.heading.name, vocabulary)), None)
         return found and left.pop(left.index(found))
 
     year, month = take(words.CALENDAR_PARTS[0]), take(words.CALENDAR_PARTS[1])
-    day = take(words.CALENDAR_PARTS[2] if month else words.DAY_OF_YEAR) if year else None
-    if not (year and day):
+    left = [column for column in left if column.looks is Looks.NUMBER]
+    day = take(words.CALENDAR_PARTS[2]) if month else None
+    if year and month and day:
+        timing = Timing((year.position, month.position, day.position), "calendar")
+    elif year and (day := take(words.DAY_OF_YEAR)):
+        timing = Timing((year.position,), "calendar", (Addend(day.position, DAY_US),))
+    else:
         return None
-    addends = [] if month else [Addend(day.position, DAY_US)]
-    for vocabulary, unit_us in zip(words.CALENDAR_PARTS[3:], _CLOCK_UNITS_US, strict=True):
-        if (column := take(vocabulary)) is None:
-            break
-        packed = unit_us == HOUR_US and column.numbers.max(initial=0) > 24
-        addends.append(Addend(column.position, "hhmm" if packed else unit_us))
-    date = (year.position, month.position, day.position) if month else (year.position,)
-    return Timing(date, "calendar", tuple(addends))
+    # Columns that are headed as hours and minutes count wherever they stand.
+    hour = take(words.CALENDAR_PARTS[3]) if day.is_whole else None
+    clock = _counted_time(hour, left, sure=False) if hour and len(hour.numbers) else []
+    return replace(timing, addends=(*timing.addends, *clock))
+
+
+def _calendar_by_values(columns: Sequence[ColumnPreview]) -> Timing | None:
+    """The same for columns that the user names in order, whatever their headings."""
+    if len(columns) < 2 or not (columns[0].is_whole and columns[0].numbers.max() < 10_000 and len(columns[1].numbers)):
+        return None
+    year, second, *more = columns
+    if (
+        more
+        and second.numbers.max() <= 12
+        and more[0].is_whole
+        and 1 <= more[0].numbers.min() <= more[0].numbers.max() <= 31
+    ):
+        return Timing((year.position, second.position, more[0].position), "calendar")
+    return Timing((year.position,), "calendar", (Addend(second.position, DAY_US),))
 
 
 def _best(found: Sequence[Timing], chunk: Chunk, columns: Sequence[ColumnPreview]) -> Timing:
@@ -269,9 +323,9 @@ def _best(found: Sequence[Timing], chunk: Chunk, columns: Sequence[ColumnPreview
 
 def _refuse_unreadable(columns: Sequence[ColumnPreview]) -> None:
     for column in columns:
-        if parts_of(column.heading.text)[0] and sum(parts_of(other.heading.text)[0] for other in columns[:9]) > 2:
-            raise InputError("the times run along the header; transpose the table so that each row has one time")
-        with_clock = column.looks is Looks.TEXT and all(re.search(r"\d:\d\d", text) for text in column.texts)
+        with_clock = column.looks is Looks.TEXT and 2 * sum(
+            bool(re.search(r"\d:\d\d", text)) for text in column.texts
+        ) > len(column.texts)
         if (with_clock and not words.mentions(column.heading.name, words.DEVICE | words.CHANNEL)) or (
             _names_only_time(column) and column.looks is not Looks.EMPTY
         ):

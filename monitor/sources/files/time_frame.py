@@ -1,27 +1,26 @@
 """What a time column leaves open: its date order, its zone, and where elapsed times start."""
 
-import re
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import suppress
 from dataclasses import replace
-from datetime import UTC, datetime, tzinfo
+from datetime import UTC, datetime, time, tzinfo
+from itertools import takewhile
+from zoneinfo import ZoneInfo
 
 import numpy as np
-import pyarrow as pa
 
 from monitor.core.errors import InputError
 from monitor.core.times import DAY_US, SECOND_US, from_us, iso, parse_duration_s, to_us
 from monitor.sources.files import words
+from monitor.sources.files.cells import Looks
 from monitor.sources.files.date_order import IN_WORDS, ORDERS, OrderVote, order_named_in
 from monitor.sources.files.local_time import to_utc
 from monitor.sources.files.options import FileOptions, zone_named
+from monitor.sources.files.preamble import date_above, period_above, start_above, text_of, zone_above
 from monitor.sources.files.preview import ColumnPreview
 from monitor.sources.files.table import Chunk, Row, Table
-from monitor.sources.files.time_text import NO_TIME, Times, parse_times, parts_of
-from monitor.sources.files.timing import SCALES, Timing
-
-_ZONE_IN_HEADING = re.compile(r"(?<![a-z])(?:utc|gmt)(?![a-z]) ?(?:([-+])(\d\d?)(?::?(\d\d))?)?", re.IGNORECASE)
-_START_LABELS = frozenset(["start", "started", "begin", "beginn", "startzeit", "trigger", "t"])
+from monitor.sources.files.time_text import NO_TIME, holds_date
+from monitor.sources.files.timing import MAGNITUDES, SCALES, Timing
+from monitor.sources.files.zones import zone_in
 
 
 def settle_order(
@@ -43,13 +42,16 @@ def settle_order(
     return replace(timing, order=vote.decide(column.example()))
 
 
-def settle_frame(timing: Timing, table: Table, head: Chunk, options: FileOptions, notes: list[str]) -> Timing:
+def settle_frame(
+    timing: Timing, table: Table, head: Chunk, columns: Sequence[ColumnPreview], options: FileOptions, notes: list[str]
+) -> Timing:
     """The timing with its zone, start and period, and notes that tell them."""
-    headings = " ".join(f"{table.headings[at].text} {table.headings[at].unit}" for at in timing.all_columns)
-    timing = replace(timing, zone=_zone_in(headings) or zone_named(options.timezone))
+    zone, source = _find_zone(timing, table, head, zone_named(options.timezone), notes)
+    timing = replace(timing, zone=zone)
     named = " and ".join(f'"{table.headings[column].name}"' for column in timing.all_columns)
     if timing.format == "rows":
-        period_s = parse_duration_s(options.period) if options.period else _period_in(table.preamble) or 1.0
+        numeric = [column.position for column in columns if column.looks is Looks.NUMBER]
+        period_s = parse_duration_s(options.period) if options.period else period_above(table.preamble, numeric) or 1.0
         if period_s > 366 * 86400:
             raise InputError("the period must be at most a year")
         timing = replace(timing, period_us=period_s * SECOND_US)
@@ -60,76 +62,104 @@ def settle_frame(timing: Timing, table: Table, head: Chunk, options: FileOptions
     else:
         notes.append(f"Times come from {named}{f', {IN_WORDS[timing.order]}' if timing.order else ''}.")
     if timing.is_relative:
-        return _with_start(timing, table, head, options, notes)
-    if not any(np.any(times.zoned) for times in timing.read(head)):
-        notes.append(f"The times name no zone and were taken to be in {timing.zone}.")
+        timing = _with_start(timing, table, head, options, notes)
+        if not timing.is_dated and options.time_column is None:
+            _refuse_unread_dates(table, columns)
+    elif source:
+        notes.append(f"The times are in {zone}, {source}.")
+    elif not np.any(timing.read(head)[0].zoned):
+        notes.append(f"The times name no zone and were taken to be in {zone}.")
     return timing
 
 
-def _period_in(preamble: Sequence[Row]) -> float | None:
-    """Seconds in metadata like `Interval: 10 s`."""
-    for row in preamble:
-        label, *value = re.split(r"(?=\d)", " ".join(row.cells), maxsplit=1)
-        if value and words.mentions(label, words.INTERVAL):
-            with suppress(InputError):
-                return parse_duration_s(value[0])
-    return None
+def _find_zone(timing: Timing, table: Table, head: Chunk, site: tzinfo, notes: list[str]) -> tuple[tzinfo, str]:
+    """The zone of the times that name none, and where the file says so. The nearer to the times, the more it counts."""
+    cells = [str(head.columns[at][0].as_py() or "") for at in timing.all_columns]
+    for cell in cells:
+        if isinstance(zone := zone_in(cell) if "/" in cell else None, ZoneInfo):
+            return zone, "as their cells say"
+    if timing.zone_column is not None:
+        return site, ""
+    if timing.columns and not timing.is_relative and np.all(replace(timing, zone=site).read(head)[0].zoned):
+        return site, ""
+    for heading in (table.headings[at] for at in timing.all_columns):
+        if zone := zone_in(heading.text, site) or zone_in(heading.unit, site):
+            return zone, "as the heading says"
+    found = zone_above([*table.preamble, *head.footer], " ".join(cells), site, notes)
+    return (found[1], f"as line {found[0]} says") if found else (site, "")
 
 
-def _zone_in(heading: str) -> tzinfo | None:
-    found = _ZONE_IN_HEADING.search(heading)
-    if found is None:
-        return None
-    return zone_named(f"{found[1]}{found[2]:0>2}:{found[3] or '00'}") if found[1] else UTC
+def _refuse_unread_dates(table: Table, columns: Sequence[ColumnPreview]) -> None:
+    """For a file that would be dated to 1970."""
+    if row := date_above(table.preamble):
+        raise InputError(
+            f'line {row.line} holds a date ("{text_of(row)[:60]}"), but does not say that the rows start then; '
+            "give their start with --start"
+        )
+    for at, column in enumerate(columns):
+        if dating := _dating(columns[at : at + 6]):
+            raise InputError(
+                f"{column.example()} looks like a date or a part of one, but was not understood; give "
+                f"--time-column {'+'.join(table.label(one.position) for one in dating)} if that tells the time, "
+                "or else --time-column none with --start and --period"
+            )
+
+
+def _dating(columns: Sequence[ColumnPreview]) -> Sequence[ColumnPreview]:
+    """The first few columns, if they look as though they tell the date."""
+    first = columns[0]
+    if 2 * sum(map(holds_date, first.texts)) > len(first.texts):
+        return [first]
+    if first.looks is not Looks.NUMBER or len(first.numbers) < 2:
+        return []
+    low, high, rises = first.numbers.min(), first.numbers.max(), bool((np.diff(first.numbers) >= 0).all())
+    if rises and low < high and any(start <= low and high < end for _, start, end in MAGNITUDES):
+        return [first]
+    parts = list(takewhile(lambda one: one.is_whole and 0 <= one.numbers.min() <= one.numbers.max() <= 2400, columns))
+    if (
+        rises
+        and 1970 < low <= high < 2100
+        and len(parts) > 1
+        and 1 <= parts[1].numbers.min() <= parts[1].numbers.max() <= 366
+    ):
+        return parts if parts[1].numbers.max() <= 12 else parts[:3]
+    return [first] if words.is_only(first.heading.name, words.CALENDAR_PARTS[1] | words.DAY_OF_YEAR - {"year"}) else []
 
 
 def _with_start(timing: Timing, table: Table, head: Chunk, options: FileOptions, notes: list[str]) -> Timing:
-    line = None
-    if options.start:
-        moment = datetime.fromisoformat(options.start)
-    elif found := _start_in(table.preamble, options):
-        line, times = found
-        moment = from_us(times.wall_us[0]).replace(tzinfo=UTC if np.any(times.zoned) else None)
-    else:
+    found = _start(timing, table.preamble, options)
+    if found is None:
         notes.append("The file gives no date, so the times count from 1970-01-01 UTC. Give --start to change that.")
         return replace(timing, zone=UTC, is_dated=False)
-    wall_us = to_us(moment.replace(tzinfo=UTC))
-    start_us = to_us(moment) if moment.tzinfo else int(to_utc(np.array([wall_us]), timing.zone)[0][0])
-    source = f", as line {line} says" if line else ""
+    moment, source = found
     if timing.format == "clock":
         clock_us = timing.read(head)[0].wall_us
-        if clock_us[clock_us != NO_TIME].min(initial=DAY_US) > SECOND_US:
-            zone = moment.tzinfo or timing.zone
-            notes.append(f"They are times of day in {zone}, beginning on {moment.date()}{source}.")
-            return replace(timing, start_us=wall_us - wall_us % DAY_US, zone=zone)
-    notes.append(f"They count from {iso(start_us)}{source}.")
-    return replace(timing, start_us=start_us, stopwatch=True)
+        if clock_us[clock_us != NO_TIME].min(initial=DAY_US) > SECOND_US or moment.time() == time():
+            timing = replace(timing, zone=moment.tzinfo or timing.zone)
+            notes.append(f"They are times of day in {timing.zone}, beginning on {moment.date()}{source}.")
+            return replace(timing, start_us=_origin_us(timing, moment))
+    timing = replace(timing, stopwatch=True)
+    notes.append(f"They count from {iso(_origin_us(timing, moment))}{source}.")
+    return replace(timing, start_us=_origin_us(timing, moment))
 
 
-def _start_in(preamble: Sequence[Row], options: FileOptions) -> tuple[int, Times] | None:
-    """The start among metadata like `Start: 2025-03-01 10:00`, or `Date` and `Time` on a line each."""
-    dates: list[tuple[bool, int, str, bool]] = []
-    clocks: list[tuple[bool, int, str, bool]] = []
-    for row in preamble:
-        text = " ".join(cell.strip() for cell in row.cells[:3] if cell.strip())
-        label = re.match(r"\D*", text.replace("t0", "t"))
-        said = label[0] if label else ""
-        starts = words.mentions(said, _START_LABELS)
-        if not (starts or words.is_only(said, words.TIME)):
-            continue
-        for value in (text.partition(said.rstrip())[2], " ".join(row.cells[1:2]), text.partition(": ")[2]):
-            dated, clocked = parts_of(value := value.removeprefix("0 ").strip(" :="))
-            if dated or clocked:
-                (dates if dated else clocks).append((not starts, row.line, value, clocked))
-                break
-    if not dates:
+def restart_us(timing: Timing, above: Sequence[Row], options: FileOptions) -> int | None:
+    """The `start_us` of a later table, if the lines above it give one."""
+    found = _start(timing, above, options) if timing.is_dated else None
+    return _origin_us(timing, found[0]) if found else None
+
+
+def _start(timing: Timing, above: Sequence[Row], options: FileOptions) -> tuple[datetime, str] | None:
+    if options.start:
+        return datetime.fromisoformat(options.start), ""
+    if (found := start_above(above, options.date_order, timing.zone)) is None:
         return None
-    _, line, text, clocked = min(dates)
-    cell = pa.array([text if clocked or not clocks else f"{text} {min(clocks)[2]}"])
-    order = options.date_order
-    if order is None:
-        vote = OrderVote()
-        vote.add(parse_times(cell, ORDERS), np.array([line]))
-        order = vote.decide(f'line {line}: "{text}"')
-    times = parse_times(cell, [order])[0]
-    return (line, times) if times.wall_us[0] != NO_TIME else None
+    line, times = found
+    return from_us(times.wall_us[0]).replace(tzinfo=UTC if np.any(times.zoned) else None), f", as line {line} says"
+
+
+def _origin_us(timing: Timing, moment: datetime) -> int:
+    wall_us = to_us(moment.replace(tzinfo=UTC))
+    if not timing.stopwatch:
+        return wall_us - wall_us % DAY_US
+    return to_us(moment) if moment.tzinfo else int(to_utc(np.array([wall_us]), timing.zone)[0][0])

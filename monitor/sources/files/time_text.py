@@ -8,6 +8,7 @@ import re
 import unicodedata
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from datetime import tzinfo
 from functools import cache, lru_cache
 
 import numpy as np
@@ -15,9 +16,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from monitor.core.arrays import Bools, Ints
-from monitor.core.times import DAY_US, SECOND_US
+from monitor.core.times import DAY_US, MINUTE_US, SECOND_US
+from monitor.sources.files.local_time import to_utc
 from monitor.sources.files.options import DateOrder
 from monitor.sources.files.table import Column, as_text
+from monitor.sources.files.zones import HOURS, PLACE, abbreviated, zone_in
 
 NO_TIME = np.iinfo(np.int64).min
 LONGEST_TIME = 80
@@ -37,10 +40,8 @@ _MONTH_NAMES = (
     "dec december dez dezember déc décembre dic diciembre dicembre",
 )
 _MONTHS = {name: month for month, names in enumerate(_MONTH_NAMES, 1) for name in names.split()}
-# Only abbreviations with one meaning. The others, such as IST, leave the time in the zone that the user gave.
-_ZONE_HOURS = {"z": 0, "utc": 0, "gmt": 0, "cet": 1, "mez": 1, "cest": 2, "mesz": 2, "eet": 2}
-_ZONE_HOURS |= {"eest": 3, "jst": 9, "aest": 10, "aedt": 11, "est": -5, "edt": -4, "mst": -7, "mdt": -6, "pdt": -7}
-_ZONE_HOURS |= {"pst": -8}
+# Words after a time that look like a zone, but only say that it is local.
+_LOCAL = ("dst", "lst", "ldt")
 
 _WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? +)?"
 _NAME = r"(?P<name>[^\W\d_]{3,10})"
@@ -56,10 +57,16 @@ _CLOCK = r"(?P<hour>99?)(?P<colon>[-:._h])(?P<minute>99?)(?:(?P=colon)(?P<sec>99
 _COMPACT_CLOCK = r"(?P<hour>99)(?P<minute>99)(?:(?P<sec>99)(?:[.,](?P<fraction>9+))?)?"
 _LONE_CLOCK = r"(?P<hour>9{1,4}):(?P<minute>99)(?::(?P<sec>99)(?:[.,:](?P<fraction>9+))?)?" + _HALF
 _ZONE = (
-    r"(?: ?(?:utc|gmt)?(?P<sign>[-+])(?P<zone_hour>99?)(?::?(?P<zone_minute>99))?(?: [a-z]{3,4}| ?[(\[].*)?"
-    r"| ?(?P<zone>z|[a-z]{2,3}t|utc|mes?z))?"
+    r"(?: ?(?:utc|gmt)?(?P<sign>[-+])(?P<zone_hour>99?)(?::?(?P<zone_minute>99))?(?: [a-z_]{3,20}| ?[(\[].*)?"
+    rf"| ?\(?(?P<zone>[a-z]{{2,3}}t|{'|'.join(HOURS)})\)?|[ \[](?P<place>{PLACE}))?"
 )
-_UNTIL = r"(?: [-–] 99.*)?"  # an interval counts as its start
+# An interval counts as its start.
+_UNTIL = r"(?: (?:[-–~]|to|bis|until) .*99.*|[–~]9.*|(?<=[z9])[-/]9+[-/.]99?[-/.]9.*:99.*)?"
+_YEAR = r"(?:19|20)\d\d"
+_DATE_WITHIN = re.compile(
+    rf"(?<![\d.])(?:{_YEAR}([-/.])\d\d?\1\d\d?|\d\d?([-/.])\d\d?\2(?:{_YEAR}|\d\d \d\d?:\d\d)"
+    rf"|\b(?:{'|'.join(_MONTHS)})[-. ]+(?:\d\d?,? )?{_YEAR})(?!\d)"
+)
 
 
 @cache
@@ -117,12 +124,22 @@ def parts_of(text: str) -> tuple[bool, bool]:
     return (shape.dated, "hour" in shape.spans) if shape else (False, False)
 
 
+def holds_date(text: str) -> bool:
+    """Whether a date with a full year, or with a time of day, stands anywhere in a text."""
+    return bool(_DATE_WITHIN.search(text[:500].lower()))
+
+
 def _tidy(text: str) -> str:
     return unicodedata.normalize("NFKC", text).strip(" \t'\"[]#=").lower()
 
 
-def parse_times(column: Column, orders: Sequence[DateOrder | None], *, dated: bool = True) -> list[Times]:
-    """The column under each date order. With `dated` off, the cells are times of day or durations."""
+def parse_times(
+    column: Column, orders: Sequence[DateOrder | None], zone: tzinfo | None = None, *, dated: bool = True
+) -> list[Times]:
+    """The column under each date order. With `dated` off, the cells are times of day or durations.
+
+    `zone` is that of the times that name none. It also settles what an abbreviation like CST stands for.
+    """
     if dated and (quick := _cast(column)):
         return [quick] * len(orders)
     texts = as_text(column).fill_null("")
@@ -145,12 +162,41 @@ def parse_times(column: Column, orders: Sequence[DateOrder | None], *, dated: bo
             continue
         part = _digit_reader(characters, starts[rows].astype(np.int64), shape)
         clock_us, fits = _clock_us(shape, part)
-        zoned[rows] = "sign" in shape.words or shape.words.get("zone") in _ZONE_HOURS
+        named = _zone_named(shape, zone)
+        if "sign" in shape.words and not _is_interval(shape, part):
+            fits &= (part("zone_hour") <= 14) & (part("zone_minute") < 60)
+            clock_us -= int(f"{shape.words['sign']}1") * (part("zone_hour") * 60 + part("zone_minute")) * MINUTE_US
+            zoned[rows] = True
+        elif named:
+            zoned[rows] = True
+        elif "place" in shape.words:
+            fits &= zone_in(shape.words["place"]) is not None
         order_matters |= "first" in shape.spans
         for order, wall_us in zip(orders, walls, strict=True):
             days, exists = _days(shape, part, order) if dated else (np.zeros_like(rows), fits)
             wall_us[rows] = np.where(fits & exists, days * DAY_US + clock_us, NO_TIME)
+            if named:
+                known = rows[fits & exists]
+                wall_us[known] = to_utc(wall_us[known], named)[0]
     return [Times(wall_us, zoned, order_matters) for wall_us in walls]
+
+
+def _zone_named(shape: _Shape, zone: tzinfo | None) -> tzinfo | None:
+    """Times in `zone` itself are left as they are, for the order of the rows to settle an hour that came twice."""
+    if "place" in shape.words:
+        named = zone_in(shape.words["place"]) if shape.dated else None
+        return None if named == zone else named
+    name = shape.words.get("zone")
+    return abbreviated(name, zone) if name and name not in _LOCAL else None
+
+
+def _is_interval(shape: _Shape, part: Callable[[str], Ints]) -> bool:
+    """Whether times like 10:00-11:00 hold an end and not an offset from UTC: an end moves with its start."""
+    if shape.words["sign"] != "-" or "sec" in shape.spans or "zone_minute" not in shape.spans:
+        return False
+    end = part("zone_hour") * 60 + part("zone_minute")
+    length = (end - part("hour") * 60 - part("minute")) % 1440
+    return not shape.dated or bool(np.ptp(end) > 0 and (length == np.median(length)).mean() > 0.8)
 
 
 def _cast(column: Column) -> Times | None:
@@ -158,6 +204,8 @@ def _cast(column: Column) -> Times | None:
     if pa.types.is_timestamp(column.type):
         zones = [column.type.tz]
     elif pa.types.is_string(column.type) or pa.types.is_date(column.type):
+        if re.search(r"[ T]\d\d:\d\d-", str(column[0]) if len(column) else ""):  # perhaps an interval
+            return None
         zones = [None, "UTC"]
     else:
         return None
@@ -190,10 +238,6 @@ def _clock_us(shape: _Shape, part: Callable[[str], Ints]) -> tuple[Ints, Bools]:
         hour = hour % 12 + 12 * (half == "p")
     elif shape.dated:
         fits &= (hour < 24) | ((hour == 24) & (minute == 0))
-    if sign := shape.words.get("sign"):
-        fits &= (part("zone_hour") <= 14) & (part("zone_minute") < 60)
-        minute = minute - int(f"{sign}1") * (part("zone_hour") * 60 + part("zone_minute"))
-    hour = hour - _ZONE_HOURS.get(shape.words.get("zone", ""), 0)
     fraction_us = part("fraction") * 10 ** max(0, 6 - len(shape.words.get("fraction", "")))
     return (hour * 3600 + minute * 60 + second) * SECOND_US + fraction_us, fits
 

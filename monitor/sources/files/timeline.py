@@ -22,8 +22,14 @@ class Timeline:
         self._counted: dict[int, int] = {}
         self._last_clock_us: int | None = None
         self._days = 0
+        self._shift_us = 0
         self._direction = 0  # steps forward less steps back
         self._repeated: list[tuple[Rows, Ints]] = []
+
+    def restart(self, start_us: int) -> None:
+        """The rows from here on count from another start."""
+        self._shift_us = start_us - self._timing.start_us
+        self._counted, self._last_clock_us, self._days = {}, None, 0
 
     def count_off(self, series: Ints) -> Times:
         """Times for rows that have none: each series' rows are one period apart."""
@@ -39,6 +45,8 @@ class Timeline:
     def place(self, times: Times) -> tuple[Ints, Ints]:
         """Each row's first and second reading in UTC, as `to_utc` gives them; NO_TIME where there is none."""
         wall_us = self._over_midnight(times.wall_us) if self._timing.format == "clock" else times.wall_us
+        if self._shift_us:
+            wall_us = np.where(wall_us == NO_TIME, NO_TIME, wall_us + self._shift_us)
         known = (wall_us > TIME_RANGE_US[0] + DAY_US) & (wall_us < TIME_RANGE_US[1] - DAY_US)
         self._direction += int(np.sign(np.diff(wall_us[known][:1000])).sum())
         if known.all() and isinstance(times.zoned, bool):

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import UTC, tzinfo
+from datetime import tzinfo
 from typing import Literal
 
 import numpy as np
@@ -11,11 +11,14 @@ import pyarrow.compute as pc
 
 from monitor.core.arrays import Floats, Ints
 from monitor.core.times import DAY_US, HOUR_US, MINUTE_US, SECOND_US
+from monitor.sources.batch import TIME_RANGE_US
+from monitor.sources.files.local_time import to_utc
 from monitor.sources.files.number_text import NumberStyle
 from monitor.sources.files.numbers import NUMBER, parse_numbers
 from monitor.sources.files.options import DateOrder, TimeFormat
-from monitor.sources.files.table import Chunk, Column, as_text
+from monitor.sources.files.table import Chunk, Column, as_text, encode
 from monitor.sources.files.time_text import NO_TIME, Times, parse_times
+from monitor.sources.files.zones import zone_given
 
 _SERIAL_ORIGIN_US = -25569 * DAY_US
 # For each format of numbers: microseconds in a unit, the time at zero, and how the notes describe it.
@@ -33,6 +36,15 @@ SCALES: dict[str, tuple[float, int, str]] = {
     "elapsed-h": (HOUR_US, 0, "elapsed hours"),
     "elapsed-d": (DAY_US, 0, "elapsed days"),
 }
+# Where each format's numbers lie for the years from about 1985 to 2070.
+MAGNITUDES: tuple[tuple[TimeFormat, float, float], ...] = (
+    ("unix-s", 4.7e8, 3.1e9),
+    ("seconds-1904", 3.1e9, 4.7e9),
+    ("serial-millionths", 3.1e10, 6.2e10),
+    ("unix-ms", 4.7e11, 3.1e12),
+    ("unix-us", 4.7e14, 3.1e15),
+    ("unix-ns", 4.7e17, 3.1e18),
+)
 
 
 @dataclass(frozen=True)
@@ -40,15 +52,11 @@ class Addend:
     """A further column that adds to the time: a time of day, or a count of hours, milliseconds and the like."""
 
     column: int
-    unit: float | Literal["clock", "hhmm", "hhmmss", "zone"]  # a number is microseconds in a unit
+    unit: float | Literal["clock", "hhmm", "hhmmss"]  # a number is microseconds in a unit
 
-    def read(self, cells: Column) -> Times:
+    def read(self, cells: Column, zone: tzinfo | None = None) -> Times:
         if self.unit == "clock":
-            return parse_times(cells, [None], dated=False)[0]
-        if self.unit == "zone":
-            return parse_times(
-                pc.binary_join_element_wise("00:00", as_text(cells).fill_null(""), " "), [None], dated=False
-            )[0]
+            return parse_times(cells, [None], zone, dated=False)[0]
         if isinstance(self.unit, str):
             digits = np.clip(_numbers(cells), -1e9, 1e9) * (100 if self.unit == "hhmm" else 1)
             seconds = digits // 10_000 * 3600 + digits // 100 % 100 * 60 + digits % 100
@@ -62,9 +70,10 @@ class Timing:
     format: TimeFormat | Literal["calendar", "clock", "rows"]
     addends: tuple[Addend, ...] = ()
     half_column: int | None = None  # holds the AM or PM of the column before it
+    zone_column: int | None = None
     fills_down: bool = False  # the date stands only on each day's first row
     order: DateOrder | None = None
-    zone: tzinfo = UTC
+    zone: tzinfo | None = None  # of the times that name none; None until it is settled
     start_us: int = 0  # where elapsed times and rows count from; for "clock", midnight of the first day on the wall
     period_us: float = SECOND_US
     is_dated: bool = True  # off where neither the file nor the user gives a start
@@ -72,8 +81,8 @@ class Timing:
 
     @property
     def all_columns(self) -> tuple[int, ...]:
-        halves = [] if self.half_column is None else [self.half_column]
-        return (*self.columns, *(addend.column for addend in self.addends), *halves)
+        more = [column for column in (self.half_column, self.zone_column) if column is not None]
+        return (*self.columns, *(addend.column for addend in self.addends), *more)
 
     @property
     def is_relative(self) -> bool:
@@ -92,18 +101,31 @@ class Timing:
             else:
                 readings = parse_times(pc.binary_join_element_wise(*parts, "/"), ["ymd"]) * len(orders)
         elif self.format == "text":
-            readings = parse_times(cells, orders)
+            readings = parse_times(cells, orders, self.zone)
         elif self.format == "clock":
-            wall_us = _plus(parse_times(cells, [None], dated=False)[0].wall_us, self.start_us)
-            readings = [Times(wall_us, self.stopwatch)] * len(orders)
+            clock = parse_times(cells, [None], self.zone, dated=False)[0]
+            readings = [Times(_plus(clock.wall_us, self.start_us), self.stopwatch or clock.zoned)] * len(orders)
         else:
             unit_us, origin_us, _ = SCALES[self.format]
             wall_us = _plus(_scaled(cells, unit_us), self.start_us if self.is_relative else origin_us)
             readings = [Times(wall_us, not self.format.startswith("serial"))] * len(orders)
         for addend in self.addends:
-            more = addend.read(self._cells(chunk, addend.column))
+            more = addend.read(self._cells(chunk, addend.column), self.zone)
             readings = [Times(_plus(t.wall_us, more.wall_us), t.zoned | more.zoned, t.order_matters) for t in readings]
+        if self.zone_column is not None:
+            readings = [self._in_own_zones(times, chunk.columns[self.zone_column]) for times in readings]
         return readings
+
+    def _in_own_zones(self, times: Times, cells: Column) -> Times:
+        codes, texts = encode(cells)
+        wall_us, zoned = times.wall_us.copy(), np.zeros(len(codes), dtype=bool) | times.zoned
+        local = ~zoned & (wall_us > TIME_RANGE_US[0]) & (wall_us < TIME_RANGE_US[1])
+        for code, text in enumerate(texts):
+            if text and (rows := local & (codes == code)).any():
+                zone = zone_given(text, self.zone)
+                if zone is None or zone != self.zone:
+                    wall_us[rows], zoned[rows] = to_utc(wall_us[rows], zone)[0] if zone else NO_TIME, True
+        return Times(wall_us, zoned, times.order_matters)
 
     def _cells(self, chunk: Chunk, column: int) -> Column:
         if self.half_column != column + 1:

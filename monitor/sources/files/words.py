@@ -15,6 +15,7 @@ TIME = _words(
     "tijd tid czas temps heure horodatage tempo tiempo hora ora orario fecha elapsed "
     "时间 時間 時刻 日期 日付 日時 время дата"
 )
+TIMES = TIME | _words("times timestamps timezone zeiten")
 # Words that may stand beside a time word in the heading of a column of numbers that tell the time.
 TIME_COMPANIONS = _words(
     "s sec secs second seconds ms msec millis milliseconds us ns min mins minutes h hr hours d day days in since start "
@@ -35,12 +36,20 @@ CALENDAR_PARTS = (
     _words("year yr yyyy yy jahr année año"),
     _words("month mm mo mon monat mois mes"),
     _words("day dy dd tag jour día"),
-    _words("hour hr hh stunde heure hora"),
+    _words("hour hr hh stunde heure hora he ending"),
     _words("minute min mm mn mi minuto"),
     _words("second sec ss sekunde seconde segundo"),
 )
+PACKED_CLOCK = _words("hhmm hhmmss hourmin hrmn hrmin hour hr minute min")
 DAY_OF_YEAR = _words("doy jday julian yday day of year")
 INTERVAL = _words("interval period intervall")
+SAMPLING, RATE = _words("sample sampling scan log logging"), _words("rate frequency freq")
+START = _words("start started begin beginn startzeit trigger t")
+RECORDING = _words("recorded recording measured measurement acquired acquisition test log on at of")
+# A date beside one of these is not that of the data.
+OTHER_DATES = _words(
+    "export exported printed generated report saved downloaded calibrated calibration firmware version copyright"
+)
 MILLISECONDS = _words("ms msec millis millisecond milliseconds millitm")
 ROW_NUMBER = _words(
     "index idx row rows record rec recno rn no nr num number n id line scan sample samples seq sequence entry unnamed "
@@ -66,6 +75,7 @@ SUMMARY_ROW = re.compile(
     re.IGNORECASE,
 )
 
+_ABOUT_TIME = TIME | TIME_COMPANIONS
 _WORD = re.compile(r"[^\W\d_]+")
 _CAMEL_HUMP = re.compile(r"(?<=[a-z])(?=[A-Z])")
 _RUN_TOGETHER = re.compile(rf"\b({'|'.join(sorted(CHANNEL | DEVICE))})(id|name|no|nr)\b")
@@ -77,6 +87,11 @@ def words_of(heading: str) -> list[str]:
 
 def mentions(heading: str, vocabulary: frozenset[str]) -> bool:
     return not vocabulary.isdisjoint(words_of(heading))
+
+
+def names_time(heading: str) -> bool:
+    """Whether a heading says that its column is the time, and nothing else. LabVIEW calls it X_Value."""
+    return (mentions(heading, TIME) and is_only(heading, _ABOUT_TIME)) or words_of(heading) == ["x", "value"]
 
 
 def is_only(heading: str, vocabulary: frozenset[str]) -> bool:

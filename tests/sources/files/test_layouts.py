@@ -138,6 +138,86 @@ LAYOUTS = {
     "device column": ("time,pump,flow\n" + rows("{t},A,{a}\n{t},B,{b}"), {"A/flow": "", "B/flow": ""}),
     "numbered devices": ("time,unit,flow\n" + rows("{t},1,{a}\n{t},2,{b}"), {"unit 1/flow": "", "unit 2/flow": ""}),
     "one device": ("time,device,flow,temp\n" + rows("{t},P1,{a},{b}"), {"P1/flow": "", "P1/temp": ""}),
+    "times along the header": (f"tag,{T0},{T1},{T2}\nflow,1.5,2.5,3.5\ntemp,20.25,21,22.75\n", PLAIN),
+    "days down and slots along": (
+        "Sensor,Unit,Date,10:00,10:01,10:02,Total\nflow,l/s,2025-03-14,1.5,2.5,3.5,7.5\ntemp,°C,2025-03-14,20.25,21,22.75,64",
+        UNITS,
+    ),
+    "settings above no header": (f"Model: X1, rev 2, blue\nGain = 1,5\n{BODY}", NUMBERED),
+    "pairs above no header": (f"Model,X1\nSite,North\nOwner,Ann\n{BODY}", NUMBERED),
+    "names among the settings": (
+        "[CH1]\nName=flow\nUnit=l/s\nRange=0 10\n[CH2]\nName=temp\nUnit=°C\n[Data]\n3\n"
+        + rows("{t} {a} {b}")
+        + "END OF DATA",
+        UNITS,
+    ),
+    "numbered names among the settings": (
+        f"Logger name: X\nChannel 1: flow (l/s)\nChannel 2: temp (°C)\n\n{BODY}",
+        UNITS,
+    ),
+    "settings above a header": (f"Offset = 0, m, fixed\ntime,flow,temp\n{BODY}", PLAIN),
+    "more remarks than rows": (
+        "date,time,flow,temp\n" + rows("2025-03-14,10:0{m},{a},{b}\n" + "Door open, see log\n" * 9),
+        PLAIN,
+    ),
+    "remarks with many commas": (f"time,flow,temp\n{BODY}" + "Stop, wait, check, reset, go\n" * 9, PLAIN),
+    "remarks between blanks": (
+        "date time flow temp\n" + rows("{t} {a} {b}\nrestart 1\nthe supply has dropped out again"),
+        PLAIN,
+    ),
+    "intervals in words": ("period,flow,temp\n" + rows("{t} to 2025-03-14 10:0{n}:00,{a},{b}"), PLAIN),
+    "intervals of ISO 8601": ("period,flow,temp\n" + rows("2025-03-14T10:0{m}Z/2025-03-14T10:0{n}Z,{a},{b}"), PLAIN),
+    "intervals within a day": ("period,flow,temp\n" + rows("2025-03-14 10:0{m}-10:0{n},{a},{b}"), PLAIN),
+    "intervals beside a date": ("date,slot,flow,temp\n" + rows("2025-03-14,10:0{m}-10:0{n},{a},{b}"), PLAIN),
+    "a table for each sensor": ("time,flow\n" + rows("{t},{a}") + "\ntime,temp\n" + rows("{t},{b}"), PLAIN),
+    "a table for each sensor with units": (
+        "time,flow\n,l/s\n" + rows("{t},{a}") + "\nTimestamp,temp\n,°C\n" + rows("{t},{b}"),
+        UNITS,
+    ),
+    "a title for each table": (
+        "North\ntime,x\n" + rows("{t},{a}") + "Total,7.5\n\nSouth\ntime,x\n" + rows("{t},{b}"),
+        {"North/x": "", "South/x": ""},
+    ),
+    "titles with no header": (
+        "Sensor: A\n" + rows("{t} {a}") + "Sensor: B\n" + rows("{t} {b}"),
+        {"A": "", "B": ""},
+    ),
+    "titles above slots": (
+        "Meter 1\nDate,10:00,10:01,10:02\n2025-03-14,1.5,2.5,3.5\n"
+        "Meter 2\nDate,10:00,10:01,10:02\n2025-03-14,20.25,21,22.75",
+        {"Meter 1/value": "", "Meter 2/value": ""},
+    ),
+    "pages": (f"Run 1\ntime,flow,temp\n{T0},1.5,20.25\nRun 2\ntime,flow,temp\n{T1},2.5,21\n{T2},3.5,22.75", PLAIN),
+    "columns that change places": (
+        f"time,flow,temp\n{T0},1.5,20.25\ntime,temp,flow\n{T1},21,2.5\n{T2},22.75,3.5",
+        PLAIN,
+    ),
+    "a unit that changes in the header": (
+        f"time,flow (l/s),temp (°C)\n{T0},1.5,20.25\ntime,flow (ml/s),temp (°C)\n{T1},2500,21\n{T2},3500,22.75",
+        UNITS,
+    ),
+    "unlike tables side by side": ("time,flow,who,,time,temp\n" + rows("{t},{a},Ann,,{t},{b}"), PLAIN),
+    "JSON with the list deep down": (
+        '{"a": {"tags": [{"id": 1}], "b": {"rows": ['
+        + rows('{{"time": "{t}", "flow": {a}, "temp": {b}}},')[:-2]
+        + "]}}}",
+        PLAIN,
+    ),
+    "JSON with a list for each sensor": (
+        '{"meters": [{"type": "flow", "unit": "l/s", "values": ['
+        + rows('{{"date": "{t}", "value": {a}}},')[:-2]
+        + ']}, {"type": "temp", "unit": "°C", "values": ['
+        + rows('{{"date": "{t}", "value": {b}}},')[:-2]
+        + "]}]}",
+        UNITS,
+    ),
+    "JSON in columns": (f'{{"hourly": {{"time": ["{T0}", "{T1}", "{T2}"], "flow": {FLOW}, "temp": {TEMP}}}}}', PLAIN),
+    "JSON in rows": (
+        '{"results": [{"series": [{"columns": ["time", "flow", "temp"], "values": ['
+        + rows('["{t}", {a}, {b}],')[:-2]
+        + "]}]}]}",
+        PLAIN,
+    ),
     "JSON Lines": (rows('{{"time": "{t}", "flow": {a}, "temp": {b}}}'), PLAIN),
     "nested JSON Lines": (rows('{{"ts": "{t}", "v": {{"flow": {a}, "temp": {b}}}}}'), {"v.flow": "", "v.temp": ""}),
     "JSON list": ("[\n" + rows('{{"time": "{t}", "flow": {a}, "temp": {b}}},').rstrip(",\n") + "\n]", PLAIN),
@@ -181,11 +261,6 @@ def test_sensors_with_their_own_times_keep_them(load):
     assert loaded.rejected == []
 
 
-def test_a_second_table_with_other_columns_is_not_read_under_the_first_headings(load):
-    with pytest.raises(InputError, match="line 5 begins another table"):
-        load(f"time,flow,temp\n{BODY}time,temp,flow\n{BODY}")
-
-
 def test_devices_that_are_polled_in_turn_are_told_from_a_state_that_changes(load):
     def log(texts):
         return "time,x,flow,temp\n" + "".join(f"{1741946400 + at},{text},1.5,2\n" for at, text in enumerate(texts))
@@ -207,14 +282,14 @@ def test_a_counter_is_a_sensor(load):
     assert list(load("time,cycles,flow\n" + rows("{t},{n},{a}")).values) == ["cycles", "flow"]
 
 
-def test_a_channel_in_two_units_is_two_channels(load):
-    loaded = load(f"time,tag,value,unit\n{T0},power,900,W\n{T1},power,,\n{T2},power,1.1,kW\n")
-    assert loaded.values == {"power": [900], "power (kW)": [1.1]}
+def test_a_channel_in_two_unlike_units_is_two_channels(load):
+    loaded = load(f"time,tag,value,unit\n{T0},power,900,W\n{T1},power,,\n{T2},power,1.1,kVA\n")
+    assert loaded.values == {"power": [900], "power (kVA)": [1.1]}
 
 
 def test_seconds_cut_from_the_times_make_no_devices_and_are_reported(load):
     lines = [f"{at},2025-03-14 10:0{at // 20},{at % 3},{at / 7}\n" for at in range(100)]
-    loaded = load("id,time,level,flow\n" + "".join(lines))
+    loaded = load("id,time,level,flow\n" + "".join(lines), dropped_rows="accept")
     assert [(name, channel.samples) for name, channel in loaded.channels.items()] == [("level", 5), ("flow", 5)]
     assert "190 samples with the same channel and time" in loaded.notes
 
@@ -231,7 +306,6 @@ def test_seconds_cut_from_the_times_make_no_devices_and_are_reported(load):
         ("time,flow\nsoon,1\nlater,2\n", 'line 2, column "time": "soon" is not a time'),
         ("when,flow\nday 3 10:00,1\nday 3 10:01,2\n", "is not a time"),
         (f"flow;temp\n{BODY.replace(',', ';')}", "one heading too few"),
-        (f"tag,{T0},{T1},{T2}\nflow,1,2,3\n", "transpose"),
         (b"\x89PNG\r\n\x1a\n" + bytes(range(256)), "not a text"),
     ],
 )

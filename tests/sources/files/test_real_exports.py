@@ -38,6 +38,35 @@ def test_exports(reference, file, channels, start, name, samples, mean):
     assert Loaded(reference / "exports" / file, **loaded.reading.layout.model_dump()).samples == loaded.samples
 
 
+@pytest.mark.parametrize(
+    ("file", "start", "samples", "means"),
+    [
+        ("settings_above_headerless.txt", "03-14T10", 10, {"LEVEL": 5.045, "TEMP": 20.2}),
+        ("zone_abbreviation_in_heading.csv", "03-14T17", 10, {"Temp": 20.2}),
+        ("zone_column_padded.csv", "03-13T23", 10, {"Energy": 20.2}),
+        ("zone_cst_in_cell.csv", "01-14T16", 10, {"Value": 20.2}),
+        ("slots_along_header.csv", "03-14T00", 120, {"value": 20.2}),
+        ("time_ranges_two_tables.csv", "03-14T10", 10, {"Meter 1/Usage": 30.2, "Meter 2/Usage": 40.2}),
+        ("remark_lines_many.csv", "03-14T00", 20, {"Temp": 20.2, "Pressure": 750.95}),
+        ("year_doy_hhmm.csv", "03-14T17", 20, {"Irradiance": 509.5, "Temp": 20.2}),
+        ("array_no_header.dat", "03-14T10", 20, {"column 1": 101, "column 5": 12.095, "column 6": 20.2}),
+        ("x_column_for_each_channel.lvm", "03-14T10", 4, {"Volts": 20.15, "Accel": 2.015}),
+        ("overload_9.9e37.csv", "03-14T10", 27, {"Temp": 20.189}),
+        ("niagara_status.csv", "03-14T14", 9, {"Value": 20.178}),
+        ("status_is_a_message.csv", "03-14T10", 200, {"field1": 20.2}),
+        ("unit_changes_in_column.csv", "03-14T10", 10, {"power": 1000}),
+        ("unit_changes_in_cells.csv", "03-14T10", 10, {"power": 1000}),
+        ("records_two_deep.json", "03-14T10", 10, {"value": 20.2}),
+    ],
+)
+def test_files_of_the_kinds_that_users_report(reference, file, start, samples, means):
+    answers = {"array_no_header.dat": {"time_column": "2+3+4"}, "zone_cst_in_cell.csv": {"timezone": "America/Chicago"}}
+    loaded = Loaded(reference / "inputs" / file, **answers.get(file, {}))
+    assert {name: round(channel.mean, 3) for name, channel in loaded.channels.items()} == means
+    assert {(iso(one.start_us), one.samples) for one in loaded.channels.values()} == {(f"2025-{start}:00:00Z", samples)}
+    assert loaded.rejected == []
+
+
 def test_two_header_blocks_and_a_start(reference):
     loaded = Loaded(reference / "exports" / "labview_comments.lvm")
     assert [(c.unit, c.samples) for c in loaded.channels.values()] == [("MPa", 9), ("°C", 9), ("ml", 9)]

@@ -72,6 +72,14 @@ def test_each_spelling_of_a_time(load, text):
         ("Date;Time;AM/PM", "3/14/2025;1:05:00;PM"),
         ("Year;DOY;Hour", "2025;73;1305"),
         ("Year;Month;Day;Hour;Minute", "2025;3;14;13;5"),
+        ("Year;Month;Day;Time", "2025;3;14;13:05"),
+        ("Day;Month;Year;HHMM", "14;Mar;2025;1305"),
+        ("Year;Day of Year;PST", "2025;73;505"),
+        ("Year;Julian Day;Hour_Minute;Seconds", "2025;73;1305;0"),
+        ("Year;Day;Time", "2025;73;13:05:00"),
+        ("Year;DOY", "2025;73.545138889"),
+        ("Date;Hour;Minute", "2025-03-14;13;5"),
+        ("Date;MST", "3/14/2025;06:05"),
     ],
 )
 def test_a_time_in_several_columns(load, heading, cells):

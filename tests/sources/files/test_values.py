@@ -65,6 +65,74 @@ def test_a_likely_sentinel_is_pointed_out_and_kept(load):
     assert "--missing=-9999" in loaded.notes
 
 
+@pytest.mark.parametrize("code", ["9.9E+37", "-9.9E37", "9.91e37", "-3.402823E+38"])
+@pytest.mark.parametrize("other", ["", "n/a"])
+def test_an_overload_is_no_reading(load, code, other):
+    loaded = load(table(["1.5", code, other, "2.5"]))
+    assert (loaded.values, loaded.rejected) == ({"x": [1.5, 2.5]}, [])
+    assert "1 cell skipped as an instrument's code for overload" in loaded.notes
+
+
+@pytest.mark.usefixtures("small_blocks")
+@pytest.mark.parametrize(
+    "codes", [["-6999"], ["3276.7"], ["888.88"], ["-127"], ["85", "85"], ["-9999", "-7999", "9999"]]
+)
+def test_error_codes_are_pointed_out_wherever_they_are(load, codes):
+    cells = [f"20.{at % 7}" for at in range(300)]
+    text = table([*cells[:290], *codes, *cells[290:]])
+    assert all(f"give --missing={code}." in load(text).notes for code in codes)
+    assert "--missing" not in load(text, missing=codes).notes
+
+
+@pytest.mark.parametrize(
+    "cells",
+    [[0, 0, 900, 901, 902, 903], [990, 995, 999, 992], [20, 21, 22, 23, 24, 500], [0, 100, 0, 100], [3, 200, 255]],
+)
+def test_ordinary_values_are_not_taken_for_codes(load, cells):
+    assert "--missing" not in load(table(cells)).notes
+
+
+@pytest.mark.parametrize(
+    ("heading", "cells", "unit", "values"),
+    [
+        ("x", ["0,5 kW", "900 W", "800 W"], "kW", [0.5, 0.9, 0.8]),
+        ("x (bar)", ["100 kPa", "2", "300 kPa"], "bar", [1, 2, 3]),
+        ("x", ["20 °C", "212 °F"], "°C", [20, 100]),
+        ("x;Unit", ["20;°C", "212;°F", "30;", "40;degC"], "°C", [20, 100, 30, 40]),
+        ("x;Unit", ["5;mm", "1;m"], "mm", [5, 1000]),
+    ],
+)
+def test_a_unit_that_changes_is_converted_to_the_first(load, heading, cells, unit, values):
+    loaded = load(table(cells, heading=heading))
+    assert (loaded.units, loaded.values["x"]) == ({"x": unit}, pytest.approx(values))
+    assert "converted" in loaded.notes
+
+
+def test_a_cell_in_an_unlike_unit_is_rejected(load):
+    assert load(table(["5 W", "1 kWh", "6 W"])).rejected == [(3, 'column "x": "1 kWh" is not a number')]
+
+
+def test_flags_in_braces_tell_of_the_sensor_or_of_the_plant(load):
+    flags = [
+        "{ok}",
+        "{alarm,unackedAlarm}",
+        "{overridden} @ 8",
+        "{down,stale}",
+        "{disabled}",
+        "{fault,alarm}",
+        "{null}",
+    ]
+    assert load(table([f"{at};{flag}" for at, flag in enumerate(flags)], heading="x;Status")).values == {"x": [0, 1, 2]}
+
+
+@pytest.mark.parametrize(
+    "messages", [["", "", "7,101,101,101"], ["Bad weather is expected all day", "", "OK"], ["OK", "Fault", "Running"]]
+)
+def test_a_status_of_messages_is_no_quality(load, messages):
+    loaded = load(table([f"{at}.5;{text}" for at, text in enumerate(messages)], heading="x;status"))
+    assert loaded.values == {"x": [0.5, 1.5, 2.5]}
+
+
 def test_off_among_measurements_is_not_zero(load):
     loaded = load(table(["OFF", "OFF", "OFF", "21.5"]))
     assert loaded.values == {"x": [21.5]}
