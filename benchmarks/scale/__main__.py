@@ -8,6 +8,7 @@ PARTS = (
     "watch_kinds",
     "bulk",
     "live",
+    "backlog",
     "assets",
     "imported_sets",
     "pages",

@@ -71,6 +71,7 @@ _COMMANDS: dict[str, Command] = {
     "fit": models.fit,
     "backtest": models.backtest,
     "activate": models.activate,
+    "judge-again": models.judge_again,
     "alarms": history.alarms,
     "incidents": history.incidents,
     "notices": assets.notices,

@@ -54,6 +54,7 @@ def alarms(
     text: Text = None,
     start: Start = None,
     end: End = None,
+    withdrawn: Annotated[bool, typer.Option("--withdrawn", help="List those that a replay has withdrawn")] = False,
     acknowledge: Annotated[list[int] | None, typer.Option(metavar="ID", help="Acknowledge this alarm")] = None,
     note: Note = None,
     as_csv: Annotated[bool, typer.Option("--csv", help="Print CSV that is safe to open in a spreadsheet")] = False,
@@ -64,7 +65,7 @@ def alarms(
     from monitor.cli.client import connect
 
     wanted = {"state": state, "kind": kind, "priority": priority, "verdict": verdict, "watch": watch, "asset": asset}
-    wanted |= {"text": text, "start": start, "end": end}
+    wanted |= {"text": text, "start": start, "end": end, "withdrawn": "true" if withdrawn else None}
     if acknowledge and (as_csv or any(wanted.values())):
         raise InputError("--acknowledge takes alarms by their ids, and goes with neither filters nor --csv")
     if note is not None and not acknowledge:
@@ -80,9 +81,9 @@ def alarms(
     if as_json:
         return say_json({"alarms": found})
     if found:
-        say_table(
-            {"id": "Id", "state": "State"} | ALARM_COLUMNS | {"verdict": "Verdict", "incident": "Incident"}, found
-        )
+        more = {"verdict": "Verdict", "incident": "Incident", "late": "", "withdrawn_at": "Withdrawn (UTC)"}
+        rows = [one | {"late": "found late" if one.get("found_late") else None} for one in found]
+        say_table({"id": "Id", "state": "State"} | ALARM_COLUMNS | more, rows)
         say()
     return say(f"{counted(len(found), 'alarm')}.")
 

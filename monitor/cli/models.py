@@ -1,4 +1,4 @@
-"""The commands on a watch's nominal model: fit, activate and backtest."""
+"""The commands on a watch's nominal model: fit, activate, backtest and judge again."""
 
 from collections.abc import Mapping, Sequence
 from typing import Annotated, Any
@@ -137,6 +137,29 @@ def backtest(
     for role, result in done.items():
         if result:
             _say_backtest(role, result)
+
+
+def judge_again(
+    watch: Annotated[str | None, typer.Argument(metavar="[WATCH]")] = None,
+    asset: Annotated[str | None, typer.Option(metavar="NAME", help="Every watch of this asset")] = None,
+    start: Start = None,
+    end: End = None,
+    as_json: AsJson = False,
+    home: Home = None,
+) -> None:
+    """Have the active models judge stored history again, and revise its alarms."""
+    from monitor.cli.client import connect
+
+    if (watch is None) == (asset is None):
+        raise InputError("name either a watch or, with --asset, an asset")
+    with connect(find_home(home)) as client:
+        route = f"/api/v1/{'watches' if asset is None else 'assets'}/judge-again"
+        done = client.post(route, watch=watch, asset=asset, start=start, end=end)
+    if as_json:
+        say_json(done)
+        return
+    found = f"{counted(done['raised'], 'new alarm')}, {done['kept']:,} found again, {done['withdrawn']:,} withdrawn"
+    say(f"Judged {counted(len(done['watches']), 'watch', 'watches')} again: {found}.")
 
 
 def _say_backtest(role: str, result: Mapping[str, Any]) -> None:

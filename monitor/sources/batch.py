@@ -1,7 +1,8 @@
 """What every source hands to the engine, and what it gets back."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from collections import Counter
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -39,6 +40,14 @@ class Batch:
     def __len__(self) -> int:
         return len(self.time_us)
 
+    def in_parts(self, size: int) -> Iterator["Batch"]:
+        """The oldest samples first. Of two at one time, the one that was sent first stays first."""
+        order = np.argsort(self.time_us, kind="stable")
+        for first in range(0, len(self), size):
+            rows = order[first : first + size]
+            columns = {name: getattr(self, name)[rows] for name in ("channel", "time_us", "value", "good", "index")}
+            yield replace(self, **columns, rejected=() if first else self.rejected)
+
 
 @dataclass(frozen=True)
 class Receipt:
@@ -51,6 +60,13 @@ class Receipt:
     late: int = 0  # they are older than their channel's latest, and wait for a replay
     ahead: int = 0  # they are dated ahead of the clock, and wait for their time
     unjudged: Mapping[str, int] = field(default_factory=dict)  # the others, by their watch's state, such as `learning`
+
+    def __add__(self, other: "Receipt") -> "Receipt":
+        counts = {
+            name: getattr(self, name) + getattr(other, name) for name in ("stored", "duplicates", "late", "ahead")
+        }
+        rejected = tuple(sorted(self.rejected + other.rejected, key=lambda one: one.index))
+        return Receipt(**counts, rejected=rejected, unjudged=dict(Counter(self.unjudged) + Counter(other.unjudged)))
 
 
 # Returns once the batch is committed. Raises UnavailableError if it was not, and may be tried again.

@@ -138,11 +138,11 @@ def read(db: Db, after_us: Cursors, through_us: int, late: bool = True, ahead: b
     return split_by_channel(columns)
 
 
-def chunk_ends(db: Db, after_us: Cursors, through_us: int, size: int = CHUNK_SAMPLES) -> list[int]:
+def chunk_ends(db: Db, after_us: Cursors, through_us: int, size: int | None = None) -> list[int]:
     """Times that cut a stretch into chunks of bounded size. The last is `through_us`."""
     params = (min(after_us.values()), through_us, min(after_us), max(after_us), True)
     with db.given(_cursors(after_us)):
-        chunks = -(-db.value(f"SELECT count(*) FROM samples {_STRETCH}", *params) // size)
+        chunks = -(-db.value(f"SELECT count(*) FROM samples {_STRETCH}", *params) // (size or CHUNK_SAMPLES))
         shares = [n / chunks for n in range(1, chunks)]
         sql = f"SELECT approx_quantile(time_us, {shares}::FLOAT[]) FROM samples {_STRETCH}"
         cuts = db.value(sql, *params) if shares else []

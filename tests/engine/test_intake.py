@@ -55,15 +55,6 @@ def test_an_import_may_be_a_day_ahead(site):
     assert site.send([("a", site.now_s + 80_000, 1.0), ("a", site.now_s + 90_000, 1.0)], "history").stored == 1
 
 
-def test_a_late_sample_is_stored_but_moves_nothing(site):
-    site.feed("a", noise(1200), first=5000)
-    before = site.engine.fleet.watch("a")
-    assert site.send([("a", 2599, 1000.0)]).stored == 1
-    after = site.engine.fleet.watch("a")
-    assert stored(site, "a")[2599] == 1000.0
-    assert (after.last_value, after.last_us, after.statistic) == (before.last_value, before.last_us, before.statistic)
-
-
 def test_bad_quality_is_kept_from_the_detectors_and_a_run_of_it_is_an_alarm(site):
     site.feed("a", noise(1200) + 50)
     site.send([("a", 1200 + n, 0.0, False) for n in range(100)])

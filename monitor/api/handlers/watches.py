@@ -56,6 +56,21 @@ class TakeOutOfService(OfAsset):
     duration: str | None = None
 
 
+class JudgeWatchAgain(OfWatch, Range):
+    pass
+
+
+class JudgeAssetAgain(OfAsset, Range):
+    pass
+
+
+class JudgedAgain(Shown):
+    watches: list[str]
+    raised: int
+    withdrawn: int
+    kept: int
+
+
 class Watch(Shown):
     name: str
     asset: str
@@ -116,6 +131,16 @@ def switch(call: Call) -> Watch:
     asked = call.json(Switch)
     call.engine.fleet.switch(asked.watch, asked.on, call.by, asked.reason)
     return _shown(call.engine.fleet.watch(asked.watch))
+
+
+def judge_watch_again(call: Call) -> JudgedAgain:
+    asked = call.json(JudgeWatchAgain)
+    return JudgedAgain.of(call.engine.replays.judge_again(by=call.by, watch=asked.watch, span=asked.span()))
+
+
+def judge_asset_again(call: Call) -> JudgedAgain:
+    asked = call.json(JudgeAssetAgain)
+    return JudgedAgain.of(call.engine.replays.judge_again(by=call.by, asset=asked.asset, span=asked.span()))
 
 
 def set_priority(call: Call) -> Watch:

@@ -1,7 +1,6 @@
 """Everything the writer holds in memory, and the way of a batch through it."""
 
 from collections.abc import Callable, Collection, Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -18,10 +17,11 @@ from monitor.engine.live.asset_learning import AssetLearner
 from monitor.engine.live.asset_versions import AssetVersions
 from monitor.engine.live.assets import LiveAssets
 from monitor.engine.live.channels import LiveChannels
-from monitor.engine.live.deduplication import SKEW_US, Intake, SampleColumns, deduplicate
+from monitor.engine.live.deduplication import SKEW_US, SampleColumns, deduplicate
 from monitor.engine.live.learning import Learner
 from monitor.engine.live.learning_quality import LearningQuality
 from monitor.engine.live.limits import LiveLimits
+from monitor.engine.live.receipts import with_unjudged
 from monitor.engine.live.replay_requests import ReplayRequests
 from monitor.engine.live.replays import Replays
 from monitor.engine.live.retention import expire_some
@@ -79,7 +79,8 @@ class LiveState:
             self._first_ahead_us = min(self._first_ahead_us, int(new.time_us[ahead].min()))
             self.channels.touch(np.unique(new.channel).tolist())
         self._take(db, new[~ahead], import_id[~ahead] if ahead.any() else import_id, feed != "history", now_us)
-        return self._with_unjudged(intake, late, ahead)
+        held = (self.watches.by_id[key].lead for key in self.replays.requests.held)
+        return with_unjudged(intake, late, ahead, self.watches.not_judging | dict.fromkeys(held, "waiting"))
 
     def _note_arrivals(self, new: SampleColumns, feed: Feed, now_us: int) -> None:
         starts = run_starts(new.channel)
@@ -116,25 +117,6 @@ class LiveState:
         self.watches.batch_samples = len(new.channel)
         self.learn(db, now_us, inline=True)
         self.watches.batch_samples = 0
-
-    def _with_unjudged(self, intake: Intake, late: Bools, ahead: Bools) -> list[Receipt]:
-        """The receipts, with how many of their samples are not judged yet and why."""
-        held = (self.watches.by_id[key].lead for key in self.replays.requests.held)
-        states = self.watches.not_judging | dict.fromkeys(held, "waiting")
-        if not (states or late.any() or ahead.any()):
-            return intake.receipts
-        reasons = ["", "late", "ahead", *sorted(set(states.values()))]
-        of_channel = np.zeros(len(self.channels.names), np.int64)
-        of_channel[list(states)] = [reasons.index(state) for state in states.values()]
-        reason = of_channel[intake.accepted.channel]
-        waits = late & (reason != (reasons.index("learning") if "learning" in reasons else -1))
-        reason[waits], reason[ahead] = reasons.index("late"), reasons.index("ahead")
-        shape, receipts = (len(intake.receipts), len(reasons)), []
-        table = np.bincount(intake.part * len(reasons) + reason, minlength=shape[0] * shape[1]).reshape(shape)
-        for receipt, (_, came_late, is_ahead, *counts) in zip(intake.receipts, table.tolist(), strict=True):
-            unjudged = {state: count for state, count in zip(reasons[3:], counts, strict=True) if count}
-            receipts.append(replace(receipt, late=came_late, ahead=is_ahead, unjudged=unjudged))
-        return receipts
 
     def add_channels(self, names: Sequence[str]) -> None:
         """Make those of these channels that are new, before they have a sample."""

@@ -47,8 +47,9 @@ log = logging.getLogger(__name__)
 SAVE_EVERY_SAMPLES = 128
 CHECKPOINT_SAMPLES = 16_384  # a replay of late samples starts at most so far back. It costs under a byte a sample
 WARM_UP_SAMPLES = 100_000
-# A model that has more than this to run over as it starts does so in the background. It is about 0.1 s of work.
+# Models that have more than this to run over as they start do so in the background. It is about 0.1 s of work.
 MOST_AT_ONCE = 100_000
+WORTH_A_REPLAY = 20_000  # fewer are judged in less time than it takes to set a replay up
 SLOW_DETECTORS = 100  # times the cost of a sample, for the detectors that are an object for each watch
 # Catching up on a live channel notifies of an alarm that is over only if it is this recent.
 RECENT_US = 3600 * SECOND_US
@@ -87,6 +88,7 @@ class LiveWatches:
         self.replaying: set[int] = set()  # those whose state a replay is about to replace
         self.not_judging: dict[int, str] = {}  # by channel, the state of its own watch, unless that judges
         self.batch_samples = 0  # a batch may hold the writer up in proportion to its size
+        self._spent = 0
         self._failures: list[tuple[int, str, bool]] = []  # with the reason, and whether to rebuild the watch
         self._models: dict[int, tuple[int, list[int]]] = {}  # the version and the channels of all that runs
         self._checkpoints: set[int] = set()
@@ -296,7 +298,12 @@ class LiveWatches:
         return int(np.ceil(shares @ own.samples[ids]))
 
     def is_long(self, samples_worth: int) -> bool:
-        return samples_worth > MOST_AT_ONCE + SLOW_DETECTORS * self.batch_samples
+        """Whether a start is to be left to a replay. If not, it counts against this transaction's allowance."""
+        allowed = MOST_AT_ONCE + SLOW_DETECTORS * self.batch_samples - self._spent
+        if samples_worth > max(allowed, WORTH_A_REPLAY):
+            return True
+        self._spent += samples_worth
+        return False
 
     def catch_up_later(self, db: Db, watch: Watch, after_us: int, now_us: int, judged: bool = False) -> None:
         """Hold a watch that has just been started, and leave its samples after that time to a replay."""
@@ -479,6 +486,7 @@ class LiveWatches:
         sound = [key for key in sorted(self._checkpoints - self.replaying) if key in self._running]
         replays.add_checkpoints(db, [self._checkpoint(key) for key in sound])
         self._checkpoints.clear()
+        self._spent = 0
         states = []
         for key in self._unsaved:
             if key in self._running:

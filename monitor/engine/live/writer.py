@@ -4,7 +4,7 @@ import logging
 import threading
 import time
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from concurrent.futures import Future
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
@@ -25,6 +25,8 @@ Command = Callable[[LiveState, Db, int], Result]
 
 QUEUED_SAMPLES = 2_000_000
 QUEUED_REQUESTS = 1000
+PART_SAMPLES = 50_000  # about 0.1 s of work
+STREAMING_S = 60.0  # for so long after a small batch, more are expected
 TICK_S = 1.0
 STALLED_S = 60.0
 FAILURES_ALONE = 3  # once so many batches of a failed commit have failed alone too, the cause is not in them
@@ -61,16 +63,23 @@ class Writer:
         self._live: LiveState | None = None
         self._failure: str | None = None
         self.queued_samples = 0
+        self._streamed_s = -STREAMING_S
         self._transact(lambda live, db, now_us: None)
         self._turned_s = self._ticked_s = self._learned_s = self._replayed_s = self._failed_s = time.monotonic()
         self._thread = threading.Thread(target=self._run, name="biaswatch-writer", daemon=True)
         self._thread.start()
 
     def ingest(self, batch: Batch, source: str, feed: Feed) -> Receipt:
+        """While live samples come, a large batch is committed in parts, so that they get their turn in between."""
         if shortage := self._store.shortage():
             raise UnavailableError(shortage)
-        receipt: Receipt = self._ask(_Delivery(batch, (source, feed)), len(batch))
-        return receipt
+        parts: Iterable[Batch] = [batch]
+        if len(batch) <= PART_SAMPLES and feed == "stream":
+            self._streamed_s = time.monotonic()
+        elif len(batch) > PART_SAMPLES and time.monotonic() - self._streamed_s < STREAMING_S:
+            parts = batch.in_parts(PART_SAMPLES)
+        receipts: list[Receipt] = [self._ask(_Delivery(part, (source, feed)), len(part)) for part in parts]
+        return sum(receipts[1:], receipts[0])
 
     def do(self, command: Command[Result]) -> Result:
         result: Result = self._ask(_Order(command), 0)

@@ -37,6 +37,8 @@ ALARM_COLUMNS = pa.schema(
         "acknowledged_at": _TIME,
         **dict.fromkeys(("acknowledged_by", "suppressed", "verdict", "finding", "notes"), _TEXT),
         "incident": pa.int64(),
+        "found_late": pa.bool_(),
+        "withdrawn_at": _TIME,
     }
 )
 

@@ -94,9 +94,7 @@ def judging_section(engine: Engine) -> Html:
     troubles = [message([tag("b", f"{headline([one])}. "), sentence(one, zone)], "warning") for one in told]
     title = section("Has all of it been judged?")
     if not site.unjudged.any:
-        return joined(
-            title, troubles, message("Nothing is waiting, and every watch judges what it gets.", "calm")
-        )
+        return joined(title, troubles, message("Nothing is waiting, and every watch judges what it gets.", "calm"))
     watches = engine.fleet.unjudged_watches(LISTED + 1)
     rows = [(watch_link(one.name), WATCH_LOOKS[one.state].badge, _why(one)) for one in watches[:LISTED]]
     return joined(
