@@ -52,7 +52,7 @@ def short_starts(monkeypatch):
 
 
 def test_a_buffered_hour_gives_its_alarm_at_its_own_time_and_unasked(make_site):
-    site = make_site(notify=[{"url": "json://127.0.0.1:9"}])
+    site = make_site()
     receipt = with_gap(site, FAULTY, 1400, 2000)()
     before = site.engine.fleet.watch("a")
     assert (receipt.late, before.state, before.last_us, site.alarms()) == (600, "waiting", at(2999), [])

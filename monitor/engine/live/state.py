@@ -78,7 +78,10 @@ class LiveState:
             samples.append_ahead(db, _columns(new[ahead], late[ahead], import_id[ahead]))
             self._first_ahead_us = min(self._first_ahead_us, int(new.time_us[ahead].min()))
             self.channels.touch(np.unique(new.channel).tolist())
-        self._take(db, new[~ahead], import_id[~ahead] if ahead.any() else import_id, feed != "history", now_us)
+        missed = self._take(db, new[~ahead], import_id[~ahead] if ahead.any() else import_id, feed != "history", now_us)
+        for channel, last_us in missed.items():
+            first, end = np.searchsorted(new.channel, [channel, channel + 1])
+            late[first:end] |= new.time_us[first:end] <= last_us
         held = (self.watches.by_id[key].lead for key in self.replays.requests.held)
         return with_unjudged(intake, late, ahead, self.watches.not_judging | dict.fromkeys(held, "waiting"))
 
@@ -101,10 +104,13 @@ class LiveState:
             new = SampleColumns(channel, due["time_us"], due["value"], due["good"], place)
             self._take(db, new, due["import_id"], live, now_us)
 
-    def _take(self, db: Db, new: SampleColumns, import_id: Ints, live: bool, now_us: int) -> None:
-        """Store samples, judge those that are their channels' newest, and leave the others to a replay."""
+    def _take(self, db: Db, new: SampleColumns, import_id: Ints, live: bool, now_us: int) -> dict[int, int]:
+        """Store samples, judge those that are their channels' newest, and leave the others to a replay.
+
+        Returns, by channel, the time up to which even the newest came after their asset's rows.
+        """
         if not len(new.channel):
-            return
+            return {}
         late = new.time_us <= self.channels.last_us[new.channel]
         samples.append_samples(db, _columns(new, late, import_id))
         fresh = new[~late]
@@ -112,11 +118,11 @@ class LiveState:
         self.channels.count(new.channel, new.time_us, new.value, new.good)
         if late.any():
             self.replays.note_late(new.channel[late], new.time_us[late], live, now_us)
-        if len(fresh.channel):
-            self._judge(db, fresh, live, now_us)
+        missed = self._judge(db, fresh, live, now_us) if len(fresh.channel) else {}
         self.watches.batch_samples = len(new.channel)
         self.learn(db, now_us, inline=True)
         self.watches.batch_samples = 0
+        return missed
 
     def add_channels(self, names: Sequence[str]) -> None:
         """Make those of these channels that are new, before they have a sample."""
@@ -134,7 +140,7 @@ class LiveState:
                 name += " (channel)"
             self.assets.add_channel(self.watches.add(name, config, retry_at=self.settings.learn_samples))
 
-    def _judge(self, db: Db, fresh: SampleColumns, live: bool, now_us: int) -> None:
+    def _judge(self, db: Db, fresh: SampleColumns, live: bool, now_us: int) -> dict[int, int]:
         starts = run_starts(fresh.channel)
         channels = fresh.channel[starts[:-1]]
         names = tuple(self.channels.names[channel] for channel in channels.tolist())
@@ -145,7 +151,9 @@ class LiveState:
         self.watches.record(db, result, block, channels, recorded_us)
         self.limits.judge(block, channels, recorded_us)
         self.replays.note_block(result.late, block, live, now_us)
+        late = {self.watches.by_id[key]: count for key, count in result.late.items()}
         self.assets.note_late(db, result.late, block, now_us)
+        return {one.lead: int(block[one.name].time_us[count - 1]) for one, count in late.items() if one.in_asset}
 
     def judge_waiting(self, db: Db, now_us: int, ended: Collection[str] = ()) -> None:
         """Judge the last rows of assets whose data has stopped by the clock, or whose history has `ended`."""
