@@ -1,7 +1,7 @@
 """A real server that gets a day's backlog of 100 channels at 1 Hz while 1,000 others are live.
 
-The backlog is older than its channels' latest samples, so all of it goes through replays. Then a new watch catches up on
-500,000 rows. Run: python -m benchmarks.scale.backlog [HOURS]
+The backlog is older than its channels' latest samples, so all of it goes through replays. Then a new watch catches up
+on 500,000 rows. Run: python -m benchmarks.scale.backlog [HOURS]
 """
 
 import sys
@@ -82,7 +82,7 @@ class _Site:
         return f"{len(answers_s)} live answers, {p99:.2f} s at p99, slowest {slowest:.2f} s", took_s
 
     def wait_until_judged(self):
-        while any(self.server.get("/api/v1/status")["unjudged"][name] for name in ("waiting", "again")):
+        while (left := self.server.get("/api/v1/status")["unjudged"])["samples"]["waiting"] or left["watches"]["again"]:
             time.sleep(1)
 
     def late_faults(self):

@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from monitor.cli import access, archive, assets, backups, diagnose, files, history, limits, models, reports
+from monitor.cli import access, archive, assets, backups, channels, diagnose, files, history, limits, models, reports
 from monitor.cli.options import Command, Home
 from monitor.cli.output import say, warn
 from monitor.core.errors import BiaswatchError
@@ -68,6 +68,8 @@ _COMMANDS: dict[str, Command] = {
     "detect": files.detect,
     "diagnose": diagnose.diagnose,
     "import": files.import_,
+    "imports": channels.imports,
+    "undo": channels.undo,
     "fit": models.fit,
     "backtest": models.backtest,
     "activate": models.activate,
@@ -83,8 +85,10 @@ _COMMANDS: dict[str, Command] = {
 for name, command in _COMMANDS.items():
     app.command(name)(command)
 assets.asset.command()(archive.load)
+assets.asset.command("rename")(channels.rename_asset)
 app.add_typer(assets.asset, name="asset")
 app.add_typer(limits.limits, name="limits")
+app.add_typer(channels.channel, name="channel")
 app.add_typer(access.user, name="user")
 app.add_typer(access.token, name="token")
 

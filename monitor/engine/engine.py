@@ -92,7 +92,7 @@ class Engine:
         nominal_rows: int | None = None,
         label: str = "",
         progress: OnProgress | None = None,
-        nominal: Span | None = None,
+        nominal: importing.Nominal | None = None,
         replace: bool = False,
     ) -> importing.ImportReport:
         """`label`, such as the file's name, names it in the list of imports and in the record of actions.

@@ -78,7 +78,8 @@ def test_what_lies_before_a_chosen_nominal_range_is_judged(site):
     site.feed("a", FAULTY)
     site.engine.fleet.create("later", WatchConfig(channels=("a",)), LOCAL_USER, span(2000, 2999))
     ((_, changed, _, cleared),) = found(site, watch="later")
-    assert abs(changed - 1500) <= 1 and 1700 <= cleared < 1800
+    assert abs(changed - 1500) <= 1
+    assert 1700 <= cleared < 1800
 
 
 def test_an_alarm_that_is_not_found_again_is_withdrawn_and_keeps_what_people_did(site):
@@ -155,7 +156,8 @@ def test_a_trickle_of_late_samples_gives_few_replays(site, monkeypatch):
         site.feed("a", [0.0], first=second)
         site.now_s += 3
         in_writer(site, lambda live, db, now_us: live.replay_some(db, now_us))
-    assert 4 <= len(begun) <= 6 and max(np.diff(begun)) <= 33
+    assert 4 <= len(begun) <= 6
+    assert max(np.diff(begun)) <= 33
 
 
 @pytest.mark.parametrize(("ahead_s", "count", "feed"), [(540, 1, "stream"), (9 * 3600, 10, "history")])
@@ -223,7 +225,8 @@ def test_an_asset_gives_the_same_in_the_background_and_grows_alike(make_site, re
     request.getfixturevalue("short_starts")
     bring_in(later, table, 1000)
     expected, given = everything(at_once), everything(later)
-    assert len(expected["versions"]) == 2 and expected["incidents"]
+    assert len(expected["versions"]) == 2
+    assert expected["incidents"]
     for part in ("versions", "incidents", "alarms", "states", "series"):
         assert given[part] == expected[part], part
 
