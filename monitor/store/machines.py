@@ -39,6 +39,7 @@ class MachineStatus:
     learned_samples: int  # of its worst watch
     last_us: int | None
     live: bool
+    judged: bool  # whether any of its watches has judged a sample
     worst: list[WatchGlance]  # at most LISTED_WATCHES
 
     @property
@@ -53,6 +54,7 @@ def machine_statuses(
     ((page, counts),) = db.run(
         f"""{_STATUS}, ranked AS MATERIALIZED (
             SELECT {_key("name")} AS key, asset, name, state, note, learned_samples, last_us, last_value, unit, live,
+                statistic IS NOT NULL AS judged,
                 (list_position($7, state), unacknowledged = 0, list_position(['high', 'medium', 'low'], priority))
                     AS urgency
             FROM status WHERE $2::TEXT IS NULL OR asset = $2 OR starts_with(asset, $2 || '/')
@@ -65,7 +67,7 @@ def machine_statuses(
         ), details AS (
             SELECT place, key, any_value(asset) AS asset, arg_min(state, urgency) AS state, histogram(state) AS counts,
                 arg_min(note, (urgency, name)) AS note, arg_min(learned_samples, (urgency, name)) AS learned_samples,
-                max(last_us) AS last_us, bool_or(live) AS live,
+                max(last_us) AS last_us, bool_or(live) AS live, bool_or(judged) AS judged,
                 list((name, state, last_value, unit) ORDER BY urgency, name)[:{LISTED_WATCHES}] AS worst
             FROM ranked JOIN page USING (key) GROUP BY place, key
         ) SELECT (SELECT list(details ORDER BY place) FROM details), (SELECT histogram(state) FROM machines)""",

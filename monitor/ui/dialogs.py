@@ -49,6 +49,19 @@ def shelve(watch: str) -> None:
             done(f"Shelved for {_duration_words(duration)}")
 
 
+@st.dialog("Shelve this incident")
+def shelve_incident(incident_id: int) -> None:
+    show("Its alarms call nobody until the time is up, or until a graver or more urgent alarm joins it.")
+    with st.form("shelve", border=False):
+        reason = st.text_input("Reason", placeholder="So that the next shift knows why")
+        duration = st.segmented_control("For", DURATIONS, default="8h", required=True, format_func=_duration_words)
+        confirmed = st.form_submit_button("Shelve", type="primary")
+    if confirmed:
+        with errors_shown():
+            running_engine().alarm_actions.shelve_incident(incident_id, actor(), reason, duration)
+            done(f"Shelved for {_duration_words(duration)}")
+
+
 @st.dialog("Take an asset out of service")
 def take_out_of_service(asset: str | None) -> None:
     show("For maintenance: the alarms of all its watches are recorded, but call nobody.")

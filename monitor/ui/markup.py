@@ -6,35 +6,13 @@ from html import escape
 from typing import Literal
 from urllib.parse import quote, urlencode
 
+from monitor.core.markup import Content as Content
+from monitor.core.markup import Html as Html
+from monitor.core.markup import joined as joined
+from monitor.core.markup import tag as tag
+
 Tone = Literal["calm", "info", "good", "caution", "warning", "alarm"]
 PageName = Literal["fleet", "asset", "incident", "channel", "alarms", "models", "detectability", "data"]
-
-
-class Html(str):
-    """Markup that is known to be safe. Any other string is escaped on its way into a tag."""
-
-
-Content = str | None | Iterable["Content"]
-
-
-def joined(*contents: Content) -> Html:
-    parts = []
-    for content in contents:
-        if isinstance(content, str):
-            parts.append(content if isinstance(content, Html) else escape(content))
-        elif content is not None:
-            parts.append(joined(*content))
-    return Html("".join(parts))
-
-
-def tag(name: str, *contents: Content, **attributes: object) -> Html:
-    """`name` may carry classes, as in `td.number`. In an attribute's name, `_` stands for `-`."""
-    name, *classes = name.split(".")
-    given = {"class": " ".join(classes) or None, **attributes}
-    written = "".join(
-        f' {key.replace("_", "-")}="{escape(str(value))}"' for key, value in given.items() if value is not None
-    )
-    return Html(f"<{name}{written}>" if name == "input" else f"<{name}{written}>{joined(*contents)}</{name}>")
 
 
 def link(content: Content, page: PageName, /, *, current: bool = False, **query: object) -> Html:
@@ -60,6 +38,12 @@ def table(headings: Sequence[str], rows: Iterable[Sequence[Content]]) -> Html:
 def facts(pairs: Iterable[tuple[str, Content]]) -> Html:
     """Labels with their values; a pair without a value is left out."""
     return tag("dl.bw-facts", (joined(tag("dt", label), tag("dd", value)) for label, value in pairs if value))
+
+
+def rows_table(look: str, headings: Iterable[Content], rows: Iterable[Html]) -> Html:
+    """`rows` are whole `tr` tags. On a narrow screen each becomes a card."""
+    head = tag("thead", tag("tr", (tag("th", one) for one in headings)))
+    return tag(f"table.bw-table.bw-cards.{look}", head, tag("tbody", rows))
 
 
 def section(title: str, detail: Content = None) -> Html:

@@ -10,7 +10,7 @@ from monitor.ui.browser import STATIC, mount
 from monitor.ui.channel.layout import forget_figures
 from monitor.ui.markup import PageName
 from monitor.ui.system_state import show_system_state
-from monitor.ui.widgets import answer_last_action, errors_shown
+from monitor.ui.widgets import answer_last_action, errors_shown, forget_kept
 
 PAGES = APP_FOLDER / "pages"
 
@@ -23,6 +23,7 @@ st.html(STATIC / "style.css")
 mount("links", "links", {})
 forget_last_change()
 forget_figures()
+forget_kept()
 show_system_state()
 with st.container(key="dialogs"):
     answer_last_action()

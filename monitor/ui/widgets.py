@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial, wraps
-from typing import ParamSpec
+from typing import ParamSpec, TypeVar
 
 import streamlit as st
 from streamlit.delta_generator import DeltaGenerator
@@ -12,10 +12,13 @@ from monitor.core.errors import BiaswatchError
 from monitor.engine.actor import Actor, Right
 from monitor.engine.running import running_engine
 from monitor.store.fleet import WATCH_STATES, WatchStatus
+from monitor.store.machines import machine_key
 from monitor.ui.address import keep_last_change, mirroring, place_of
+from monitor.ui.choice import choose, last_choice
 from monitor.ui.markup import Content, Tone, joined, link, message, tag
 
 Arguments = ParamSpec("Arguments")
+Kept = TypeVar("Kept")
 
 REFRESH_S = 2.0
 
@@ -129,14 +132,27 @@ def live(draw: Callable[Arguments, None], every_s: float | None = REFRESH_S) -> 
     return st.fragment(guarded, run_every=every_s)
 
 
+def kept(name: str, depends_on: object, make: Callable[[], Kept]) -> Kept:
+    """For what is costly to make at each refresh of a live part. It is made again when the whole page is drawn."""
+    held: dict[str, tuple[object, Kept]] = st.session_state.setdefault("kept", {})
+    if name not in held or held[name][0] != depends_on:
+        held[name] = depends_on, make()
+    return held[name][1]
+
+
+def forget_kept() -> None:
+    st.session_state.pop("kept", None)
+
+
 def pick_watch(toolbar: DeltaGenerator | None = None) -> WatchStatus:
-    """The watch in the URL, else the one that most needs attention. Ends the page if there is none."""
+    """The watch in the URL, else the last one opened, else the worst. Ends the page if there is none."""
     fleet = running_engine().fleet
     if not (states := fleet.states()):
         no_watches()
         st.stop()
     if not (name := st.query_params.get("channel")):
-        name = st.query_params["channel"] = fleet.watches(limit=1)[0].name
+        last = last_choice().watch
+        name = st.query_params["channel"] = last if last and last in states else fleet.watches(limit=1)[0].name
     rank = {state: place for place, state in enumerate(WATCH_STATES)}
     names = sorted(states, key=lambda one: (rank[states[one]], one))
     (toolbar or st).selectbox(
@@ -152,7 +168,9 @@ def pick_watch(toolbar: DeltaGenerator | None = None) -> WatchStatus:
     if name not in states:
         notice(f'There is no watch named "{name}". Choose one from the list.', "caution")
         st.stop()
-    return fleet.watch(name)
+    status = fleet.watch(name)
+    choose(machine_key(status.asset, name), name)
+    return status
 
 
 def _open_watch(name: str | None) -> None:

@@ -7,6 +7,7 @@ from monitor.alarms.finding import amount
 from monitor.alarms.life_cycle import State
 from monitor.core.times import SECOND_US, duration_in_words
 from monitor.store.fleet import WatchState
+from monitor.store.machines import machine_key
 from monitor.ui.markup import Html, Tone, badge, link, muted, tag
 from monitor.watch.config import WatchConfig
 
@@ -24,7 +25,7 @@ class Look:
 
 
 WATCH_LOOKS: dict[WatchState, Look] = {
-    "alarm": Look("Alarm", "alarm", "▲", "The readings have changed from nominal, or passed a limit."),
+    "alarm": Look("Alarm", "alarm", "▲", "The readings have changed from what is expected, or passed a limit."),
     "sensor-fault": Look("Sensor fault", "warning", "◆", "The sensor is silent, stuck or sending bad quality."),
     "failed": Look("Failed", "warning", "✕", "The watch has stopped on an error, and judges nothing."),
     "returned": Look("Returned", "caution", "↩", "An alarm has cleared, but nobody has acknowledged it."),
@@ -34,7 +35,7 @@ WATCH_LOOKS: dict[WatchState, Look] = {
     "paused": Look("Paused", "calm", "‖", "Not judging at the moment, for instance while the machine stands."),
     "shelved": Look("Shelved", "calm", "▭", "Still judged, but nobody is called until the shelving ends."),
     "out-of-service": Look("Out of service", "calm", "⊘", "Its asset is under maintenance; nobody is called."),
-    "normal": Look("Normal", "calm", "○", "No shift from nominal."),
+    "normal": Look("Normal", "calm", "○", "The readings are as expected."),
     "off": Look("Off", "calm", "–", "Switched off. Samples are stored, but not judged."),
 }
 ALARM_LOOKS: dict[State, Look] = {
@@ -69,6 +70,11 @@ def watch_link(name: str) -> Html:
     return link([muted(asset + slash), own], "channel", channel=name)
 
 
+def machine_link(asset: str, watch: str = "") -> Html:
+    """`watch` counts only where it has no asset."""
+    return link(asset or watch, "asset", asset=machine_key(asset, watch))
+
+
 def ago(time_us: int, now_us: int) -> str:
     seconds = (now_us - time_us) / SECOND_US
     return "just now" if seconds < 5 else f"{duration_in_words(round(seconds))} ago"
@@ -80,7 +86,7 @@ def watched_unit(config: WatchConfig, unit: str) -> str:
 
 def reading(value: float, unit: str = "") -> str:
     """A sensor's value, with enough digits to see it move."""
-    return amount(value, unit) if abs(value) >= 1000 else f"{value:#.4g} {unit}".strip()
+    return f"{value:#.4g} {unit}".strip() if not value or 1e-4 <= abs(value) < 999.9 else amount(value, unit)
 
 
 def signed(value: float, unit: str = "") -> str:

@@ -5,7 +5,7 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from monitor.ui.fleet_list import sparkline
+from monitor.ui.fleet.watch_list import sparkline
 from monitor.ui.markup import in_chart, in_label, link, tag
 
 NAMES = st.text("<>&\"'`/%{}#?=+ abz", min_size=1)

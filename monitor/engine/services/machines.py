@@ -22,10 +22,12 @@ from monitor.store.database import Db
 from monitor.store.fleet import FleetFilter, WatchState, WatchStatus
 from monitor.store.machines import MachineStatus, machine_key
 from monitor.store.notices import StoredNotice
+from monitor.store.samples import EARLIEST_US, LATEST_US
 from monitor.watch.selection import Span
 
 _PARTS, _PARTS_BEFORE = 60, 12  # of an incident's course, and how many of them lie before its onset
 MOST_INCIDENTS, MOST_NOTICES = 100, 500  # in one span
+_ALWAYS = Span(start_us=EARLIEST_US, end_us=LATEST_US)
 
 
 @dataclass(frozen=True)
@@ -121,6 +123,12 @@ class Machines:
         over = None if end_us is None else Span(start_us=min(incident.changed_us, end_us), end_us=end_us)
         with self._context.read() as db:
             return _machine(db, key, watches, incident, machines.open_incidents(db, [key]).get(key, []), over)
+
+    def most_urgent_incident(self, key: str) -> int | None:
+        """Else its latest."""
+        with self._context.read() as db:
+            ids = machines.open_incidents(db, [key]).get(key) or machines.incidents_within(db, key, _ALWAYS, 1)
+        return next(iter(ids), None)
 
     def incidents(self, key: str, span: Span, limit: int = MOST_INCIDENTS) -> list[Incident]:
         """Those that overlap the span, newest first."""

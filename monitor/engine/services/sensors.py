@@ -27,6 +27,7 @@ class Sensor:
     alarm: Alarm | None = None  # the one that says most about it
     moved_us: int | None = None  # the onset of its first alarm
     departure: Departure | None = None  # that alarm's figures, else the median of judged samples
+    is_typical: bool = False  # whether it is that median
 
     @property
     def channel(self) -> str:
@@ -112,11 +113,11 @@ def compared(db: Db, sensors: Sequence[Sensor], alarms: Sequence[Alarm], over: S
         own = [alarm for alarm in alarms if alarm.channel == one.channel]
         alarm = most_telling(own) if own else None
         departure = departure_of(alarm, one) if alarm and (alarm.active or over) else None
-        if not departure and one.channel in typical:
+        if is_typical := not departure and one.channel in typical:
             size, expected = typical[one.channel]
             departure = Departure(size, one.unit, expected, _scatter(one))
         moved_us = min((alarm.changed_us for alarm in own), default=None)
-        result.append(replace(one, alarm=alarm, moved_us=moved_us, departure=departure))
+        result.append(replace(one, alarm=alarm, moved_us=moved_us, departure=departure, is_typical=is_typical))
     return result
 
 

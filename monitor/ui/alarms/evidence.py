@@ -6,12 +6,14 @@ from monitor.alarms.alarm import Alarm
 from monitor.core.plurals import counted
 from monitor.engine.running import running_engine
 from monitor.store.fleet import WatchStatus
+from monitor.store.machines import machine_key
 from monitor.ui import dialogs
 from monitor.ui.alarms.tables import alarm_story, incident_link
 from monitor.ui.browser import panel
 from monitor.ui.channel.history import opening_spans
 from monitor.ui.channel.layout import show_watch
 from monitor.ui.channel.summary import alarm_headline
+from monitor.ui.choice import choose
 from monitor.ui.markup import message
 from monitor.ui.time_range import pick_range
 from monitor.ui.widgets import action, actor, lacks, live, note_box, open_dialog, wipe_note
@@ -25,6 +27,7 @@ def show_evidence(alarm_id: int) -> None:
     evidence = engine.alarm_history.evidence(alarm_id)
     alarm, status = evidence.alarm, engine.fleet.watch(evidence.alarm.watch)
     (incident,) = engine.alarm_history.find_incidents([alarm.incident or 0])
+    choose(machine_key(alarm.asset, alarm.watch), alarm.watch, incident.id)
     others = len(incident.alarms) - 1
     company = f", with {counted(others, 'other alarm')}." if others else ", as its only alarm."
     part_of = message(["It belongs to ", incident_link(incident.id), company], "calm")

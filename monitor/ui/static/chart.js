@@ -11,6 +11,14 @@ function themed(layout, plot, selects) {
   };
 }
 
+// Plotly cannot redraw in time for the printer, so the style sheet scales what it has drawn.
+function letScale(plot) {
+  const { width, height } = plot._fullLayout;
+  for (const svg of plot.querySelectorAll(".main-svg")) svg.setAttribute("viewBox", `0 0 ${width} ${height}`);
+  plot.style.setProperty("--drawn-width", `${width}px`);
+  plot.style.setProperty("--drawn-ratio", width / height);
+}
+
 function listen(plot) {
   const report = (kind, range) => {
     const toUs = (text) => plot._fullLayout.xaxis.r2l(text) * 1000 - plot.layout.meta.offset_us;
@@ -39,7 +47,10 @@ function listen(plot) {
     };
     for (const type of ["pointerup", "pointercancel"]) addEventListener(type, release, { signal: released.signal });
   }, true);
-  plot.resizing = new ResizeObserver(() => plot.offsetWidth && window.Plotly.Plots.resize(plot));
+  plot.on("plotly_afterplot", () => letScale(plot));
+  letScale(plot);
+  const printing = matchMedia("print");
+  plot.resizing = new ResizeObserver(() => plot.offsetWidth && !printing.matches && window.Plotly.Plots.resize(plot));
   plot.resizing.observe(plot);
 }
 

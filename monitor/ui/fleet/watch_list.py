@@ -1,28 +1,30 @@
-"""The Fleet page's counts and its lists of assets and watches."""
+"""The Fleet page's list of every watch."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import tzinfo
 
 import numpy as np
 
 from monitor.alarms.alarm import Alarm
-from monitor.alarms.finding import amount, finding, moment
+from monitor.alarms.finding import amount, moment
+from monitor.alarms.plain_words import alarm_sentence, without_jargon
 from monitor.core.arrays import Floats
-from monitor.store.fleet import AssetStatus, FleetFilter, WatchState, WatchStatus
-from monitor.ui.markup import Content, Html, joined, link, muted, section, tag, tile, tiles
+from monitor.engine.engine import Engine
+from monitor.store.fleet import WatchState, WatchStatus
+from monitor.ui.channel.history import bias_unit
+from monitor.ui.markup import Content, Html, joined, link, muted, section, tag
 from monitor.ui.words import WATCH_LOOKS, ago, priority_mark, reading, signed, watch_link
 
-ALWAYS_COUNTED: tuple[WatchState, ...] = ("alarm", "sensor-fault", "learning", "normal")
 _HEADINGS = {
-    "Watch": "",
+    "Sensor": "",
     "State": "",
     "Finding": "",
     "Recent values": "",
     "Latest": "",
     "Evidence / threshold": "How strongly the data speaks for a shift. The tick marks the alarm threshold.",
-    "Bias": "The estimated shift from nominal. Without evidence it is only noise.",
-    "Last seen": "",
+    "Shift": "The estimated shift from normal. Without evidence it is only noise.",
+    "Last data": "",
 }
 
 
@@ -36,35 +38,6 @@ class FleetRow:
 
 def needs_attention(state: WatchState) -> bool:
     return WATCH_LOOKS[state].tone != "calm"
-
-
-def state_tiles(counts: Mapping[WatchState, int], wanted: FleetFilter) -> Html:
-    """Each is a link that filters the list."""
-    kept = {"asset": wanted.asset, "search": wanted.text or None}
-    links = [link(tile("All watches", f"{sum(counts.values()):,}"), "fleet", current=not wanted.states, **kept)]
-    for state, look in WATCH_LOOKS.items():
-        if counts[state] or state in ALWAYS_COUNTED or state in wanted.states:
-            face = tile(
-                f"{look.symbol} {look.words}", f"{counts[state]:,}", tone=look.tone if counts[state] else "calm"
-            )
-            links.append(link(face, "fleet", current=state in wanted.states, state=state, **kept))
-    return tiles(links)
-
-
-def asset_table(assets: Sequence[AssetStatus], zone: tzinfo, now_us: int) -> Html:
-    """An asset's name is a link to its watches."""
-    rows = []
-    for asset in assets:
-        counts = [f"{look.words}: {asset.counts[s]:,}" for s, look in WATCH_LOOKS.items() if s in asset.counts]
-        cells = (
-            tag("td.name", link(asset.name, "fleet", asset=asset.name) if asset.name else muted("No asset")),
-            tag("td", WATCH_LOOKS[asset.state].badge),
-            tag("td", " · ".join(counts)),
-            _last_seen(asset.last_us, zone, now_us),
-        )
-        rows.append(tag("tr", cells, data_key=f"asset-{asset.name}"))
-    head = tag("tr", (tag("th", words) for words in ("Asset", "State", "Watches", "Last seen")))
-    return tag("table.bw-table.bw-assets", tag("thead", head), tag("tbody", rows))
 
 
 def sparkline(values: Floats | None) -> Html | None:
@@ -101,7 +74,7 @@ def watch_table(rows: Sequence[FleetRow], zone: tzinfo, now_us: int, learn_sampl
         for together in by_asset.values():
             body += [_row(row, row is together[0], zone, now_us, learn_samples) for row in together]
     head = tag("tr", (tag("th", words, title=meaning or None) for words, meaning in _HEADINGS.items()))
-    return tag("table.bw-table.bw-fleet", tag("thead", head), tag("tbody", body))
+    return tag("table.bw-table.bw-cards.bw-fleet", tag("thead", head), tag("tbody", body))
 
 
 def _row(row: FleetRow, first_of_asset: bool, zone: tzinfo, now_us: int, learn_samples: int) -> Html:
@@ -117,7 +90,7 @@ def _row(row: FleetRow, first_of_asset: bool, zone: tzinfo, now_us: int, learn_s
         tag("td.number", None if status.last_value is None else reading(status.last_value, status.unit)),
         tag("td.meter", evidence_meter(status.statistic, status.threshold) if judging else None),
         tag("td.number.bias", signed(bias, unit) if judging and bias is not None and np.isfinite(bias) else None),
-        _last_seen(status.last_us, zone, now_us),
+        last_data(status.last_us, zone, now_us),
     )
     classes = f"tr.{look.tone}{'' if first_of_asset else '.same-asset'}"
     return tag(classes, cells, data_key=f"watch-{status.id}")
@@ -126,15 +99,30 @@ def _row(row: FleetRow, first_of_asset: bool, zone: tzinfo, now_us: int, learn_s
 def _finding(row: FleetRow, zone: tzinfo, now_us: int, learn_samples: int) -> Content:
     status = row.status
     if row.alarm and status.state in ("alarm", "sensor-fault", "returned"):
+        about = "" if row.alarm.channel == status.name else f"{row.alarm.channel}: "
+        sentence = about + alarm_sentence(row.alarm, zone, now_us)
         seen = None if status.unacknowledged else muted(" · acknowledged")
         priority = [muted(" · "), priority_mark("high")] if status.priority == "high" else None
-        return link(finding(row.alarm, zone, now_us), "alarms", alarm=row.alarm.id), priority, seen
+        return link(sentence, "alarms", alarm=row.alarm.id), priority, seen
     if status.state == "learning" and not status.note:
         return muted(f"{min(status.learned_samples, learn_samples):,} of {learn_samples:,} samples")
-    return tag("span.bw-muted.bw-clamped", status.note, title=status.note) if status.note else None
+    note = without_jargon(status.note)
+    return tag("span.bw-muted.bw-clamped", note, title=note) if note else None
 
 
-def _last_seen(last_us: int | None, zone: tzinfo, now_us: int) -> Html:
+def last_data(last_us: int | None, zone: tzinfo, now_us: int) -> Html:
     if last_us is None:
         return tag("td.seen", "never")
     return tag("td.seen", ago(last_us, now_us), title=moment(last_us, zone))
+
+
+def rows_of(engine: Engine, statuses: Sequence[WatchStatus]) -> list[FleetRow]:
+    alarms = engine.alarm_history.find(status.alarm for status in statuses if status.alarm)
+    recent = engine.fleet.sparklines(statuses)
+    rows = []
+    for status in statuses:
+        members = status.config.members
+        about = members[status.about] if status.about and status.about < len(members) else members[0]
+        alarm = alarms.get(status.alarm) if status.alarm else None
+        rows.append(FleetRow(status, alarm, recent.get(status.name), bias_unit(engine, status, about)))
+    return rows
