@@ -8,6 +8,7 @@ from monitor.engine.running import running_demo, running_engine
 from monitor.store.fleet import FleetFilter, WatchState
 from monitor.ui import address, dialogs
 from monitor.ui.alarms.incidents import acknowledge_pressed
+from monitor.ui.alarms.suppressed import in_force
 from monitor.ui.browser import panel
 from monitor.ui.fleet.machine_list import MachineList, state_tiles
 from monitor.ui.fleet.watch_list import rows_of, watch_table
@@ -38,7 +39,7 @@ def show_machines(wanted: FleetFilter) -> None:
     if count := show_counts(counts, wanted, None):
         if asked >= count:
             rows, _ = engine.machines.rows(wanted, address.ROWS_A_PAGE, address.first_row(count))
-        known = engine.limits.outlooks(), engine.fleet.unjudged_by_asset()
+        known = engine.limits.outlooks(), engine.fleet.unjudged_by_asset(), in_force(engine)
         listed = MachineList(*known, zone, engine.clock(), learn_samples, lacks("operate"))
         acknowledge_pressed(panel(listed.table(rows), key="machines"))
         address.turn_pages(count)

@@ -34,6 +34,7 @@ class MachineStatus:
     key: str
     asset: str  # empty for a watch that has none
     state: WatchState  # the worst among its watches
+    urgency: tuple[int, ...]  # by that state, whether it is acknowledged, and its priority; less is more urgent
     counts: dict[WatchState, int]  # of its watches, for the states that any has
     note: str  # of its worst watch
     learned_samples: int  # of its worst watch
@@ -65,7 +66,8 @@ def machine_statuses(
             SELECT key, row_number() OVER (ORDER BY urgency, ltrim(key, '/'), key) AS place FROM machines
             WHERE list_contains($3, state) QUALIFY place > $9 AND place <= $9 + $8
         ), details AS (
-            SELECT place, key, any_value(asset) AS asset, arg_min(state, urgency) AS state, histogram(state) AS counts,
+            SELECT place, key, any_value(asset) AS asset, arg_min(state, urgency) AS state, min(urgency) AS urgency,
+                histogram(state) AS counts,
                 arg_min(note, (urgency, name)) AS note, arg_min(learned_samples, (urgency, name)) AS learned_samples,
                 max(last_us) AS last_us, bool_or(live) AS live, bool_or(judged) AS judged,
                 list((name, state, last_value, unit) ORDER BY urgency, name)[:{LISTED_WATCHES}] AS worst

@@ -178,7 +178,7 @@ def _machine(
     others = {channel for one in watches for channel in one.config.channels} - names
     sensors = compared(db, sensors_of(db, [*watches, *machines.statuses_named(db, others)]), own, over)
     course = _courses(db, [incident], [_telling(incident, own)], sensors)[0] if incident else None
-    ordered = in_order_of_moving(sensors, own, incident.suspect if incident else None)
+    ordered = in_order_of_moving(sensors, incident.suspect if incident else None)
     return Machine(key, watches[0].asset, watches, ordered, course, open_ids)
 
 

@@ -1,7 +1,7 @@
 """A machine's sensors: what each is expected from, when it moved, and how far it is from what is expected."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from monitor.alarms.alarm import Alarm
 from monitor.alarms.departure import Departure
@@ -26,6 +26,7 @@ class Sensor:
     model: ModelVersion | None
     alarm: Alarm | None = None  # the one that says most about it
     moved_us: int | None = None  # the onset of its first alarm
+    alarmed_us: int | None = None  # when that was raised
     departure: Departure | None = None  # that alarm's figures, else the median of judged samples
     is_typical: bool = False  # whether it is that median
 
@@ -116,17 +117,14 @@ def compared(db: Db, sensors: Sequence[Sensor], alarms: Sequence[Alarm], over: S
         if is_typical := not departure and one.channel in typical:
             size, expected = typical[one.channel]
             departure = Departure(size, one.unit, expected, _scatter(one))
-        moved_us = min((alarm.changed_us for alarm in own), default=None)
-        result.append(replace(one, alarm=alarm, moved_us=moved_us, departure=departure, is_typical=is_typical))
+        moved_us, alarmed_us = (min(a.changed_us for a in own), min(a.raised_us for a in own)) if own else (None, None)
+        result.append(Sensor(one.status, one.model, alarm, moved_us, alarmed_us, departure, is_typical))
     return result
 
 
-def in_order_of_moving(sensors: Iterable[Sensor], alarms: Sequence[Alarm], suspect: str | None) -> list[Sensor]:
+def in_order_of_moving(sensors: Iterable[Sensor], suspect: str | None) -> list[Sensor]:
     """The suspect, then those that alarmed by their onsets, then the rest as given."""
-    raised = {alarm.channel: alarm.raised_us for alarm in sorted(alarms, key=lambda alarm: -alarm.raised_us)}
-    return sorted(
-        sensors, key=lambda s: (s.channel != suspect, s.moved_us is None, s.moved_us or 0, raised.get(s.channel, 0))
-    )
+    return sorted(sensors, key=lambda s: (s.channel != suspect, s.moved_us is None, s.moved_us or 0, s.alarmed_us or 0))
 
 
 def _scatter(sensor: Sensor) -> float:

@@ -9,7 +9,7 @@ from monitor.core.times import SECOND_US, duration_in_words, iso
 from monitor.engine.services.machines import Course, Machine
 from monitor.engine.services.outlooks import Outlook
 from monitor.ui.alarms.incidents import incident_badges
-from monitor.ui.asset.wording import TREND_SYMBOLS, against_words, exact, limit_words, soonest, trend_shown
+from monitor.ui.asset.wording import TREND_SYMBOLS, against_words, exact, is_dated, limit_words, soonest, trend_shown
 from monitor.ui.markup import Content, Html, Tone, link, tag, tile
 from monitor.ui.words import ALARM_LOOKS, VERDICTS, priority_mark, signed
 from monitor.watch.limits import ChannelLimits
@@ -54,7 +54,7 @@ def answers(
     onset = day_and_time(incident.changed_us, zone, now_us)
     day, _, time = onset.rpartition(", ")
     since = tile("Since" if incident.active else "Began", day or time, f"{f'{time}, ' * bool(day)}for {lasted}")
-    ahead = _time_left(machine, course, limits, outlooks, zone) if incident.active else None
+    ahead = _time_left(machine, course, limits, outlooks, zone, now_us) if incident.active else None
     return tag("div.bw-tiles.bw-answers", _part(machine, course), since, _size(course), _trend(course, outlooks), ahead)
 
 
@@ -91,13 +91,16 @@ def _trend(course: Course, outlooks: Outlooks) -> Html | None:
 
 
 def _time_left(
-    machine: Machine, course: Course, limits: Mapping[str, ChannelLimits], outlooks: Outlooks, zone: tzinfo
+    machine: Machine, course: Course, limits: Mapping[str, ChannelLimits], outlooks: Outlooks, zone: tzinfo, now_us: int
 ) -> Html | None:
     alarm = course.alarm
     if alarm.traits.is_limit and alarm.active:
         return tile("Time left", "Limit reached", tone="alarm")
     if outlook := soonest(outlooks.get(channel) for channel in course.incident.channels):
-        return tile("Time left", outlook.time_left.capitalize(), outlook_words(outlook, machine.asset, zone), "warning")
+        label = "Time left" + ", from the last data" * is_dated(outlook, now_us)
+        return tile(
+            label, outlook.time_left.capitalize(), outlook_words(outlook, machine.asset, zone, now_us), "warning"
+        )
     if not course.departure:
         return None
     name = own_name(alarm.channel, machine.asset)
@@ -106,11 +109,13 @@ def _time_left(
     return tile("Time left", "No limit set", f"Set a limit on {name} to see how long is left")
 
 
-def outlook_words(outlook: Outlook, asset: str, zone: tzinfo) -> str:
+def outlook_words(outlook: Outlook, asset: str, zone: tzinfo, now_us: int) -> str:
+    """Such as `bearing reaches 80 °C around 3 March 2025, 14:00 UTC (80% range: 2 days to 5.5 days)`."""
     what = f"{own_name(outlook.channel, asset)} {'has passed' if outlook.reached else 'reaches'}"
     words = f"{what} {exact(outlook.limit, outlook.unit)}{' at its usual load' * outlook.at_usual_load}"
     if outlook.reached:
         return words
     _, _, interval = outlook.phrase.partition(" (")
-    odds = f"; 4 times in 5, {interval.rstrip(')')}" if interval else ""
-    return f"{words} around {day_and_time(outlook.likely_us, zone)}{odds}"
+    return f"{words} around {day_and_time(outlook.likely_us, zone, now_us)}" + f" (80% range: {interval}" * bool(
+        interval
+    )

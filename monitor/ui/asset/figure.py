@@ -14,7 +14,7 @@ from monitor.engine.services.outlooks import Outlook
 from monitor.engine.services.sensors import Sensor
 from monitor.ui.asset.wording import exact
 from monitor.ui.channel.strip import Strip
-from monitor.ui.chart_style import AMBER, BLUE, GREY, RED, TEAL, VIOLET, Spec, TimeAxis, faint, figure
+from monitor.ui.chart_style import AMBER, BLUE, GREY, RED, TEAL, VIOLET, TimeAxis, faint, figure, titled
 from monitor.ui.markup import Html, in_chart, tag
 from monitor.ui.signal_stack import Stretches, stretch_trace
 from monitor.watch.limits import ChannelLimits
@@ -22,6 +22,7 @@ from monitor.watch.selection import Selection, Span
 
 TITLE_PX, LANE_PX = 26, 17
 LANES = {"Incidents": RED, "Stopped": GREY, "Notices": VIOLET, "Learned": TEAL}
+EXPECTED = faint(TEAL, 0.5)
 PLAIN_AXIS = {"exponentformat": "none", "separatethousands": True}
 _MOST_SHADES = 20  # on one strip: Plotly is slow with shapes
 _LONGEST_TITLE = 44  # characters, so that it fits a phone
@@ -83,19 +84,15 @@ def legend(scene: Scene) -> Html:
     judged = any(len(one.judged) for one in scene.curves)
     keys = (
         ("━", BLUE, "Observed less expected" if scene.departures else "Observed", True),
-        ("━", TEAL, "Expected", judged and not scene.departures),
+        ("━", EXPECTED, "Expected", judged and not scene.departures),
         ("■", faint(GREY, 0.45), "Healthy range", judged),
         ("■", faint(RED, 0.35), "In alarm", bool(scene.alarms)),
         ("╍", RED, "Limit", bool(scene.limits) and not scene.departures),
-        ("■", faint(AMBER, 0.5), "Forecast, right 4 times in 5", bool(scene.outlooks)),
+        ("■", faint(AMBER, 0.5), "Forecast, 80% range", bool(scene.outlooks)),
         ("✕", AMBER, "Bad quality", any(len(one.bad) for one in scene.curves)),
     )
     shown = (tag("span", tag("i", mark, style=f"color:{colour}"), words) for mark, colour, words, on in keys if on)
     return tag("div.bw-legend", shown)
-
-
-def axis_title(unit: str, otherwise: str = "no unit") -> Spec:
-    return {"title": {"text": in_chart(unit or otherwise)}}
 
 
 def _with_future(scene: Scene) -> Span:
@@ -127,7 +124,7 @@ def _lanes(marks: Sequence[Mark], time: TimeAxis) -> Strip:
 def _strip(sensor: Sensor, what: str, height_px: int, scene: Scene, time: TimeAxis) -> Strip:
     """With the times in which the sensor was in alarm."""
     name = sensor.name if len(sensor.name) <= _LONGEST_TITLE else f"…{sensor.name[1 - _LONGEST_TITLE :]}"
-    strip = Strip(f"<b>{in_chart(name)}</b>{what}", height_px, axis_title(sensor.unit))
+    strip = Strip(f"<b>{in_chart(name)}</b>{what}", height_px, titled(sensor.unit or "no unit"))
     for family, colour in (("process", RED), ("sensor", AMBER)):
         own = [one for one in scene.alarms if one.channel == sensor.channel and one.traits.family == family]
         ends_us = [(one.changed_us, one.cleared_us or max(scene.span.end_us, one.raised_us)) for one in own]
@@ -147,9 +144,10 @@ def _readings(curves: Curves, scene: Scene, time: TimeAxis, height_px: int) -> S
         x, about = time.x(judged["time_us"]), judged["expected"] - (sensor.level or 0.0)
         strip.ribbon(x, about + band.low, about + band.high, GREY)
         heights += [about + band.low, about + band.high]
-    strip.line(time.x(observed["time_us"]), observed["value"], "Observed", BLUE, "%{y:,.6~r}")
     if len(judged):
-        strip.line(time.x(judged["time_us"]), judged["expected"], "Expected", TEAL, "%{y:,.6~r}")
+        wide = {"color": EXPECTED, "width": 3}  # so that it still shows under readings that match it
+        strip.line(time.x(judged["time_us"]), judged["expected"], "Expected", TEAL, "%{y:,.6~r}", line=wide)
+    strip.line(time.x(observed["time_us"]), observed["value"], "Observed", BLUE, "%{y:,.6~r}")
     values = np.concatenate([np.asarray(one, np.float64) for one in heights])
     if not np.isfinite(values).any():
         strip.keys.append("<i>no good samples in this range</i>")

@@ -16,11 +16,12 @@ from monitor.engine.services.sensors import Sensor
 from monitor.store.notices import StoredNotice
 from monitor.ui import address
 from monitor.ui.alarms.incidents import acknowledge_button, acknowledge_pressed, incident_badges
+from monitor.ui.alarms.suppressed import in_force
 from monitor.ui.alarms.tables import incident_link
 from monitor.ui.asset.answers import answers, headline, incident_headline, outlook_words
 from monitor.ui.asset.charts import drawing
 from monitor.ui.asset.sensor_table import sensor_table
-from monitor.ui.asset.wording import notice_words, soonest, state_sentence, unjudged_words
+from monitor.ui.asset.wording import is_dated, notice_words, soonest, state_sentence, suppression_words, unjudged_words
 from monitor.ui.browser import panel
 from monitor.ui.channel.history import opening_spans
 from monitor.ui.markup import Content, Html, link, message, muted, section, tag
@@ -50,7 +51,7 @@ def show_machine(key: str) -> None:
     limits = engine.limits.of(channels)
     outlooks = engine.limits.outlooks(limits) if limits else {}
     tiles = answers(machine, machine.course, limits, outlooks, zone, now_us) if machine.course else None
-    top = _headline(machine, zone, now_us), tiles, _cautions(machine, outlooks, zone)
+    top = _headline(machine, zone, now_us), tiles, _cautions(machine, outlooks, zone, now_us)
     acknowledge_pressed(panel(top, key="machine-headline"))
     if not machine.sensors:
         return
@@ -113,18 +114,25 @@ def _headline(machine: Machine, zone: tzinfo, now_us: int) -> Html:
     return headline(look.tone, look.badge, state_sentence(worst.state, counts, worst.note, judged, *learning), *fed)
 
 
+def suppression_message(machine: Machine, zone: tzinfo, now_us: int) -> Html | None:
+    course = machine.course
+    about = (course.alarm.watch, course.incident.id) if course else (machine.watches[0].name, None)
+    held = in_force(running_engine())(*about)
+    return message(suppression_words(held, zone, now_us)) if held else None
+
+
 def unjudged_message(machine: Machine) -> Html | None:
     unjudged = running_engine().fleet.unjudged(channels=[one.name for one in machine.watches])
     words = unjudged_words(unjudged, "alarm" if machine.course else machine.state)
     return message([tag("b", "Not all is being judged. "), words], "calm") if words else None
 
 
-def _cautions(machine: Machine, outlooks: Mapping[str, Outlook | None], zone: tzinfo) -> Content:
+def _cautions(machine: Machine, outlooks: Mapping[str, Outlook | None], zone: tzinfo, now_us: int) -> Content:
     told = machine.course.incident.channels if machine.course and machine.course.incident.active else ()
-    cautions = [unjudged_message(machine)]
+    cautions = [suppression_message(machine, zone, now_us), unjudged_message(machine)]
     if outlook := soonest(one for channel, one in outlooks.items() if channel not in told):
-        left = tag("b", f"Time left: {outlook.time_left}. ")
-        cautions.append(message([left, outlook_words(outlook, machine.asset, zone), "."], "caution"))
+        left = tag("b", f"Time left{', from the last data' * is_dated(outlook, now_us)}: {outlook.time_left}. ")
+        cautions.append(message([left, outlook_words(outlook, machine.asset, zone, now_us), "."], "caution"))
     for one in [one for one in machine.watches if one.distrust][:1]:
         doubt = f"Do not rely on {own_name(one.name, machine.asset)}. "
         refit = link("See its model", "models", channel=one.name)

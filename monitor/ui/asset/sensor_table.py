@@ -24,7 +24,7 @@ def sensor_table(
     zone: tzinfo,
     now_us: int,
 ) -> Html:
-    first_us = min((one.moved_us for one in machine.sensors if one.moved_us is not None), default=0)
+    first = min(((s.moved_us, s.alarmed_us or 0) for s in machine.sensors if s.moved_us is not None), default=(0, 0))
     suspect, rows = machine.course.incident.suspect if machine.course else None, []
     for one in sensors:
         status, own, outlook = one.status, limits.get(one.channel), outlooks.get(one.channel)
@@ -33,7 +33,7 @@ def sensor_table(
         cells = (
             tag("td.name", name, [" ", badge("Suspect", "info")] if one.channel == suspect else None),
             tag("td", WATCH_LOOKS[status.state].badge),
-            _cell("Moved", _moved(one, first_us, zone, now_us)),
+            _cell("Moved", _moved(one, *first, zone, now_us)),
             _cell("Departure", _departure(one)),
             _cell("Latest", None if status.last_value is None else reading(status.last_value, status.unit)),
             _cell("Expected from", _expected_from(one)),
@@ -49,13 +49,15 @@ def _cell(label: str, content: Content) -> Html:
     return tag("td", content, data_label=label)
 
 
-def _moved(sensor: Sensor, first_us: int, zone: tzinfo, now_us: int) -> Content:
+def _moved(sensor: Sensor, first_us: int, first_alarm_us: int, zone: tzinfo, now_us: int) -> Content:
     if sensor.moved_us is None:
         return None
     if sensor.moved_us > first_us:
         order = f"{duration_in_words((sensor.moved_us - first_us) / SECOND_US)} later"
+    elif (later_us := (sensor.alarmed_us or 0) - first_alarm_us) > 0:
+        order = f"As early, but alarmed {duration_in_words(later_us / SECOND_US)} later"
     else:
-        order = "At the onset"
+        order = "First"
     return order, tag("div.bw-muted", day_and_time(sensor.moved_us, zone, now_us))
 
 

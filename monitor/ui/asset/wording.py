@@ -1,11 +1,14 @@
 """A machine's state, an incident's size and trend, and the time left, as Fleet, Asset and Incident put them."""
 
 from collections.abc import Iterable, Mapping
+from datetime import tzinfo
 
 from monitor.alarms.departure import Departure, Trend
 from monitor.alarms.finding import amount
+from monitor.alarms.incident import Shelf
 from monitor.alarms.incident_finding import figure_pair
-from monitor.alarms.plain_words import TREND_WORDS, own_name, percent_words, without_jargon
+from monitor.alarms.plain_words import TREND_WORDS, day_and_time, own_name, percent_words, without_jargon
+from monitor.alarms.suppression import Suppression
 from monitor.core.plurals import counted
 from monitor.engine.services.machines import Course
 from monitor.engine.services.outlooks import Outlook
@@ -37,6 +40,8 @@ def state_sentence(
     words = without_jargon(note) or WATCH_LOOKS[state].meaning
     if state == "learning" and not note:
         words = f"Learning what is normal: {min(learned, to_learn):,} of {to_learn:,} samples"
+    elif state in ("shelved", "out-of-service"):
+        words = "Its alarms call nobody"
     elif state == "untrusted":
         words = "What it learned as normal is doubtful. Ask an engineer to refit it"
     total = sum(counts.values())
@@ -77,6 +82,17 @@ def trend_shown(course: Course | None, outlooks: Mapping[str, Outlook | None]) -
 
 def soonest(outlooks: Iterable[Outlook | None]) -> Outlook | None:
     return min(filter(None, outlooks), key=lambda one: one.likely_us - one.as_of_us, default=None)
+
+
+def is_dated(outlook: Outlook, now_us: int) -> bool:
+    """Whether a tenth of the time left has passed since the last sample, from which it is counted."""
+    return not outlook.reached and now_us - outlook.as_of_us > (outlook.likely_us - outlook.as_of_us) / 10
+
+
+def suppression_words(held: Suppression | Shelf, zone: tzinfo, now_us: int) -> str:
+    what = "Out of service" if isinstance(held, Suppression) and held.kind == "out-of-service" else "Shelved"
+    until = "" if held.until_us is None else f" until {day_and_time(held.until_us, zone, now_us)}"
+    return f"{what} by {held.set_by}{until}: {held.reason}"
 
 
 def limit_words(limits: ChannelLimits, unit: str) -> str:

@@ -1,11 +1,14 @@
 """The Fleet page's counts, and its list of machines."""
 
+import math
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import tzinfo
 
+from monitor.alarms.incident import Shelf
 from monitor.alarms.plain_words import incident_sentence, own_name
+from monitor.alarms.suppression import Suppression
 from monitor.core.plurals import counted
 from monitor.engine.services.machines import MachineRow
 from monitor.engine.services.outlooks import Outlook
@@ -14,7 +17,15 @@ from monitor.store.fleet import FleetFilter, WatchState
 from monitor.store.machines import MachineStatus, machine_key
 from monitor.store.unjudged import Unjudged
 from monitor.ui.alarms.incidents import acknowledge_button
-from monitor.ui.asset.wording import soonest, state_sentence, trend_mark, trend_shown, unjudged_words
+from monitor.ui.asset.wording import (
+    is_dated,
+    soonest,
+    state_sentence,
+    suppression_words,
+    trend_mark,
+    trend_shown,
+    unjudged_words,
+)
 from monitor.ui.fleet.watch_list import last_data, sparkline
 from monitor.ui.markup import Content, Html, link, muted, rows_table, tag, tile, tiles
 from monitor.ui.words import WATCH_LOOKS, priority_mark, reading
@@ -40,6 +51,7 @@ def state_tiles(counts: Mapping[WatchState, int], wanted: FleetFilter, view: str
 class MachineList:
     outlooks: Mapping[str, Outlook | None]  # by channel
     unjudged: Mapping[str, Unjudged]  # by asset
+    in_force: Callable[[str, int | None], Suppression | Shelf | None]  # by watch and incident
     zone: tzinfo
     now_us: int
     learn_samples: int
@@ -49,17 +61,24 @@ class MachineList:
         by_machine = defaultdict(list)
         for channel, outlook in self.outlooks.items():
             by_machine[machine_key(asset_of(channel), channel)].append(outlook)
-        return rows_table("bw-machines", _HEADINGS, (self._row(row, by_machine[row.status.key]) for row in rows))
+        ahead = [(row, soonest(by_machine[row.status.key])) for row in rows]
+        ahead.sort(key=lambda pair: self._urgency(*pair))
+        return rows_table("bw-machines", _HEADINGS, (self._row(*pair) for pair in ahead))
 
-    def _row(self, row: MachineRow, outlooks: Sequence[Outlook | None]) -> Html:
+    def _urgency(self, row: MachineRow, outlook: Outlook | None) -> tuple[object, ...]:
+        """Among equals on a page, the one with least time left comes first, and then one that is getting worse."""
+        left_us = outlook.likely_us - outlook.as_of_us if outlook else math.inf
+        return row.status.urgency, left_us, trend_shown(row.course, self.outlooks) != "worse"
+
+    def _row(self, row: MachineRow, outlook: Outlook | None) -> Html:
         status, course, look = row.status, row.course, WATCH_LOOKS[row.status.state]
         trend = trend_shown(course, self.outlooks)
         cells = (
             tag("td.name", link(status.name, "asset", asset=status.key)),
             tag("td", look.badge),
-            tag("td.finding", self._finding(row), self._caveat(row), _sensors(status)),
+            tag("td.finding", self._finding(row), self._caveats(row), _sensors(status)),
             tag("td", trend and trend_mark(trend), course and sparkline(course.residuals)),
-            tag("td", _time_left(soonest(outlooks), status.asset)),
+            tag("td", _time_left(outlook, status.asset, self.now_us)),
             last_data(status.last_us, self.zone, self.now_us),
             tag("td.number", course and acknowledge_button(course.incident, self.read_only)),
         )
@@ -79,11 +98,13 @@ class MachineList:
         sentence = link(incident_sentence(incident, self.zone, self.now_us), "incident", id=incident.id)
         return sentence, [muted(" · ", remark) for remark in remarks if remark]
 
-    def _caveat(self, row: MachineRow) -> Html | None:
-        status = row.status
+    def _caveats(self, row: MachineRow) -> Content:
+        status, course = row.status, row.course
+        held = self.in_force(*((course.alarm.watch, course.incident.id) if course else (status.worst[0].name, None)))
         unjudged = self.unjudged.get(status.asset) if status.asset else None
         words = unjudged and unjudged_words(unjudged, "alarm" if row.course else status.state)
-        return tag("div.bw-muted", words) if words else None
+        caveats = held and suppression_words(held, self.zone, self.now_us), words
+        return [tag("div.bw-muted.bw-clamped", one, title=one) for one in caveats if one]
 
 
 def _sensors(status: MachineStatus) -> Html:
@@ -105,8 +126,10 @@ def _sensors(status: MachineStatus) -> Html:
     return tag("details", tag("summary", " · ".join([counted(total, "sensor"), *others])), tag("ul", items), more)
 
 
-def _time_left(outlook: Outlook | None, asset: str) -> Content:
+def _time_left(outlook: Outlook | None, asset: str, now_us: int) -> Content:
     if not outlook:
         return None
     words = tag("b.bw-whole", outlook.time_left.capitalize(), title=outlook.phrase)
-    return words, tag("div.bw-muted", own_name(outlook.channel, asset))
+    return words, tag(
+        "div.bw-muted", own_name(outlook.channel, asset), ", from the last data" * is_dated(outlook, now_us)
+    )

@@ -8,10 +8,14 @@ import numpy as np
 
 from monitor.alarms.alarm import Alarm
 from monitor.alarms.finding import amount, moment
+from monitor.alarms.incident import Shelf
 from monitor.alarms.plain_words import alarm_sentence, without_jargon
+from monitor.alarms.suppression import Suppression
 from monitor.core.arrays import Floats
 from monitor.engine.engine import Engine
 from monitor.store.fleet import WatchState, WatchStatus
+from monitor.ui.alarms.suppressed import in_force
+from monitor.ui.asset.wording import suppression_words
 from monitor.ui.channel.history import bias_unit
 from monitor.ui.markup import Content, Html, joined, link, muted, section, tag
 from monitor.ui.words import WATCH_LOOKS, ago, priority_mark, reading, signed, watch_link
@@ -34,6 +38,7 @@ class FleetRow:
     alarm: Alarm | None
     recent: Floats | None
     bias_unit: str
+    held: Suppression | Shelf | None
 
 
 def needs_attention(state: WatchState) -> bool:
@@ -64,7 +69,7 @@ def evidence_meter(statistic: float | None, threshold: float | None) -> Html | N
 def watch_table(rows: Sequence[FleetRow], zone: tzinfo, now_us: int, learn_samples: int) -> Html:
     """`rows` come worst first. Within each of the two parts an asset's watches stay together."""
     body = []
-    for urgent, title in ((True, "Needs attention"), (False, "Nothing to do")):
+    for urgent, title in ((True, "Needs attention"), (False, "The rest")):
         by_asset: dict[str, list[FleetRow]] = {}
         for row in rows:
             if needs_attention(row.status.state) == urgent:
@@ -98,12 +103,15 @@ def _row(row: FleetRow, first_of_asset: bool, zone: tzinfo, now_us: int, learn_s
 
 def _finding(row: FleetRow, zone: tzinfo, now_us: int, learn_samples: int) -> Content:
     status = row.status
-    if row.alarm and status.state in ("alarm", "sensor-fault", "returned"):
+    held = row.held and tag("div.bw-muted.bw-clamped", suppression_words(row.held, zone, now_us))
+    if row.alarm and (held or status.state in ("alarm", "sensor-fault", "returned")):
         about = "" if row.alarm.channel == status.name else f"{row.alarm.channel}: "
         sentence = about + alarm_sentence(row.alarm, zone, now_us)
         seen = None if status.unacknowledged else muted(" · acknowledged")
         priority = [muted(" · "), priority_mark("high")] if status.priority == "high" else None
-        return link(sentence, "alarms", alarm=row.alarm.id), priority, seen
+        return link(sentence, "alarms", alarm=row.alarm.id), priority, seen, held
+    if held:
+        return held
     if status.state == "learning" and not status.note:
         return muted(f"{min(status.learned_samples, learn_samples):,} of {learn_samples:,} samples")
     note = without_jargon(status.note)
@@ -118,11 +126,12 @@ def last_data(last_us: int | None, zone: tzinfo, now_us: int) -> Html:
 
 def rows_of(engine: Engine, statuses: Sequence[WatchStatus]) -> list[FleetRow]:
     alarms = engine.alarm_history.find(status.alarm for status in statuses if status.alarm)
-    recent = engine.fleet.sparklines(statuses)
+    recent, held_by = engine.fleet.sparklines(statuses), in_force(engine)
     rows = []
     for status in statuses:
         members = status.config.members
         about = members[status.about] if status.about and status.about < len(members) else members[0]
         alarm = alarms.get(status.alarm) if status.alarm else None
-        rows.append(FleetRow(status, alarm, recent.get(status.name), bias_unit(engine, status, about)))
+        held = held_by(status.name, alarm.incident if alarm else None)
+        rows.append(FleetRow(status, alarm, recent.get(status.name), bias_unit(engine, status, about), held))
     return rows

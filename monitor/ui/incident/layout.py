@@ -6,7 +6,7 @@ from datetime import tzinfo
 import streamlit as st
 
 from monitor.alarms.alarm import EVIDENCE_SAMPLES, Alarm
-from monitor.alarms.incident import Incident, Shelf
+from monitor.alarms.incident import Incident
 from monitor.alarms.plain_words import alarm_sentence, day_and_time, incident_sentence, own_name
 from monitor.core.plurals import counted
 from monitor.engine.running import running_engine
@@ -17,13 +17,13 @@ from monitor.ui import address
 from monitor.ui.alarms.tables import alarm_story, incident_link
 from monitor.ui.asset.answers import answers, incident_headline
 from monitor.ui.asset.charts import drawing
-from monitor.ui.asset.layout import spans_of, unjudged_message
+from monitor.ui.asset.layout import spans_of, suppression_message, unjudged_message
 from monitor.ui.asset.sensor_table import sensor_table
 from monitor.ui.browser import panel
 from monitor.ui.choice import choose
 from monitor.ui.incident.actions import offer_actions
 from monitor.ui.incident.false_alarm import offer_to_learn
-from monitor.ui.markup import Content, Html, badge, link, message, muted, rows_table, section, tag
+from monitor.ui.markup import Html, badge, link, message, muted, rows_table, section, tag
 from monitor.ui.time_range import pick_range
 from monitor.ui.widgets import kept, live
 from monitor.ui.words import ALARM_LOOKS, VERDICTS, machine_link
@@ -47,7 +47,8 @@ def show_incident(incident_id: int) -> None:
     panel(
         incident_headline(course, zone, now_us, where, f"Raised {day_and_time(incident.raised_us, zone, now_us)}"),
         answers(machine, course, limits, outlooks, zone, now_us),
-        _remarks(incident_id, incident, evidence.shelf, zone, now_us),
+        message(f"Incident {incident_id} has become part of this one.") if incident.id != incident_id else None,
+        suppression_message(machine, zone, now_us) if incident.state != "closed" else None,
         unjudged_message(machine) if incident.active else None,
         key="incident-headline",
     )
@@ -88,14 +89,6 @@ def _around(machine: Machine, incident: Incident, extent: Span) -> Span:
     return Span(start_us=start_us, end_us=max(min(end_us + margin_us, extent.end_us), end_us))
 
 
-def _remarks(asked: int, incident: Incident, shelf: Shelf | None, zone: tzinfo, now_us: int) -> Content:
-    remarks = (
-        incident.id != asked and [f"Incident {asked} has become part of ", incident_link(incident.id), "."],
-        shelf and f"Shelved by {shelf.set_by} until {day_and_time(shelf.until_us, zone, now_us)}: {shelf.reason}",
-    )
-    return [message(remark) for remark in remarks if remark]
-
-
 def _seen_before(earlier: Sequence[SeenBefore], zone: tzinfo, now_us: int) -> Html:
     entries = []
     for one in earlier:
@@ -111,7 +104,7 @@ def _seen_before(earlier: Sequence[SeenBefore], zone: tzinfo, now_us: int) -> Ht
             )
         )
     body = tag("ul", entries) if entries else tag("p", muted("No earlier incident is like this one."))
-    return tag("div.bw-prose.bw-seen", section("Seen before" if entries else "Not seen before"), body)
+    return tag("div.bw-prose.bw-seen", section("Seen before" if entries else "First of its kind"), body)
 
 
 def _alarms(incident: Incident, alarms: Sequence[Alarm], zone: tzinfo, now_us: int) -> Html:
