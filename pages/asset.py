@@ -1,5 +1,7 @@
 """Asset: what is this machine doing?"""
 
+from contextlib import suppress
+
 import streamlit as st
 
 from monitor.core.errors import NotFoundError
@@ -65,10 +67,9 @@ if keys and not st.query_params.get("asset"):
     worst = last if last and last in keys else engine.machines.rows(FleetFilter(), 1)[0][0].status.key
     st.query_params["asset"] = worst
 asked = st.query_params.get("asset", "")
-try:
+machine: Machine | None = None
+with suppress(NotFoundError):
     machine = engine.machines.machine(asked)
-except NotFoundError:
-    machine = None
 with st.container(horizontal=True, vertical_alignment="center", key="toolbar"):
     heading(machine.name if machine else "Asset", QUESTION)
     if keys:

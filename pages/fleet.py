@@ -5,7 +5,9 @@ from collections.abc import Mapping
 import streamlit as st
 
 from monitor.engine.running import running_demo, running_engine
+from monitor.sources.batch import asset_of
 from monitor.store.fleet import FleetFilter, WatchState
+from monitor.store.machines import machine_key
 from monitor.ui import address, dialogs
 from monitor.ui.alarms.incidents import acknowledge_pressed
 from monitor.ui.alarms.suppressed import in_force
@@ -39,7 +41,9 @@ def show_machines(wanted: FleetFilter) -> None:
     if count := show_counts(counts, wanted, None):
         if asked >= count:
             rows, _ = engine.machines.rows(wanted, address.ROWS_A_PAGE, address.first_row(count))
-        known = engine.limits.outlooks(), engine.fleet.unjudged_by_asset(), in_force(engine)
+        keys = {row.status.key for row in rows}
+        limited = [name for name in engine.limits.of() if machine_key(asset_of(name), name) in keys]
+        known = engine.limits.outlooks(limited), engine.fleet.unjudged_by_asset(), in_force(engine)
         listed = MachineList(*known, zone, engine.clock(), learn_samples, lacks("operate"))
         acknowledge_pressed(panel(listed.table(rows), key="machines"))
         address.turn_pages(count)

@@ -39,7 +39,12 @@ if "id" not in st.query_params:
 if (number := address.number_in_address("id")) is None:
     raise InputError('"id" in the address must be the number of an incident')
 
-(incident,) = engine.alarm_history.find_incidents([number])
+try:
+    (incident,) = engine.alarm_history.find_incidents([number])
+except NotFoundError:
+    why = "It may have been withdrawn when its time was judged again, or its samples removed. "
+    empty_page(f"There is no incident {number}", (why, link("See all incidents", "alarms", view="incidents")))
+    st.stop()
 with st.container(horizontal=True, vertical_alignment="center", key="toolbar"):
     heading(f"Incident {incident.id}", incident.subject)
     if incident.suspect and st.button("Limits…", icon=":material/vertical_align_top:", disabled=lacks("configure")):

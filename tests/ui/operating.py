@@ -55,8 +55,7 @@ def open_tab(page, name):
 
 
 def row(page, text):
-    """Of any list but those of incidents and assets, which repeat the names of watches."""
-    return page.locator(".bw-table:not(.bw-incidents, .bw-assets) tbody tr", has_text=text)
+    return page.locator(".bw-table tbody tr", has_text=text)
 
 
 def drag_across(page, chart, start, end):

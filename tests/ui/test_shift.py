@@ -34,19 +34,20 @@ def alarms_of(plant, asset):
 
 def test_the_operators_shift(plant, page):
     page.goto(plant.url)
+    open_tab(page, "Sensors")
     feed(plant, "boiler/level")
     expect(row(page, "boiler/level")).to_contain_text("Normal")
     for seed, channel in enumerate(("pump/inlet", "pump/outlet", "fan/draught")):
         feed(plant, channel, SHIFTED, seed)
 
     # The alarms appear by themselves, above what is normal, and one click leads to the evidence.
-    expect(row(page, "fan/draught")).to_contain_text(re.compile(r"Alarm.*bar above nominal since"))
+    expect(row(page, "fan/draught")).to_contain_text(re.compile(r"Alarm.*bar above normal since"))
     order = page.locator(".bw-fleet .name").all_inner_texts()
     assert max(map(order.index, ("pump/inlet", "pump/outlet", "fan/draught"))) < order.index("boiler/level")
     settle(page)
     page.get_by_role("searchbox").fill("pump/")
     expect(page.locator(".bw-fleet .name")).to_have_text(["pump/inlet", "pump/outlet"])
-    assert query(page) == {"search": "pump/"}
+    assert query(page) == {"view": "sensors", "search": "pump/"}
     page.get_by_role("link", name="pump/inlet").click()
     expect(page.locator(".bw-headline")).to_contain_text(re.compile(r"(3\.[89]|4)[\d.]* bar above nominal"))
     expect(page.locator(CHART)).to_contain_text("alarm threshold")
@@ -80,12 +81,12 @@ def test_the_operators_shift(plant, page):
     expect(page.locator(".bw-headline")).to_contain_text("Shelved")
 
     page.get_by_role("link", name="Fleet").click()
-    expect(page.locator(".bw-fleet")).to_be_visible()
+    expect(row(page, "draught")).to_contain_text(re.compile("Shelved.*above normal since.*until .*: Loose cable"))
     choose(page, "Asset", "boiler")
-    expect(page.locator(".bw-fleet .name")).to_have_text(["boiler/level"])
+    expect(page.locator(".bw-machines .name")).to_have_text(["boiler"])
     press(page, "Out of service…")
     answer_dialog(page, "Take out of service", Reason="Annual inspection")
-    expect(row(page, "boiler/level")).to_contain_text(re.compile("Out of service.*Annual inspection"))
+    expect(row(page, "boiler")).to_contain_text(re.compile("Out of service.*Annual inspection"))
 
     page.get_by_role("link", name="Alarms", exact=True).click()
     expect(row(page, "pump/inlet")).to_be_visible()
@@ -161,10 +162,9 @@ def test_a_live_chart_follows_the_data_until_it_is_paused(plant, page):
 
 def test_a_long_list_has_pages_and_a_search_goes_back_to_the_first(plant, page):
     names = [f"zones/zone {n:02}" for n in range(60)]
-    plant.post(
-        "/api/v1/samples", samples=[{"channel": name, "time": iso(plant.start_us), "value": 1} for name in names]
-    )
-    listed = page.locator(".bw-fleet .name")
+    samples = [{"channel": f"{name}/heat", "time": iso(plant.start_us), "value": 1} for name in names]
+    plant.post("/api/v1/samples", samples=samples)
+    listed = page.locator(".bw-machines .name")
     page.goto(f"{plant.url}/?asset=zones")
     expect(listed).to_have_text(names[:50])
     press(page, "Next page")
@@ -192,7 +192,7 @@ def test_the_page_says_when_data_notifications_or_the_server_stop(tmp_path, hook
         expect(page.get_by_text("Nothing is being watched yet")).to_be_visible()
         server.post_samples("pump/flow", noise(20), time.time_ns() // 1000, period_us=10_000)
         expect(page.get_by_role("alert").filter(has_text="Data has stopped")).to_be_visible()
-        expect(row(page, "pump/flow")).to_contain_text("Sensor fault")
+        expect(row(page, "pump")).to_contain_text(re.compile("Sensor fault.*flow: No data since"))
 
         page.get_by_role("alert").filter(has_text="Notifications are not getting through").get_by_role("link").click()
         expect(row(page, "shift")).to_contain_text("Failing")

@@ -10,7 +10,7 @@ from monitor.alarms.plain_words import incident_sentence
 from monitor.engine.running import running_engine
 from monitor.store.alarms import AlarmFilter
 from monitor.ui import address
-from monitor.ui.alarms.tables import incident_link
+from monitor.ui.alarms.tables import LATE, incident_link
 from monitor.ui.browser import panel
 from monitor.ui.markup import Content, Html, muted, rows_table, tag
 from monitor.ui.widgets import (
@@ -58,7 +58,8 @@ def acknowledge_pressed(pressed: str | None) -> None:
 
 
 def incident_badges(incident: Incident) -> Content:
-    return ALARM_LOOKS[incident.state].badge, incident.suppressed and [" ", WATCH_LOOKS[incident.suppressed].badge]
+    marks = (incident.suppressed and WATCH_LOOKS[incident.suppressed], LATE if incident.found_late else None)
+    return ALARM_LOOKS[incident.state].badge, [(" ", look.badge) for look in marks if look]
 
 
 def _asset(incident: Incident) -> Content:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from datetime import tzinfo
+from typing import Any
 
 from monitor.alarms.plain_words import TREND_WORDS, day_and_time, incident_sentence, own_name, percent_words
 from monitor.core.plurals import counted, listed
@@ -36,7 +37,7 @@ def incident_headline(course: Course, zone: tzinfo, now_us: int, *first: Content
     )
 
 
-def _around(course: Course) -> dict[str, str]:
+def _around(course: Course) -> dict[str, Any]:
     """The range in which the Channel page is to show an incident that has ended."""
     incident = course.incident
     if incident.cleared_us is None:

@@ -184,6 +184,6 @@ def _departures(curves: Curves, scene: Scene, time: TimeAxis) -> Strip:
     sensor, judged = curves.sensor, curves.judged
     strip = _strip(sensor, ", observed less expected", 100, scene, time)
     if band := sensor.band:
-        strip.band(band.low - (sensor.level or 0.0), band.high - (sensor.level or 0.0))
+        strip.band(band.low - (sensor.level or 0.0), band.high - (sensor.level or 0.0), {})
     strip.line(time.x(judged["time_us"]), judged["observed"] - judged["expected"], "Departure", BLUE, "%{y:+,.4~r}")
     return strip

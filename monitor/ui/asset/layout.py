@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from datetime import tzinfo
+from typing import Any
 
 import streamlit as st
 
@@ -24,6 +25,7 @@ from monitor.ui.asset.sensor_table import sensor_table
 from monitor.ui.asset.wording import is_dated, notice_words, soonest, state_sentence, suppression_words, unjudged_words
 from monitor.ui.browser import panel
 from monitor.ui.channel.history import opening_spans
+from monitor.ui.judge_again import judge_again_button
 from monitor.ui.markup import Content, Html, link, message, muted, section, tag
 from monitor.ui.time_range import pick_range
 from monitor.ui.widgets import lacks, live
@@ -40,7 +42,8 @@ def spans_of(machine: Machine, now_us: int) -> tuple[Span, Span]:
     status, course = (machine.sensors[0].status if machine.sensors else machine.watches[0]), machine.course
     if extent := machine.extent:
         status = replace(status, first_us=extent.start_us, last_us=extent.end_us)
-    return opening_spans(status, course and replace(course.alarm, changed_us=course.incident.changed_us), now_us)
+    alarm = replace(course.alarm, changed_us=course.incident.changed_us) if course else None
+    return opening_spans(status, alarm, now_us)
 
 
 @live
@@ -58,8 +61,10 @@ def show_machine(key: str) -> None:
     with st.container(horizontal=True, vertical_alignment="center", key="range-controls"):
         span = pick_range(*spans_of(machine, now_us), zone, live=any(one.live for one in machine.watches))
         view = (*address.choices_in_address("view", _VIEWS), "readings")[0]
-        looks = {"default": view, "required": True, "format_func": _VIEWS.get, "label_visibility": "collapsed"}
-        st.segmented_control("Show", list(_VIEWS), **looks, **address.mirroring("view", view))
+        looks: dict[str, Any] = {"required": True, "format_func": _VIEWS.get, "label_visibility": "collapsed"}
+        st.segmented_control("Show", list(_VIEWS), default=view, **looks, **address.mirroring("view", view))
+        if judging := [one for one in machine.watches if one.model and one.state not in ("off", "failed")]:
+            judge_again_button(judging[0], span)
     main, side = st.columns([2.9, 1], gap="medium")
     with main:
         shown = _pick_sensors(machine, outlooks)
@@ -145,7 +150,7 @@ def _incidents(machine: Machine, incidents: Sequence[Incident], count: int, zone
         tag("li", incident_link(one.id), " ", incident_badges(one), tag("div", incident_sentence(one, zone, now_us)))
         for one in incidents
     ]
-    whose = {"asset": machine.asset} if machine.asset else {"search": machine.name}
+    whose: dict[str, Any] = {"asset": machine.asset} if machine.asset else {"search": machine.name}
     every = link("see all", "alarms", view="incidents", **whose)
     body = tag("ul", entries) if entries else tag("p", muted("None in this range."))
     more = tag("p", muted(f"and {count - len(incidents):,} more")) if count > len(incidents) else None

@@ -37,7 +37,7 @@ def sensor_table(
             _cell("Departure", _departure(one)),
             _cell("Latest", None if status.last_value is None else reading(status.last_value, status.unit)),
             _cell("Expected from", _expected_from(one)),
-            _cell("Limits", limit and [limit, outlook and tag("div", tag("b", outlook.phrase))]),
+            _cell("Limits", limit and [limit, tag("div", tag("b", outlook.phrase)) if outlook else None]),
             tag("td.number", link("Evidence", "channel", channel=one.channel)),
         )
         rows.append(tag("tr", cells, data_key=f"sensor-{status.id}"))

@@ -13,7 +13,7 @@ from monitor.core.plurals import counted
 from monitor.engine.services.machines import Course
 from monitor.engine.services.outlooks import Outlook
 from monitor.store.fleet import WatchState
-from monitor.store.notices import LATE, StoredNotice
+from monitor.store.notices import StoredNotice
 from monitor.store.unjudged import Unjudged
 from monitor.ui.markup import Html, tag
 from monitor.ui.words import WATCH_LOOKS, signed
@@ -27,7 +27,6 @@ _NOTICES = {
     "faster": "is logged more often than it used to be",
     "slower": "is logged less often than it used to be",
     "drift": "is drifting slowly, as it also did when healthy",
-    LATE: "has samples that came too late to be judged",
 }
 
 

@@ -17,6 +17,7 @@ from monitor.store.fleet import FleetFilter, WatchState
 from monitor.store.machines import MachineStatus, machine_key
 from monitor.store.unjudged import Unjudged
 from monitor.ui.alarms.incidents import acknowledge_button
+from monitor.ui.alarms.tables import LATE
 from monitor.ui.asset.wording import (
     is_dated,
     soonest,
@@ -77,10 +78,10 @@ class MachineList:
             tag("td.name", link(status.name, "asset", asset=status.key)),
             tag("td", look.badge),
             tag("td.finding", self._finding(row), self._caveats(row), _sensors(status)),
-            tag("td", trend and trend_mark(trend), course and sparkline(course.residuals)),
+            tag("td", trend and trend_mark(trend), sparkline(course.residuals) if course else None),
             tag("td", _time_left(outlook, status.asset, self.now_us)),
             last_data(status.last_us, self.zone, self.now_us),
-            tag("td.number", course and acknowledge_button(course.incident, self.read_only)),
+            tag("td.number", acknowledge_button(course.incident, self.read_only) if course else None),
         )
         return tag(f"tr.{look.tone}", cells, data_key=f"machine-{status.key}")
 
@@ -92,6 +93,7 @@ class MachineList:
         incident, more = row.course.incident, row.open_incidents - 1
         remarks = (
             priority_mark("high") if incident.priority == "high" else None,
+            LATE.badge if incident.found_late else None,
             incident.acknowledged_by and f"acknowledged by {incident.acknowledged_by}",
             more and link(f"{more:,} more open", "asset", asset=status.key),
         )

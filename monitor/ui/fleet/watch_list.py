@@ -103,7 +103,7 @@ def _row(row: FleetRow, first_of_asset: bool, zone: tzinfo, now_us: int, learn_s
 
 def _finding(row: FleetRow, zone: tzinfo, now_us: int, learn_samples: int) -> Content:
     status = row.status
-    held = row.held and tag("div.bw-muted.bw-clamped", suppression_words(row.held, zone, now_us))
+    held = tag("div.bw-muted.bw-clamped", suppression_words(row.held, zone, now_us)) if row.held else None
     if row.alarm and (held or status.state in ("alarm", "sensor-fault", "returned")):
         about = "" if row.alarm.channel == status.name else f"{row.alarm.channel}: "
         sentence = about + alarm_sentence(row.alarm, zone, now_us)

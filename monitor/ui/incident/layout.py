@@ -14,7 +14,7 @@ from monitor.engine.services.alarm_history import SeenBefore
 from monitor.engine.services.machines import Machine
 from monitor.store.alarms import AlarmFilter
 from monitor.ui import address
-from monitor.ui.alarms.tables import alarm_story, incident_link
+from monitor.ui.alarms.tables import alarm_story, incident_link, marks
 from monitor.ui.asset.answers import answers, incident_headline
 from monitor.ui.asset.charts import drawing
 from monitor.ui.asset.layout import spans_of, suppression_message, unjudged_message
@@ -113,7 +113,7 @@ def _alarms(incident: Incident, alarms: Sequence[Alarm], zone: tzinfo, now_us: i
         tag(
             "tr",
             tag("td.name", link(own_name(one.channel, incident.asset), "channel", channel=one.watch)),
-            tag("td", ALARM_LOOKS[one.state].badge),
+            tag("td", ALARM_LOOKS[one.state].badge, marks(one)),
             tag("td.seen", one.traits.label),
             tag("td.finding", link(alarm_sentence(one, zone, now_us), "alarms", alarm=one.id)),
             tag("td.seen", day_and_time(one.raised_us, zone, now_us)),
