@@ -35,14 +35,14 @@ def compare(now: pd.DataFrame, earlier: pd.DataFrame, age_us: int | None) -> pd.
     (name, names), (way, ways) = earlier["name"].factorize(), earlier["way"].factorize()  # numbers compare faster
     place = pd.Index(now["name"]).get_indexer(names)[name]
     both = place >= 0
-    shared = both & (way == ways.get_indexer(pd.Index(now["way"]))[place])
+    shared = both & (way == pd.Index(ways).get_indexer(pd.Index(now["way"]))[place])
     after_us, first_now = earlier["after_us"].to_numpy(), now["after_us"].to_numpy() == 0
     only_then = ~both & (True if age_us is None else after_us <= age_us)
     with np.errstate(divide="ignore", invalid="ignore"):
         ratio = np.log(earlier["size"].to_numpy() / now["size"].to_numpy()[place])
     rows = {
         "shared": shared,
-        "opposed": both & (way == ways.get_indexer(pd.Index(now["way"].map(_OPPOSITE)))[place]),
+        "opposed": both & (way == pd.Index(ways).get_indexer(pd.Index(now["way"].map(_OPPOSITE)))[place]),
         "otherwise": both & ~shared,
         "first_then": only_then & (after_us == 0),
         "later_then": only_then & (after_us > 0),
@@ -61,7 +61,8 @@ def compare(now: pd.DataFrame, earlier: pd.DataFrame, age_us: int | None) -> pd.
     )
     share = count["shared"] / (count["shared"] + count["otherwise"] + missing_now + missing_then)
     found = pd.DataFrame({"likeness": share / distortion.fillna(1.0) ** 0.5, "distortion": distortion, "scale": scale})
-    return found.loc[(share >= LEAST_SHARED) & (count["opposed"] == 0) & ~(distortion > MOST_DISTORTION)]
+    alike: pd.DataFrame = found.loc[(share >= LEAST_SHARED) & (count["opposed"] == 0) & ~(distortion > MOST_DISTORTION)]
+    return alike
 
 
 def reason(now: pd.DataFrame, then: pd.DataFrame, distortion: float, scale: float) -> str:

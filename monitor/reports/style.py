@@ -31,7 +31,7 @@ th { color: #505861; font-weight: 600 }
 tr, figure, dl { break-inside: avoid }
 figure { margin: .9em 0 }
 figcaption span { margin-left: .8em }
-svg.chart { display: block; width: 100%; min-width: 560px }
+svg.chart { display: block; width: 100% }
 svg text { font-size: 10.5px; fill: #3c434b }
 svg .end { text-anchor: end }
 svg .middle { text-anchor: middle }
@@ -51,11 +51,11 @@ svg .healthy { fill: #f3f4f6; stroke: #9aa1a9; stroke-dasharray: 1 3 }
 .legend { margin: 0; font-size: .82rem; text-align: center }
 .legend span { display: inline-block; margin: 0 .6em }
 .legend svg { width: 24px; height: 10px; margin-right: .4em }
+@media screen and (max-width: 560px) { svg text { font-size: 14px } }
 @media print {
   html { font-size: 9.5pt }
   body { max-width: none; padding: 0 }
   .wide { overflow: visible }
-  svg.chart { min-width: 0 }
 }
 """
 

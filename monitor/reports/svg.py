@@ -60,9 +60,7 @@ def figure(chart: Chart, zone: tzinfo) -> Html:
     picture = tag(
         "svg.chart", (one for _, one in drawn), viewBox=f"0 0 {WIDTH} {HEIGHT}", role="img", aria_label=chart.title
     )
-    return tag(
-        "figure", caption, tag("div.wide", picture), tag("p.legend", (_key(key) for key in _KEYS if key in shown))
-    )
+    return tag("figure", caption, picture, tag("p.legend", (_key(key) for key in _KEYS if key in shown)))
 
 
 def _scale(chart: Chart) -> _Scale:
