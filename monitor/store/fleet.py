@@ -80,14 +80,6 @@ class WatchStatus:
         return parse_config(self.config_json)
 
 
-@dataclass(frozen=True)
-class AssetStatus:
-    name: str  # empty for the watches that belong to none
-    state: WatchState  # the worst among its watches
-    counts: dict[WatchState, int]  # of its watches, for the states that any has
-    last_us: int | None
-
-
 _SKIPS = "Its latest samples are not judged: they are at its rest value, bad or frozen, or lack an input."
 _UNFAMILIAR = "It is outside its nominal range or pace, so its asset is judged less closely."
 _STATUS = f"""
@@ -190,21 +182,6 @@ def states_by_name(db: Db) -> dict[str, WatchState]:
 def count_states(db: Db, wanted: FleetFilter) -> dict[WatchState, int]:
     counts = dict(db.run(f"{_STATUS} SELECT state, count(*) FROM wanted GROUP BY state", *_params(wanted)))
     return {state: counts.get(state, 0) for state in WATCH_STATES}
-
-
-def asset_statuses(db: Db, wanted: FleetFilter, limit: int, offset: int) -> tuple[list[AssetStatus], int]:
-    """A page of the assets that have a wanted watch, worst first, and how many there are. All their watches count."""
-    rows = db.run(
-        f"""{_STATUS} SELECT asset, arg_min(state, list_position($7, state)) AS worst, histogram(state), max(last_us),
-            count(*) OVER ()
-        FROM status WHERE asset IN (SELECT asset FROM wanted) GROUP BY asset
-        ORDER BY list_position($7, worst), sum(unacknowledged) = 0, asset LIMIT $8 OFFSET $9""",
-        *_params(wanted),
-        list(WATCH_STATES),
-        limit,
-        offset,
-    )
-    return [AssetStatus(*row[:-1]) for row in rows], rows[0][-1] if rows else 0
 
 
 def list_assets(db: Db) -> list[str]:

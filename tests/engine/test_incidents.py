@@ -9,7 +9,6 @@ from monitor.core.errors import ConflictError, InputError, NotFoundError
 from monitor.engine.actor import LOCAL_USER, Actor
 from monitor.store import incidents as stored_incidents
 from monitor.store.alarms import AlarmFilter
-from monitor.store.fleet import FleetFilter
 from tests.engine.episodes import add_channels, episode, given, grouping, incidents, record
 from tests.engine.site import at, noise
 
@@ -247,15 +246,6 @@ def test_incidents_are_filtered_by_their_alarms_and_by_their_own_state(site):
     assert assets(states=["returned"]) == assets(end_us=at(99)) == assets(priorities=["medium"]) == ["fan"]
     assert assets(kinds=["stuck"]) == assets(text="valve") == assets(start_us=at(300), watch="pump/a") == ["pump"]
     assert assets(suppressed=True) == assets(verdicts=["real-fault"]) == assets(watch="pump/a", kinds=["stuck"]) == []
-
-
-def test_assets_are_listed_worst_first_with_all_their_watches_counted(site):
-    record(site, episode("pump/a", 100), episode("fan/a", 100, kind="stuck"))
-    assets, count = site.engine.fleet.asset_statuses(FleetFilter(text="/a"), 1)
-    assert ([(one.name, one.state, one.counts) for one in assets], count) == (
-        [("pump", "alarm", {"alarm": 1, "learning": 2})],
-        2,
-    )
 
 
 def test_refining_an_alarm_groups_nothing_again(site, monkeypatch):

@@ -20,7 +20,7 @@ from monitor.sources.batch import check_name
 from monitor.sources.json_samples import LONGEST_UNIT
 from monitor.store import alarms, fleet, models, passed_over, samples, series, unjudged
 from monitor.store.database import Db
-from monitor.store.fleet import AssetStatus, FleetFilter, WatchState, WatchStatus
+from monitor.store.fleet import FleetFilter, WatchState, WatchStatus
 from monitor.store.passed_over import PassedOver
 from monitor.store.samples import Channel
 from monitor.store.unjudged import Unjudged
@@ -96,11 +96,6 @@ class Fleet:
     def assets(self) -> list[str]:
         with self._context.read() as db:
             return fleet.list_assets(db)
-
-    def asset_statuses(self, wanted: FleetFilter, limit: int, offset: int = 0) -> tuple[list[AssetStatus], int]:
-        """A page of the assets that have a wanted watch, worst first, and how many there are in all."""
-        with self._context.read() as db:
-            return fleet.asset_statuses(db, wanted, limit, offset)
 
     def channels(self, limit: int | None = None, offset: int = 0) -> list[Channel]:
         with self._context.read() as db:
