@@ -97,7 +97,10 @@ def headings_of(
 
 def headings_above(rows: Sequence[Row], width: int, numeric: Sequence[int]) -> tuple[list[Heading], list[int]] | None:
     """The same for a table with no header, if the settings above it name each column of numbers in turn."""
-    names, units = (listed_in(rows, labels, len(numeric)) for labels in (words.CHANNEL | {"ch"}, words.UNIT))
+    names, units = (
+        listed_in(rows, labels, len(numeric))
+        for labels in (words.CHANNEL | {"ch", "identification", "label"}, words.UNIT)
+    )
     if not names or max(numeric) >= width or any(looks(name) is not Looks.TEXT for _, name in names):
         return None
     texts = {column: name for column, (_, name) in zip(numeric, names, strict=True)}

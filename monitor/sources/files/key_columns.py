@@ -70,13 +70,16 @@ def is_fixed_by(column: ColumnPreview, keys: Sequence[ColumnPreview]) -> bool:
     return bool(_joint(groups, column).max() == groups.max())
 
 
-def find_keys(columns: Sequence[ColumnPreview], time_us: Ints | None) -> list[ColumnPreview]:
-    """Devices first and the channel last. `columns` are those that have no other part."""
+def find_keys(columns: Sequence[ColumnPreview], time_us: Ints | None, *, has_values: bool) -> list[ColumnPreview]:
+    """Devices first and the channel last. `columns` are those that have no other part.
+
+    Unless the table `has_values` elsewhere, its only column of numbers is no key.
+    """
     rows = len(columns[0].cells) if columns else 0
     filled = (column for column in columns if 2 * column.cells.null_count < rows)
     possible = [c for c in filled if not names_values(c) and not words.mentions(c.heading.name, _NEVER)]
     numeric = [column for column in columns if column.looks is Looks.NUMBER or names_values(column)]
-    possible = [column for column in possible if [column] != numeric]
+    possible = [column for column in possible if has_values or [column] != numeric]
     texts = [column for column in possible if column.looks is Looks.TEXT]
     keys = [column for column in texts if _is_hinted(column) and _repeats(column)]
     if not keys:

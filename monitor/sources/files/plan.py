@@ -2,13 +2,16 @@
 
 import re
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from monitor.core.errors import InputError
+from monitor.core.units import conversion
 from monitor.sources.files import words
 from monitor.sources.files.cells import Looks
 from monitor.sources.files.key_columns import fill_merged, find_keys, holds_units, is_fixed_by, names_values
@@ -17,11 +20,11 @@ from monitor.sources.files.options import NO_COLUMN, FileOptions, zone_name, zon
 from monitor.sources.files.preview import ColumnPreview, preview_columns
 from monitor.sources.files.quality_columns import Quality, judged_by, quality_in
 from monitor.sources.files.remarks import listed
-from monitor.sources.files.table import Chunk, Table
+from monitor.sources.files.table import Chunk, Column, Table, as_text, encode
 from monitor.sources.files.time_columns import find_timings
 from monitor.sources.files.time_frame import settle_frame, settle_order
 from monitor.sources.files.timing import SCALES, Timing
-from monitor.sources.files.units import is_unit
+from monitor.sources.files.units import as_unit, is_unit
 
 # A column of this many different texts and no number will never be a sensor's.
 MOST_STATUS_WORDS = 10
@@ -34,6 +37,16 @@ class ValueColumn:
     unit: str
     style: NumberStyle
     quality: Quality | None
+    unit_column: int | None = None  # one that speaks of this column alone
+
+    def cells(self, chunk: Chunk) -> Column:
+        """Those in another unit than the column's are followed by it."""
+        cells = chunk.columns[self.column]
+        if self.unit_column is None:
+            return cells
+        codes, units = encode(chunk.columns[self.unit_column], as_unit)
+        endings = pa.array(["" if unit in ("", self.unit) else f" {unit}" for unit in units], pa.string())
+        return pc.binary_join_element_wise(as_text(cells), endings.take(codes), "")
 
 
 @dataclass(frozen=True)
@@ -81,6 +94,7 @@ def make_plan(
     roles.take([columns[at] for each in timings for at in each.all_columns])
     roles.leave_out([columns[at] for each in other_timings for at in each.all_columns], "as further times")
     roles.leave_out([columns[table.find(label)] for label in options.ignore_columns], "as asked")
+    own_units = roles.own_units()
     unit_column = roles.unit_column()
     qualities = roles.qualities()
     keys = roles.keys(timing, head) if len(timings) == 1 else []
@@ -95,6 +109,7 @@ def make_plan(
             column.style.suffix,
             column.style,
             quality_of.get(column.position),
+            own_units.get(column.position),
         )
         for column in values
     ]
@@ -214,6 +229,33 @@ class _Roles:
             self._notes.append(f"Columns left out {why}: {listed(names)}.")
         self.take(columns)
 
+    def own_units(self) -> dict[int, int]:
+        """In a table of several sensors, the unit column that follows each. The sensor takes its first unit."""
+        found = {
+            value: column
+            for value, column in pairwise(self._columns)
+            if value.looks is Looks.NUMBER
+            and words.mentions(column.heading.name, words.UNIT)
+            and column in self._free
+            and (units := [unit for unit in map(as_unit, column.texts) if unit])
+            and all(is_unit(unit) and conversion(unit, units[0]) for unit in units)
+        }
+        others = [column for column in self._free if column not in found.values()]
+        may_be_long = any(column.looks is Looks.TEXT or names_values(column) for column in others) or len(others) < 2
+        if self._options.unit_column or (len(found) == 1 and may_be_long and all(map(holds_units, found.values()))):
+            return {}
+        for value, column in found.items():
+            unit = value.style.suffix or next(filter(None, map(as_unit, column.texts)))
+            value.style = replace(value.style, suffix=unit)
+            if other := [
+                text for text in column.encoded[1] if as_unit(text) != unit and conversion(as_unit(text), unit)
+            ]:
+                self._notes.append(
+                    f'In column "{value.heading.name}", values in {listed(other)} were converted to {unit}.'
+                )
+        self.take(list(found.values()))
+        return {value.position: column.position for value, column in found.items()}
+
     def unit_column(self) -> ColumnPreview | None:
         found = self._asked(self._options.unit_column)
         if found is None:
@@ -241,7 +283,8 @@ class _Roles:
             fill_merged(column)
         keys = self._asked(self._options.channel_columns)
         if keys is None:
-            keys = find_keys(self._free, timing.read(head)[0].wall_us if timing.columns else None)
+            time_us = timing.read(head)[0].wall_us if timing.columns else None
+            keys = find_keys(self._free, time_us, has_values=bool(self._asked_values))
         if keys:
             self._notes.append(f"""Rows are told apart by {" and ".join(f'"{key.heading.name}"' for key in keys)}.""")
         self.take(keys)

@@ -33,7 +33,9 @@ def is_setting(row: Row, *, by_blanks: bool) -> bool:
     text = text_of(row)
     label, *values = re.split(r"=|:(?= |$)", text)
     if len(values) != 1:
-        return bool(re.fullmatch(r"\[[^\[\]]{6,}\]|\[Data\]", text))
+        return all("=" in cell for cell in row.cells if cell.strip()) or bool(
+            re.fullmatch(r"\[[^\[\]]{6,}\]|\[Data\]", text)
+        )
     return (by_blanks or len(label.strip()) <= len(row.cells[0].strip())) and not words.is_only(label, words.TIME)
 
 
@@ -78,7 +80,7 @@ def zone_above(rows: Sequence[Row], first_time: str, site: tzinfo, notes: list[s
             text, speaks = text[clock.end() :], clock[0] in first_time and words.mentions(text, words.START)
             text = re.sub(r"^[\d:.,]*\s*", "", text)
         else:
-            speaks = words.mentions(text, words.TIMES | {"zone"})
+            speaks = words.mentions(text, words.TIMES | {"zone"}) or bool(re.search(r"\([A-Z]{3,4}\)|UTC|GMT", text))
         if speaks and (zone := zone_in(text, site)):
             return row.line, zone
     notes += [f'The zone "{value[:60]}" on line {line} is not known.' for line, _, value in labelled[:1]]

@@ -70,7 +70,7 @@ def _parse(chunk: Chunk, section: Section, width: int) -> _Parsed:
     qualities = {value.quality for value in section.values if value.quality}
     doubted = {quality: quality.doubted(chunk.columns[quality.column]) for quality in qualities}
     for place, value in enumerate(section.values):
-        numbers = parse_numbers(chunk.columns[value.column], value.style)
+        numbers = parse_numbers(value.cells(chunk), value.style)
         values[:, place] = numbers.values
         if numbers.kinds is not None:
             kinds[:, place] = numbers.kinds
@@ -224,7 +224,7 @@ class Scan:
             if not has_number[at] and _is_uncut(labels[at]):
                 rejections.append(Rejection(line, "the row's cells are separated unlike the table's"))
             elif (
-                not has_number[at]
+                not (has_number[at] or _has_slipped([texts[at] for texts in time_texts]))
                 or (not time_columns and not timed[row])
                 or (heading.text and time_texts and time_texts[0][at] == heading.text)
                 or any(line in stack.between for stack in self._stacks)
@@ -247,6 +247,11 @@ class Scan:
 
 def _texts(chunk: Chunk, column: int, rows: np.ndarray) -> list[str]:
     return [clean(text or "") for text in as_text(chunk.columns[column].take(rows)).to_pylist()]
+
+
+def _has_slipped(time_texts: list[str]) -> bool:
+    """Whether a value stands in the last column of a time, as in a later table with fewer such columns."""
+    return len(time_texts) > 1 and looks(time_texts[0]) is Looks.TIME and looks(time_texts[-1]) is Looks.NUMBER
 
 
 def _is_uncut(cell: str) -> bool:

@@ -169,7 +169,8 @@ class SeriesBook:
                 found.of_cell[series, place] = channel
                 continue
             name = f"{name} ({unit})" if name in taken and unit else name
-            name = f"{name} ({series + 1})" if name in taken else name
+            while name in taken:
+                name = f"{name} ({series + 1})"
             if is_sensor[series, place] and not (why := name_problem(name)):
                 homes[home] = part, len(found.names)
                 found.of_cell[series, place] = len(found.names)

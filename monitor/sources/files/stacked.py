@@ -47,10 +47,8 @@ class Stack:
         self._table, self._section, self._options = table, section, options
         values = [value for each in plan.sections for value in each.values]
         # A later table may head its times and values otherwise, but not its names, units or quality.
-        self._free = {
-            *(value.column for value in values),
-            *(at for each in plan.sections for at in each.timing.all_columns),
-        }
+        self._values = {value.column for value in values}
+        self._free = self._values | {at for each in plan.sections for at in each.timing.all_columns}
         self._fixed = {
             plan.unit_column,
             *(key.column for key in plan.keys),
@@ -109,7 +107,9 @@ class Stack:
         return list(others[marked])
 
     def _heads_time(self, text: str) -> bool:
-        return clean(text) == self._table.headings[self._anchor].text or words.names_time(text)
+        said = words.words_of(text[:100])
+        ends_in_time = len(said) < 4 and said[-1:] and said[-1] in words.TIME | words.PERIOD and not holds_date(text)
+        return clean(text) == self._table.headings[self._anchor].text or words.names_time(text) or bool(ends_in_time)
 
     def _is_header(self, row: Row) -> bool:
         own = self._table.headings[self._anchor].text
@@ -158,8 +158,11 @@ class Stack:
         headings, first = self._headings[key], self._table.headings
         for column, (new, old) in enumerate(zip(headings, first, strict=True)):
             differs = new.text and new.text.casefold() != old.text.casefold()
+            is_new_time = words.names_time(new.name) and column in self._values
             if differs and (
-                column in self._fixed or (column not in self._free and _holds_numbers(chunk, below, column))
+                is_new_time
+                or column in self._fixed
+                or (column not in self._free and _holds_numbers(chunk, below, column))
             ):
                 raise another_table(header.line, f'with "{new.text[:60]}" in place of "{old.text}"')
         if headings[self._anchor].unit not in ("", first[self._anchor].unit) and self._section.timing.is_relative:

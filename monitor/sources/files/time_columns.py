@@ -17,10 +17,8 @@ from monitor.sources.files.options import NO_COLUMN, FileOptions, TimeFormat
 from monitor.sources.files.preview import ColumnPreview
 from monitor.sources.files.table import Chunk, Table
 from monitor.sources.files.time_text import NO_TIME, parse_times, parts_of
-from monitor.sources.files.timing import MAGNITUDES, Addend, Timing
+from monitor.sources.files.timing import MAGNITUDES, SERIALS, Addend, Timing
 from monitor.sources.files.zones import HOURS, names_zone, zone_given, zone_in
-
-_SERIALS = (29_000, 62_000)
 
 
 def find_timings(
@@ -145,7 +143,7 @@ def _serial_or_elapsed(column: ColumnPreview, middle: float, *, asks: bool) -> T
     position = (column.position,)
     said = [*words.words_of(column.heading.text), column.heading.unit.lower(), column.style.suffix.lower()]
     unit = next((words.ELAPSED_UNITS[word] for word in said if word in words.ELAPSED_UNITS), None)
-    if _SERIALS[0] < middle < _SERIALS[1] and unit in (None, "d") and "elapsed" not in said:
+    if SERIALS[0] < middle < SERIALS[1] and unit in (None, "d") and "elapsed" not in said:
         if _names_date(column) or _is_parts_of_days(column.numbers):
             return Timing(position, "serial")
         if not asks:
@@ -175,7 +173,8 @@ def _with_addends(timing: Timing, chunk: Chunk, near: Sequence[ColumnPreview], *
     addends = list(timing.addends)
     near = [column for column in near if column.position not in timing.all_columns]
     walls = np.concatenate([times.wall_us for times in timing.read(chunk, ORDERS)])
-    has_clock = any(addend.unit != DAY_US for addend in addends) or (walls[walls != NO_TIME] % DAY_US).any()
+    walls = walls[walls != NO_TIME]
+    has_clock = any(addend.unit != DAY_US for addend in addends) or 4 * np.count_nonzero(walls % DAY_US) > len(walls)
     if not (timing.is_relative or has_clock):
         addends += _time_of_day(near, sure=sure)
     others = len(chunk.columns) - len(timing.columns) - len(addends)
@@ -224,8 +223,11 @@ def _time_of_day(near: Sequence[ColumnPreview], *, sure: bool) -> list[Addend]:
 
 def _counted_time(column: ColumnPreview, counts: Sequence[ColumnPreview], *, sure: bool) -> list[Addend]:
     name, largest = column.heading.name, column.numbers.max()
-    packed = words.is_only(name, words.PACKED_CLOCK) and not name.lower().startswith("min")
-    if largest <= 24 and (words.is_only(name, words.CALENDAR_PARTS[3]) or (sure and not column.heading.text)):
+    is_hour = words.mentions(name, words.CALENDAR_PARTS[3])
+    packed = words.is_only(name, words.PACKED_CLOCK | words.CALENDAR_PARTS[3]) or (
+        is_hour and words.mentions(name, words.CALENDAR_PARTS[4])
+    )
+    if largest <= 24 and (words.is_only(name, words.CALENDAR_PARTS[3]) or (sure and column.is_whole and not packed)):
         addends = [Addend(column.position, HOUR_US)]
         for vocabulary, unit_us in zip(words.CALENDAR_PARTS[4:], (MINUTE_US, SECOND_US), strict=True):
             left = [one for one in counts if one.position not in {addend.column for addend in addends}]
@@ -261,7 +263,7 @@ def _counted_time(column: ColumnPreview, counts: Sequence[ColumnPreview], *, sur
 
 
 def _calendar(columns: Sequence[ColumnPreview]) -> Timing | None:
-    """Year, month and day in a column each, or year and day of the year."""
+    """Year, month and perhaps day in a column each, or year and day of the year."""
     left = [c for c in columns if c.looks in (Looks.NUMBER, Looks.TEXT) and len(c.heading.name) < 20]
 
     def take(vocabulary: frozenset[str]) -> ColumnPreview | None:
@@ -275,6 +277,8 @@ def _calendar(columns: Sequence[ColumnPreview]) -> Timing | None:
         timing = Timing((year.position, month.position, day.position), "calendar")
     elif year and (day := take(words.DAY_OF_YEAR)):
         timing = Timing((year.position,), "calendar", (Addend(day.position, DAY_US),))
+    elif year and month and not any(c.looks is Looks.TIME for c in columns):
+        return Timing((year.position, month.position), "calendar")
     else:
         return None
     # Columns that are headed as hours and minutes count wherever they stand.

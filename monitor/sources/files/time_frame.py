@@ -19,7 +19,7 @@ from monitor.sources.files.preamble import date_above, period_above, start_above
 from monitor.sources.files.preview import ColumnPreview
 from monitor.sources.files.table import Chunk, Row, Table
 from monitor.sources.files.time_text import NO_TIME, holds_date
-from monitor.sources.files.timing import MAGNITUDES, SCALES, Timing
+from monitor.sources.files.timing import MAGNITUDES, SCALES, SERIALS, Timing
 from monitor.sources.files.zones import zone_in
 
 
@@ -114,6 +114,8 @@ def _dating(columns: Sequence[ColumnPreview]) -> Sequence[ColumnPreview]:
         return []
     low, high, rises = first.numbers.min(), first.numbers.max(), bool((np.diff(first.numbers) >= 0).all())
     if rises and low < high and any(start <= low and high < end for _, start, end in MAGNITUDES):
+        return [first]
+    if rises and low < high and first.position == 0 and not first.heading.text and SERIALS[0] < low < high < SERIALS[1]:
         return [first]
     parts = list(takewhile(lambda one: one.is_whole and 0 <= one.numbers.min() <= one.numbers.max() <= 2400, columns))
     if (

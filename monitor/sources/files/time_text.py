@@ -65,6 +65,7 @@ _UNTIL = r"(?: (?:[-–~]|to|bis|until) .*99.*|[–~]9.*|(?<=[z9])[-/]9+[-/.]99?
 _YEAR = r"(?:19|20)\d\d"
 _DATE_WITHIN = re.compile(
     rf"(?<![\d.])(?:{_YEAR}([-/.])\d\d?\1\d\d?|\d\d?([-/.])\d\d?\2(?:{_YEAR}|\d\d \d\d?:\d\d)"
+    rf"|{_YEAR}-w\d\d|{_YEAR}(?:0[1-9]|1[0-2])[0-3]\d(?![.,]\d)"
     rf"|\b(?:{'|'.join(_MONTHS)})[-. ]+(?:\d\d?,? )?{_YEAR})(?!\d)"
 )
 
@@ -73,7 +74,9 @@ _DATE_WITHIN = re.compile(
 def _patterns(clock_only: bool) -> list[re.Pattern[str]]:
     if clock_only:  # with no date to mistake it for, 10.30.00 is a time of day
         return [re.compile(clock + _ZONE + _UNTIL) for clock in (_LONE_CLOCK, _CLOCK.replace("[-:._h]", "[-._h]"))]
-    patterns = [rf"{_WEEKDAY}{date}(?:(?:[t_.:-]|,? +(?:[-@] |at )?){_CLOCK}{_ZONE})?{_UNTIL}" for date in _DATES]
+    patterns = [
+        rf"{_WEEKDAY}{date}(?:(?:[t_.:-](?<! 99:)|,? +(?:[-@] |at )?){_CLOCK}{_ZONE})?{_UNTIL}" for date in _DATES
+    ]
     patterns += [rf"{_CLOCK},? +{date}" for date in _DATES]
     patterns += [
         rf"{_COMPACT_DATE}(?:[t_ -]?{_COMPACT_CLOCK}{_ZONE})?",
@@ -122,6 +125,10 @@ def parts_of(text: str) -> tuple[bool, bool]:
     """Whether one cell holds a date, and whether it holds a time of day."""
     shape = _match(re.sub(r"[0-9]", "9", _tidy(text[: 2 * LONGEST_TIME])))
     return (shape.dated, "hour" in shape.spans) if shape else (False, False)
+
+
+def month_named(text: str) -> int | None:
+    return _MONTHS.get(text.lower())
 
 
 def holds_date(text: str) -> bool:

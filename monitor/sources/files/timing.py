@@ -45,6 +45,7 @@ MAGNITUDES: tuple[tuple[TimeFormat, float, float], ...] = (
     ("unix-us", 4.7e14, 3.1e15),
     ("unix-ns", 4.7e17, 3.1e18),
 )
+SERIALS = (29_000, 62_000)
 
 
 @dataclass(frozen=True)
@@ -66,7 +67,7 @@ class Addend:
 
 @dataclass(frozen=True)
 class Timing:
-    columns: tuple[int, ...]  # one; or year, month and day; or none
+    columns: tuple[int, ...]  # one; or year, month and perhaps day; or none
     format: TimeFormat | Literal["calendar", "clock", "rows"]
     addends: tuple[Addend, ...] = ()
     half_column: int | None = None  # holds the AM or PM of the column before it
@@ -99,7 +100,7 @@ class Timing:
                 new_year_us = parse_times(pc.binary_join_element_wise(parts[0], "1/1", "/"), ["ymd"])[0].wall_us
                 readings = [Times(_plus(new_year_us, -DAY_US), False)] * len(orders)
             else:
-                readings = parse_times(pc.binary_join_element_wise(*parts, "/"), ["ymd"]) * len(orders)
+                readings = parse_times(pc.binary_join_element_wise(*[*parts, "1"][:3], "/"), ["ymd"]) * len(orders)
         elif self.format == "text":
             readings = parse_times(cells, orders, self.zone)
         elif self.format == "clock":

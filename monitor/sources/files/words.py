@@ -16,10 +16,11 @@ TIME = _words(
     "时间 時間 時刻 日期 日付 日時 время дата"
 )
 TIMES = TIME | _words("times timestamps timezone zeiten")
+PERIOD = _words("period interval when day start end from zeitraum")
 # Words that may stand beside a time word in the heading of a column of numbers that tell the time.
 TIME_COMPANIONS = _words(
     "s sec secs second seconds ms msec millis milliseconds us ns min mins minutes h hr hours d day days in since start "
-    "local gmt sample log record event rel relative abs absolute test excel serial posix of and at"
+    "local lst gmt sample log record event rel relative abs absolute test excel serial posix of and at"
 )
 ELAPSED_UNITS = {
     word: unit
@@ -40,7 +41,7 @@ CALENDAR_PARTS = (
     _words("minute min mm mn mi minuto"),
     _words("second sec ss sekunde seconde segundo"),
 )
-PACKED_CLOCK = _words("hhmm hhmmss hourmin hrmn hrmin hour hr minute min")
+PACKED_CLOCK = _words("hhmm hhmmss hourmin hrmn hrmin lst")
 DAY_OF_YEAR = _words("doy jday julian yday day of year")
 INTERVAL = _words("interval period intervall")
 SAMPLING, RATE = _words("sample sampling scan log logging"), _words("rate frequency freq")

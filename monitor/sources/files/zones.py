@@ -11,7 +11,7 @@ from monitor.sources.files import words
 _ABBREVIATIONS = {
     -10: "hst", -9: "akst", -8: "pst akdt", -7: "mst pdt", -6: "cst mdt", -5: "est cdt", -4: "edt ast", -3.5: "nst",
     -3: "adt brt art", -2.5: "ndt", 0: "z utc gmt wet", 1: "cet mez bst west wat ist",
-    2: "cest mesz eet sast cat ist", 3: "eest msk eat idt ast", 4: "gst", 5: "pkt", 5.5: "ist", 7: "ict wib",
+    2: "cest mesz eet sast cat ist", 3: "eest msk eat idt ast", 5: "pkt", 5.5: "ist", 7: "ict wib",
     8: "cst awst hkt sgt myt pht", 9: "jst kst", 9.5: "acst", 10: "aest", 10.5: "acdt", 11: "aedt", 12: "nzst",
     13: "nzdt",
 }  # fmt: skip
@@ -28,15 +28,17 @@ _CHANGING = {
     "America/Chicago": "central time|cst/cdt|cdt/cst",
     "America/Denver": "mountain time|mst/mdt|mdt/mst",
     "America/Los_Angeles": "pacific time|pst/pdt|pdt/pst",
-    "Europe/London": "gmt/bst|bst/gmt",
-    "Europe/Berlin": "cet/cest|cest/cet|mez/mesz",
+    "Europe/London": "gmt/bst|bst/gmt|gmt standard time",
+    "Europe/Berlin": r"cet/cest|cest/cet|mez/mesz|(central|w\.) europe(an)? (standard )?time",
     "Europe/Athens": "eet/eest|eest/eet",
     "Australia/Sydney": "aest/aedt|aedt/aest",
 }
 PLACE = r"(?:africa|america|asia|atlantic|australia|canada|etc|europe|indian|pacific|us)/[a-z][-+\w/]*"
-_SPELT_OUT = re.compile(r"(?<![a-z] )\b([ecmp])(?:astern|entral|ountain|acific) ([sd])(?:tandard|aylight) time")
+_SPELT_OUT = re.compile(
+    r"(?<!australian )(?<!aus )\b([ecmp])(?:astern|entral|ountain|acific) ([sd])(?:tandard|aylight) time"
+)
 _OFFSET = r"([-+−]) ?(\d\d?)(?::?(\d\d)|(\.\d\d?))?(?!\d)"
-_BESIDE_UTC = re.compile(rf"(?<![a-z])(?:utc|gmt)(?![a-z]) ?(?:{_OFFSET})?")
+_BESIDE_UTC = re.compile(rf"(?<![a-z])(?:utc|gmt|universal time|greenwich mean time)(?![a-z]) ?(?:{_OFFSET})?")
 _ALONE = re.compile(rf"(?:^|[(\[]){_OFFSET}(?: ?h[a-z]*)?(?:$|[)\]])")
 _ABOUT_ZONES = words.ZONE | words.UTC | words.TIME_COMPANIONS | {"time", "from", "to", "name", "abbreviation", "id"}
 
@@ -55,7 +57,7 @@ def zone_in(text: str, site: tzinfo | None = None) -> tzinfo | None:
     if (place := re.search(rf"\b{PLACE}", lower)) and place[0] in _places():
         return ZoneInfo(_places()[place[0]])
     for name, spellings in _CHANGING.items():
-        if re.search(rf"\b({spellings})\b", lower):
+        if re.search(rf"(?<!australian )\b({spellings})\b", lower):
             return ZoneInfo(name)
     if found := _BESIDE_UTC.search(lower) or _ALONE.search(lower):
         # Windows writes "(UTC+01:00) Amsterdam, Berlin" all the year round.

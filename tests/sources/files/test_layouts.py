@@ -144,6 +144,19 @@ LAYOUTS = {
         UNITS,
     ),
     "settings above no header": (f"Model: X1, rev 2, blue\nGain = 1,5\n{BODY}", NUMBERED),
+    "a line of settings above no header": (f"gain=1,offset=0,mode=fast\n{BODY}", NUMBERED),
+    "a unit column for each sensor": (
+        f"time,flow,Unit,temp,Unit\n{T0},1.5,l/s,20.25,°C\n{T1},2500,ml/s,21,\n{T2},3.5,l/s,22.75,°C",
+        UNITS,
+    ),
+    "tables that head their times differently": (
+        "Period,flow\n" + rows("{t},{a}") + "\nReading time,temp\n" + rows("{t},{b}"),
+        PLAIN,
+    ),
+    "slots for numbered meters": (
+        "MPAN,Date,10:00,10:01,10:02\n71,2025-03-14,1.5,2.5,3.5\n72,2025-03-14,20.25,21,22.75",
+        {"MPAN 71": "", "MPAN 72": ""},
+    ),
     "pairs above no header": (f"Model,X1\nSite,North\nOwner,Ann\n{BODY}", NUMBERED),
     "names among the settings": (
         "[CH1]\nName=flow\nUnit=l/s\nRange=0 10\n[CH2]\nName=temp\nUnit=°C\n[Data]\n3\n"
@@ -304,6 +317,7 @@ def test_seconds_cut_from_the_times_make_no_devices_and_are_reported(load):
         (f"time,who\n{T0},Ann\n{T1},Bob\n", 'no samples.*text: "who"'),
         (f"time,flow\n{T0},1,5\n{T1},2,5\n", "2 headings but line 2 has 3 cells"),
         ("time,flow\nsoon,1\nlater,2\n", 'line 2, column "time": "soon" is not a time'),
+        ("when,flow\nMar 14 10:00:00,1\nMar 14 10:01:00,2\n", "is not a time"),
         ("when,flow\nday 3 10:00,1\nday 3 10:01,2\n", "is not a time"),
         (f"flow;temp\n{BODY.replace(',', ';')}", "one heading too few"),
         (b"\x89PNG\r\n\x1a\n" + bytes(range(256)), "not a text"),

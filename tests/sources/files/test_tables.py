@@ -51,6 +51,7 @@ def test_tables_of_unlike_widths_side_by_side(load):
     "text",
     [
         f"time,a\n{rows(1, 1000) * 3}time,b,c\n{rows('2,3')}",
+        f"time,a\n{rows(1.5, 30)}date,time,b\n{rows(2.5).replace(' ', ',')}",
         f"time,a,quality\n{rows('1.5,Good', 30)}time,b,c\n{rows('2.5,3')}",
     ],
 )
@@ -73,6 +74,9 @@ def test_each_table_may_have_its_own_start(load):
         ([f"{at // 2 % 24}:{at % 2 * 30:02}" for at in range(1, 49)], "14T00:30", "16T00:00"),
         ([f"kWh {(at + 6) % 24:02}:00" for at in range(24)], "14T06:00", "16T05:00"),
         ([f"{at % 12 or 12}:00 {'AP'[at // 12]}M" for at in range(24)], "14T00:00", "15T23:00"),
+        ([f"{at % 12 or 12} {'AP'[at // 12]}M" for at in range(24)], "14T00:00", "15T23:00"),
+        ([f"{at:02}00" for at in range(1, 25)], "14T01:00", "16T00:00"),
+        ([f"{at}-{at + 1}" for at in range(24)], "14T00:00", "15T23:00"),
         ([f"HE{at:02}" for at in range(1, 25)], "14T00:00", "15T23:00"),
         ([str(at) for at in range(1, 97)], "14T00:00", "15T23:45"),
     ],
@@ -90,6 +94,25 @@ def test_slots_along_the_header(load, headings, first, last):
 def test_days_along_the_header(load):
     loaded = load("Time,2025-03-14,2025-03-15,2025-03-16\n00:00,1,3,5\n12:00,2,4,6\n")
     assert (loaded.values, loaded.times[3]) == ({"value": [1, 2, 3, 4, 5, 6]}, "2025-03-15T12:00:00Z")
+
+
+@pytest.mark.parametrize(
+    ("headings", "cells", "slots", "second"),
+    [
+        ("Year,Month,Day", "2025,3,14", [f"H{at}" for at in range(1, 25)], "2025-03-14T01"),
+        ("Year,Month", "2025,3", [str(at) for at in range(1, 32)], "2025-03-02T00"),
+        ("Year", "2025", ["Jan", "Feb", "Mar", "Apr"], "2025-02-01T00"),
+    ],
+)
+def test_the_next_part_of_a_calendar_along_the_header(load, headings, cells, slots, second):
+    values = [at + 0.5 for at in range(len(slots))]
+    loaded = load(f"{headings},{','.join(slots)}\n{cells},{str(values)[1:-1]}\n")
+    assert (loaded.values, loaded.times[1]) == ({"value": values}, f"{second}:00:00Z")
+
+
+def test_rows_of_a_later_table_with_fewer_time_columns_are_named(load):
+    loaded = load("date,time,x\n" + rows(1.5).replace(" ", ",") + "time,y\n" + rows(2.5, 2))
+    assert [line for line, _ in loaded.rejected] == [13, 14]
 
 
 def test_numbered_sensors_with_times_of_their_own_are_no_slots(load):
@@ -159,6 +182,8 @@ def test_a_time_in_columns_with_no_headings_is_asked_about(load, cells, columns)
     [
         "week,x\nfrom 2025-03-14,1.5\nfrom 2025-03-21,2.5\n",
         "x,y\n1.5,1741946400\n2.5,1741946460\n",
+        "x,y\n1.5,20250314\n2.5,20250315\n",
+        "45730.25,1.5\n45730.5,2.5\n",
         "Month,Day,x\n3,14,1.5\n3,15,2.5\n",
         "Trial of 14 March 2025\nTime (s),x\n0,1.5\n1,2.5\n",
     ],

@@ -79,6 +79,8 @@ def test_each_spelling_of_a_time(load, text):
         ("Year;Day;Time", "2025;73;13:05:00"),
         ("Year;DOY", "2025;73.545138889"),
         ("Date;Hour;Minute", "2025-03-14;13;5"),
+        ("YEAR;JDAY;LST", "2025;73;1305"),
+        ("LST_DATE;LST_TIME", "20250314;1305"),
         ("Date;MST", "3/14/2025;06:05"),
     ],
 )
