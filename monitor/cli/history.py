@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal
 import typer
 
 from monitor.cli.options import AsJson, End, Home, Start
-from monitor.cli.output import ALARM_COLUMNS, say, say_json, say_table, warn
+from monitor.cli.output import ALARM_COLUMNS, say, say_csv, say_json, say_table, warn
 from monitor.cli.paths import check_writable
 from monitor.core.errors import InputError
 from monitor.core.home import find_home
@@ -74,7 +74,7 @@ def alarms(
         raise InputError("give either --csv or --json")
     with connect(find_home(home)) as client:
         if as_csv:
-            return _print(client.download("/api/v1/alarms/export", **wanted))
+            return say_csv(client.download("/api/v1/alarms/export", **wanted))
         found = client.post("/api/v1/alarms/acknowledge", ids=acknowledge, note=note) if acknowledge else []
         while not acknowledge and (page := client.get("/api/v1/alarms", limit=PAGE, offset=len(found), **wanted)):
             found += page
@@ -144,17 +144,20 @@ def export(
         raise InputError(f"{file} ends in neither .csv nor .parquet; rename it, or give --format")
     if of_alarms and channel:
         raise InputError("--channel chooses samples; for one watch's alarms, use: biaswatch alarms --watch NAME --csv")
+    if printed and suffix == "parquet" and sys.stdout.isatty():
+        raise InputError("Parquet is not text; give a file's name, or send the output to a file or a program")
     if not printed:
         check_writable(file, overwrite)
     path = f"/api/v1/{'alarms' if of_alarms else 'samples'}/export"
     with connect(find_home(home)) as client:
         pieces = client.download(path, channel=channel, asset=asset, start=start, end=end, format=suffix)
-        _print(pieces) if printed else _save(pieces, file)
-
-
-def _print(pieces: Iterator[bytes]) -> None:
-    sys.stdout.buffer.writelines(pieces)
-    sys.stdout.buffer.flush()
+        if not printed:
+            _save(pieces, file)
+        elif suffix == "csv":
+            say_csv(pieces)
+        else:
+            sys.stdout.buffer.writelines(pieces)
+            sys.stdout.buffer.flush()
 
 
 def _save(pieces: Iterator[bytes], file: Path) -> None:

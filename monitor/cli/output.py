@@ -1,6 +1,7 @@
 """What commands print. Results go to standard output, all else to standard error, and users' text stays text."""
 
 import json
+import logging
 import re
 import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
@@ -19,11 +20,13 @@ ALARM_COLUMNS = {
     "suspect": "Likeliest cause",
 }
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
+_CONTROL_BYTES = re.compile(rb"[\x00-\x08\x0b\x0c\x0e-\x1f\x7f]|\r(?!\n)|\xc2[\x80-\x9f]")
+_STAND_IN = "\N{REPLACEMENT CHARACTER}"
 
 
 def _harmless(text: str) -> str:
     """Without the characters that would command a terminal."""
-    return _CONTROL.sub("\N{REPLACEMENT CHARACTER}", text)
+    return _CONTROL.sub(_STAND_IN, text)
 
 
 def say(text: str = "") -> None:
@@ -32,6 +35,31 @@ def say(text: str = "") -> None:
 
 def warn(text: str) -> None:
     print(_harmless(text), file=sys.stderr, flush=True)
+
+
+def say_csv(pieces: Iterable[bytes]) -> None:
+    """`pieces` are UTF-8, cut anywhere. Also a pipe gets them harmless, since it may end in a terminal."""
+    rest = b""
+    for piece in pieces:
+        lines, end, rest = (rest + piece).rpartition(b"\n")
+        sys.stdout.buffer.write(_CONTROL_BYTES.sub(_STAND_IN.encode(), lines + end))
+    sys.stdout.buffer.write(_CONTROL_BYTES.sub(_STAND_IN.encode(), rest))
+    sys.stdout.buffer.flush()
+
+
+class _HarmlessLog(logging.Formatter):
+    def format(self, record: logging.LogRecord) -> str:
+        if record.exc_info and isinstance(record.exc_info[1], MemoryError):  # where it happened to run out says nothing
+            record = logging.makeLogRecord(vars(record) | {"msg": "%s: memory ran out", "args": (record.getMessage(),)})
+            record.exc_info = record.exc_text = None
+        return _harmless(super().format(record))
+
+
+def log_harmlessly() -> None:
+    """Warnings and errors go to standard error. They may quote what a sender or a file holds."""
+    handler = logging.StreamHandler()
+    handler.setFormatter(_HarmlessLog("%(asctime)s %(levelname)s %(name)s: %(message)s"))
+    logging.basicConfig(level=logging.WARNING, handlers=[handler])
 
 
 def say_json(content: object) -> None:

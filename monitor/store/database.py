@@ -13,6 +13,7 @@ import pandas as pd
 import pyarrow as pa
 
 from monitor.core.errors import ConflictError, InputError, UnavailableError
+from monitor.core.memory import RAN_OUT, address_limit
 from monitor.store.schema import MIGRATIONS
 
 Row = TypeVar("Row")
@@ -106,6 +107,8 @@ class Store:
     def __init__(self, path: Path, memory_mb: int = 768) -> None:
         self.path = path
         self._options = {**_OPTIONS, "memory_limit": f"{memory_mb}MiB"}
+        if address_limit():  # each thread reserves memory of its own
+            self._options["threads"] = 2
         version = self._stored_version()
         if version > len(MIGRATIONS):
             raise InputError(
@@ -173,6 +176,10 @@ class Store:
                 finally:
                     db.wait()
                 cursor.commit()
+        except MemoryError as error:
+            raise UnavailableError(RAN_OUT) from error
+        except duckdb.OutOfMemoryException as error:
+            raise UnavailableError(f"{RAN_OUT}; the store may use what store_memory_mb allows") from error
         except (duckdb.OperationalError, duckdb.FatalException) as error:
             raise UnavailableError(f"the store cannot be used at the moment: {error}") from error
 
