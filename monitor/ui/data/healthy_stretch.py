@@ -27,11 +27,6 @@ class Healthy:
     rows: int | None = None
     spans: dict[str, Span] = field(default_factory=dict)
 
-    @property
-    def nominal(self) -> Span | dict[str, Span] | None:
-        distinct = set(self.spans.values())
-        return distinct.pop() if len(distinct) == 1 else self.spans or None
-
 
 def choose_healthy(preview: Preview, chosen: ChosenChannels, machine: str, key: str, busy: bool) -> Healthy:
     engine = running_engine()

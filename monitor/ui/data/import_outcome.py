@@ -12,6 +12,7 @@ from monitor.sources.batch import Rejection, asset_of
 from monitor.store.alarms import AlarmFilter
 from monitor.store.passed_over import PassedOver
 from monitor.ui.data.file_options_form import with_labels
+from monitor.ui.data.import_list import undo_button
 from monitor.ui.markup import Content, Html, link, message, muted, section, table
 from monitor.ui.widgets import show
 from monitor.watch.selection import Span
@@ -81,9 +82,14 @@ def show_last_import(asset: str | None) -> None:
 
 def _show_counts(outcome: Outcome, dismissible: bool = False) -> bool:
     """Returns whether the import still stands."""
-    report = outcome.report
+    engine, report = running_engine(), outcome.report
+    if engine.imports.find(report.id).state == "undone":
+        show(message(f"The import of {outcome.file_name} has been undone.", "calm"))
+        return False
     with st.container(horizontal=True, vertical_alignment="center", key="import-outcome"):
         show(summary(outcome))
+        if report.stored or report.replaced:
+            undo_button(report.id)
         if dismissible:
             st.button("Dismiss", on_click=st.session_state.pop, args=(_LAST_IMPORT, None))
     if report.notes:

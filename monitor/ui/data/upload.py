@@ -129,7 +129,7 @@ def _import(
     name: str,
     progress: OnProgress,
 ) -> Outcome:
-    report = engine.import_file(chosen, by, healthy.rows, name, progress, healthy.nominal, replacing)
+    report = engine.import_file(chosen, by, healthy.rows, name, progress, healthy.spans or None, replacing)
     report = replace(report, notes=[note for note in report.notes if note not in chosen.notes])
     passed_over = engine.fleet.passed_over(report.channels, preview.span)
     return Outcome(report, name, preview.span, passed_over, max(report.rejected - chosen.rejected, 0))

@@ -113,8 +113,8 @@ def test_a_short_file_is_stored_unjudged_then_learned_from_then_corrected(site, 
     press_import(page)
     expect(page).to_have_url(re.compile(r"/asset\?asset=short$"))
     expect(page.get_by_text("1 replaced")).to_be_visible()
-    press(page, "Undo")
-    answer_dialog(page, "Undo")
+    press(page, "Undo this import")
+    answer_dialog(page, "Undo the import")
     expect(page.get_by_text("The import of short.csv has been undone.")).to_be_visible()
 
 
