@@ -4,8 +4,11 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
+from monitor.core.readings import Readings
 from monitor.store.database import Columns, Db, columns_of
-from monitor.store.samples import EARLIEST_US
+from monitor.store.samples import split_by_channel
 
 _BUCKETS, _GRADING = 2000, 2.5  # finest at the end, as the bins of checks/wear/ are
 
@@ -61,11 +64,30 @@ def save_states(db: Db, columns: Columns) -> None:
     db.upsert("limit_states", "id", columns)
 
 
-def before_latest(db: Db, channel: int, count: int) -> int:
-    """The time after which a channel has that many good samples, or all that it has."""
-    sql = "SELECT time_us FROM due_samples WHERE channel = ? AND good ORDER BY time_us DESC LIMIT 1 OFFSET ?"
-    time_us = db.value(sql, channel, count)
-    return EARLIEST_US if time_us is None else int(time_us)
+def latest_good(db: Db, channels: Collection[int], count: int) -> dict[int, Readings]:
+    """So many of each channel's latest good samples, or all that it has."""
+    if not channels:
+        return {}
+    with db.given({"channel": np.array(list(channels), np.int32)}):
+        columns = db.columns(
+            f"""SELECT channel, latest.time_us AS time_us, latest.value AS value, true AS good FROM (
+                SELECT channel, unnest(arg_max(struct_pack(time_us, value), time_us, {int(count)})) AS latest
+                FROM due_samples SEMI JOIN given USING (channel) WHERE good AND channel BETWEEN ? AND ? GROUP BY channel
+            ) ORDER BY channel, time_us""",
+            *(min(channels), max(channels)),
+        )
+    return split_by_channel(columns)
+
+
+def run_up_us(db: Db, limit: Limit, name: str, time_us: int, count: int) -> int:
+    """The time so many good samples before `time_us`, or before the onset of the limit's alarm of that time."""
+    found = db.value(
+        """SELECT time_us FROM due_samples WHERE channel = $1 AND good AND time_us > $2 AND time_us <= least($3, (
+            SELECT min(changed_us) FROM alarms WHERE channel = $4 AND kind = $5 AND coalesce(cleared_us > $3, true)
+        )) ORDER BY time_us DESC LIMIT 1 OFFSET $6""",
+        *(limit.channel, limit.after_us, time_us, name, limit.kind, count),
+    )
+    return limit.after_us if found is None else int(found)
 
 
 def limited_channels(db: Db, names: Collection[str] | None = None) -> list[LimitedChannel]:

@@ -66,6 +66,11 @@ class LimitStates(NamedTuple):
         return LimitStates(np.zeros(count, SPELL), np.zeros(count), np.zeros(count, NOISE))
 
 
+def memory_samples(delay: int) -> int:
+    """Without an alarm, the state depends on no more of the latest samples than this, to within rounding."""
+    return 40 * _NOISE_MEMORY + (_PATIENCE + 1) * delay
+
+
 def judge_limits(limits: Rows, states: LimitStates, spans: Ints, time_us: Ints, values: Floats) -> list[Crossing]:
     """A span holds a limit's slot, its first value, its first time and its length. A NaN counts for nothing."""
     return [

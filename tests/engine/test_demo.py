@@ -64,6 +64,7 @@ def check_injected_faults(plant):
         plant.demo.remove(channel)
     plant.alarms_in(900)
     assert not any(plant.engine.limits.outlooks().values())
+    assert not any(map(plant.engine.limits.outlook, plant.engine.limits.of()))
     waiting = list(plant.demo.channels)
     for kind, size_sd in itertools.cycle([("step", 6.0), ("drift", -6.0)]):
         # One of each machine at a time: together they might move as its load does.

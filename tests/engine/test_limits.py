@@ -11,7 +11,7 @@ from monitor.core.errors import InputError, NotFoundError
 from monitor.engine.actor import LOCAL_USER
 from monitor.engine.services import outlooks
 from testbed.pumps import pump
-from tests.engine.assets import healthy, second_of, send, timed, with_fault
+from tests.engine.assets import bring_in, healthy, second_of, send, timed, with_fault
 from tests.engine.episodes import titles
 from tests.engine.site import at, noise
 
@@ -59,6 +59,15 @@ def test_alarms_follow_the_plain_rule_from_the_first_sample_whatever_the_batches
     assert spells(site.alarms()) == expected == spells(judge_again(site, -1))
 
 
+def test_judging_again_from_late_in_a_long_history_gives_the_same_alarms(site):
+    limit(site, low=-1, high=1)
+    site.feed(OIL, noise(11_000, steps=[(4000, 9000, 6)]))
+    for second in (8000, 10_000):
+        expected = [one for one in spells(site.alarms()) if one[3] is None or one[3] > second]
+        assert len(expected) >= 3
+        assert spells(judge_again(site, second)) == expected
+
+
 def test_a_value_that_sits_at_its_limit_is_one_alarm_and_a_wild_one_does_not_hold_it(site):
     limit(site, high=80)
     site.feed(OIL, 80 + noise(150))
@@ -97,6 +106,25 @@ def test_a_new_limit_alarms_at_once_on_the_present_and_leaves_the_past_alone(mak
     assert spells(site.alarms()) == [("high", 27, 29, 39), ("high", 37, 39, 49)] == spells(judge_again(site, 0))
     assert spells(judge_again(site, 45)) == [("high", 37, 39, 49)]
     assert site.engine.limits.of() == {}
+
+
+def test_late_samples_raise_the_alarm_that_they_show_and_withdraw_the_one_that_they_refute(site):
+    limit(site, high=80)
+    values = np.full(60, 70)
+    values[10:15], values[[30, 32, 34]] = 90, 90
+    late = {*range(8, 20), 31, 33}
+    site.send([(OIL, n, value) for n, value in enumerate(values) if n not in late])
+    assert spells(site.alarms()) == [("high", 30, 34, 37)]
+    site.send([(OIL, n, values[n]) for n in late])
+    site.settle()
+    assert spells(site.alarms()) == [("high", 10, 12, 17)]
+
+
+def test_a_limit_that_is_set_before_an_import_judges_all_of_the_file(site):
+    limit(site, "pump/bearing", high=50)
+    bring_in(site, timed(with_fault(with_fault(pump(1500), "bearing", 0, 5, 30), "bearing", 1400, None, 30)))
+    site.settle()
+    assert [alarm[:3] for alarm in spells(site.alarms())] == [("high", 0, 2), ("high", 1400, 1402)]
 
 
 def test_a_watch_that_is_off_has_no_limit_alarm_until_it_is_on_again(site):

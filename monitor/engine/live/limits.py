@@ -1,7 +1,7 @@
 """The plain limits of a home. They need no model, so they judge a channel's samples beside whatever watches it."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -22,7 +22,7 @@ from monitor.store.limits import Limit
 from monitor.store.watches import Watch
 from monitor.watch.asset.model import FittedAsset, Limits
 from monitor.watch.asset.screening import compile_codes
-from monitor.watch.limits import LIMIT, ChannelLimits, Crossing, LimitStates, judge_limits
+from monitor.watch.limits import LIMIT, ChannelLimits, Crossing, LimitStates, judge_limits, memory_samples
 
 
 def split_limits(fitted: FittedAsset) -> tuple[FittedAsset, dict[str, Limits]]:
@@ -62,8 +62,13 @@ class LiveLimits:
         spans = np.column_stack([slots, firsts, firsts, ends - firsts])
         self._record(self._advance(spans, block.readings), recorded_us)
 
-    def set(self, db: Db, channel: int, wanted: ChannelLimits, by: Actor, now_us: int) -> None:
+    def set(self, db: Db, wanted: Mapping[int, ChannelLimits], by: Actor, now_us: int) -> None:
         """A side that changes has its alarm cleared. It begins with the latest samples, and so may alarm at once."""
+        latest = limits.latest_good(db, wanted, max((own.delay for own in wanted.values()), default=0) + 1)
+        for channel, own in wanted.items():
+            self._set(channel, own, latest.get(channel, Readings.empty()), by, now_us)
+
+    def _set(self, channel: int, wanted: ChannelLimits, latest: Readings, by: Actor, now_us: int) -> None:
         last_us, name = int(self._channels.last_us[channel]), self._channels.names[channel]
         present = {one.kind: one for one in self._limits_of(channel) if one.until_us is None}
         for kind, value in ((HIGH.name, wanted.high), (LOW.name, wanted.low)):
@@ -76,17 +81,18 @@ class LiveLimits:
                     why = f"its limit was {'removed' if value is None else 'changed'}"
                     self._alarms.log(now_us, by, "clear", name, why, alarm.id)
             if value is not None:
-                after_us = limits.before_latest(db, channel, wanted.delay)
+                after_us = int(latest.time_us[-wanted.delay - 1]) if len(latest) > wanted.delay else samples.EARLIEST_US
                 self._put(
                     new := Limit(len(self._judged), channel, kind, value, wanted.delay, wanted.dead_band, after_us)
                 )
-                self._record(self._replay(db, new), now_us if self._channels.arrived_us[channel] else None)
+                crossings = self._start(new, [latest[-wanted.delay :]])
+                self._record(crossings, now_us if self._channels.arrived_us[channel] else None)
 
     def take_over(self, db: Db, name: str, brought: Limits, now_us: int) -> None:
         """Make the limits that came with an asset model the home's, unless the channel has ever had any here."""
         channel, wanted = self._channels.ids[name], ChannelLimits(**dict(brought))
         if not self._limits_of(channel):
-            self.set(db, channel, wanted, SYSTEM, now_us)
+            self.set(db, {channel: wanted}, SYSTEM, now_us)
             self._alarms.log(now_us, SYSTEM, "set limits", name, f"{wanted.in_words()}, from its asset model")
 
     def judges(self, channel: int) -> bool:
@@ -101,22 +107,25 @@ class LiveLimits:
         episodes: dict[tuple[int, int], Episode] = {}
         for limit in self._limits_of(channel):
             if limit.until_us is None or limit.until_us > after_us:
-                for one in self._replay(db, limit):
+                for one in self._replay(db, limit, after_us):
                     cleared_us = limit.until_us if one.cleared_us is None else one.cleared_us
                     episodes[limit.id, one.raised_us] = self._episode(one._replace(cleared_us=cleared_us))
         found = [one for one in episodes.values() if one.cleared_us is None or one.cleared_us > after_us]
         return found if found and self._watch_of(channel).phase != "off" else []
 
-    def _replay(self, db: Db, limit: Limit) -> list[Crossing]:
+    def _replay(self, db: Db, limit: Limit, after_us: int) -> list[Crossing]:
+        name, count = self._channels.names[limit.channel], memory_samples(limit.delay)
+        start_us = limits.run_up_us(db, limit, name, after_us, count)
+        last_us = int(self._channels.last_us[limit.channel]) if limit.until_us is None else limit.until_us
+        chunks = samples.read_in_chunks(db, {limit.channel: start_us}, last_us)
+        return self._start(limit, (own for chunk in chunks for own in chunk.values()))
+
+    def _start(self, limit: Limit, parts: Iterable[Readings]) -> list[Crossing]:
+        """Run a limit afresh over these samples."""
         for table in self._states:
             table[limit.id] = 0
         self._unsaved_states.add(limit.id)
-        last_us = int(self._channels.last_us[limit.channel]) if limit.until_us is None else limit.until_us
-        crossings = []
-        for chunk in samples.read_in_chunks(db, {limit.channel: limit.after_us}, last_us):
-            for own in chunk.values():
-                crossings += self._advance(np.array([[limit.id, 0, 0, len(own)]]), own)
-        return crossings
+        return [one for own in parts for one in self._advance(np.array([[limit.id, 0, 0, len(own)]]), own)]
 
     def _advance(self, spans: Ints, readings: Readings) -> list[Crossing]:
         if not len(spans):

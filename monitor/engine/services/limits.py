@@ -62,8 +62,8 @@ class Limits:
         def command(live: LiveState, db: Db, now_us: int) -> None:
             if create:
                 live.add_channels(list(wanted))
+            live.limits.set(db, {live.channels.id_of(name): own for name, own in wanted.items()}, by, now_us)
             for name, own in wanted.items():
-                live.limits.set(db, live.channels.id_of(name), own, by, now_us)
                 live.alarms.log(now_us, by, "set limits", name, own.in_words() + why)
 
         self._context.write(command)
@@ -118,7 +118,7 @@ class Limits:
     def outlooks(self, channels: Collection[str] | None = None) -> dict[str, Outlook | None]:
         """Of those channels that have a limit, or of all, for a list that must come quickly.
 
-        One may be a minute old. Those that there was no time to work out are left out, and come with a later call.
+        One may be some minutes old. Those that there was no time to work out are left out, and come with a later call.
         """
         with self._context.read() as db:
             found = limits.limited_channels(db, channels)

@@ -17,8 +17,9 @@ from monitor.store.limits import LimitedChannel
 Side = Literal["low", "high"]
 
 BUDGET_S = 0.3  # for working out those of a list
-# An outlook is worked out again once its channel has grown by this share, or has changed and is this old.
-_GROWTH, _OLD_S = 0.005, 60.0
+# The share by which its channel has grown, and the seconds, from which an outlook is worked out again; and from which
+# a list that had no time for that leaves it out.
+_DUE, _OUTDATED = (0.005, 60.0), (0.1, 900.0)
 
 
 @dataclass(frozen=True)
@@ -69,14 +70,13 @@ class _Kept:
     outlook: Outlook | None
     made_s: float
 
-    def suits(self, channel: LimitedChannel) -> bool:
-        """Whether it is about these limits, and about samples that are all still there."""
-        same = ("id", "unit", "low", "high", "model")
-        return channel.samples >= self.channel.samples and all(vars(channel)[n] == vars(self.channel)[n] for n in same)
-
-    def is_fresh(self, channel: LimitedChannel) -> bool:
-        young = time.monotonic() - self.made_s < _OLD_S and channel.samples < self.channel.samples * (1 + _GROWTH)
-        return channel == self.channel or (young and channel.in_alarm == self.channel.in_alarm)
+    def serves(self, channel: LimitedChannel, growth: float, age_s: float) -> bool:
+        """Whether it is about these limits, and its channel has since changed neither much nor for long."""
+        then, same = self.channel, ("id", "unit", "low", "high", "model", "in_alarm")
+        recent = (
+            then.samples <= channel.samples <= then.samples * (1 + growth) and time.monotonic() - self.made_s < age_s
+        )
+        return channel == then or (recent and all(getattr(channel, name) == getattr(then, name) for name in same))
 
 
 class Outlooks:
@@ -91,9 +91,9 @@ class Outlooks:
 
     def of_many(self, channels: Collection[LimitedChannel]) -> dict[str, Outlook | None]:
         """Those that are known after `BUDGET_S` of work: first the new ones, and among equals those in alarm."""
-        kept = {one.name: own for one in channels if (own := self._kept.get(one.name)) and own.suits(one)}
+        kept = {one.name: own for one in channels if (own := self._kept.get(one.name)) and own.serves(one, *_OUTDATED)}
         found = {name: own.outlook for name, own in kept.items()}
-        due = [one for one in channels if one.name not in kept or not kept[one.name].is_fresh(one)]
+        due = [one for one in channels if one.name not in kept or not kept[one.name].serves(one, *_DUE)]
         due.sort(key=lambda one: (kept[one.name].made_s if one.name in kept else 0.0, not one.in_alarm))
         # While one caller works, the others take what there is.
         if due and self._listing.acquire(timeout=BUDGET_S):

@@ -14,8 +14,10 @@ from monitor.watch.limits import DEAD_BAND_SD, DELAY, LIMIT, NOISE, LimitStates,
 
 class LimitCheck(AssetTables):
     def __init__(self) -> None:
-        fixed = {"limits": LIMIT, "owners": np.int64, "noises": NOISE, "channels": np.bool_}
-        super().__init__(fixed, {"spells": SPELL, "values": "<f8"})
+        super().__init__(
+            {"limits": LIMIT, "owners": np.int64, "noises": NOISE, "channels": np.bool_},
+            {"spells": SPELL, "values": "<f8"},
+        )
 
     def add(self, key: int, watch: AssetWatch) -> None:
         limits, owners = [], []
