@@ -36,6 +36,8 @@ class Batch:
     units: Mapping[str, str] = field(default_factory=dict)
     rejected: tuple[Rejection, ...] = ()
     import_id: int = 0  # of the import that it is part of, if any
+    # By channel and time, for the samples that name another unit than `units` gives for their channel.
+    other_units: Mapping[tuple[str, int], str] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.time_us)
@@ -101,6 +103,7 @@ class BatchBuilder:
         self._positions: dict[str, int] = {}
         self._rows: list[tuple[int, int, float, bool, int]] = []
         self._units: dict[str, str] = {}
+        self._other_units: dict[tuple[str, int], str] = {}
         self._rejected: list[Rejection] = []
 
     def add(self, index: int, channel: str, time_us: int, value: float, good: bool = True, unit: str = "") -> None:
@@ -113,8 +116,8 @@ class BatchBuilder:
         else:
             position = self._positions.setdefault(channel, len(self._positions))
             self._rows.append((position, time_us, value, good, index))
-            if unit:
-                self._units[channel] = unit
+            if unit and self._units.setdefault(channel, unit) != unit:
+                self._other_units[channel, time_us] = unit
 
     def reject(self, index: int, reason: str, channel: str | None = None) -> None:
         self._rejected.append(Rejection(index, reason, channel))
@@ -122,4 +125,5 @@ class BatchBuilder:
     def build(self) -> Batch:
         rows = np.array(self._rows, dtype="i8,i8,f8,?,i8")
         channel, time_us, value, good, index = (rows[f"f{n}"].copy() for n in range(5))
-        return Batch(tuple(self._positions), channel, time_us, value, good, index, self._units, tuple(self._rejected))
+        columns = tuple(self._positions), channel, time_us, value, good, index
+        return Batch(*columns, self._units, tuple(self._rejected), other_units=self._other_units)

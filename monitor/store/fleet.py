@@ -7,6 +7,7 @@ from monitor.alarms.alarm import Priority
 from monitor.alarms.kinds import STALE, kinds_with
 from monitor.core.records import Record
 from monitor.store.database import Db
+from monitor.store.provisional import PROVISIONAL, PROVISIONAL_NOTE
 from monitor.store.unjudged import REASONS
 from monitor.store.watches import parse_config
 from monitor.watch.config import WatchConfig
@@ -119,7 +120,8 @@ _STATUS = f"""
                 suppressed.reason, nullif(note, ''), CASE WHEN all_suppressed THEN shelf_reason END, distrust,
                 CASE WHEN active IS NOT TRUE THEN 'No data arrives for "' || silent_lead || '".' END,
                 CASE WHEN skips AND active IS NOT TRUE THEN '{_SKIPS}' END,
-                CASE WHEN unjudged = 'unfamiliar' THEN '{_UNFAMILIAR}' END, ''
+                CASE WHEN unjudged = 'unfamiliar' THEN '{_UNFAMILIAR}' END,
+                CASE WHEN m.reason = '{PROVISIONAL}' THEN '{PROVISIONAL_NOTE}' END, ''
             ) AS note,
             priority, config_json, model, distrust, period_s, lead, unit, samples,
             greatest(samples - unusable, 0) AS learned_samples,

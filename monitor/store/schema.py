@@ -5,7 +5,7 @@ would multiply the size of a sample sevenfold; the one writer keeps rows unique.
 in _new, _sorted, _kept and _coarse.
 """
 
-from monitor.store.format_4 import health, imports, limits
+from monitor.store.format_4 import health, imports, limits, units
 
 MIGRATIONS: tuple[str, ...] = (
     """
@@ -225,7 +225,7 @@ MIGRATIONS: tuple[str, ...] = (
     UPDATE withdrawn_alarms w SET id = (SELECT greatest(max(id), (SELECT max(id) FROM alarms)) FROM withdrawn_alarms)
         + 1 + w.rowid WHERE id IN (SELECT id FROM alarms);
     DROP TABLE old_withdrawn;
-    """ + imports.TABLES + limits.TABLES + health.TABLES,
+    """ + imports.TABLES + limits.TABLES + units.TABLES + health.TABLES,
 )
 
 FORMAT_VERSION = len(MIGRATIONS)

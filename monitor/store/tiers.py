@@ -10,6 +10,7 @@ from typing import Literal
 
 import numpy as np
 
+from monitor.core.arrays import Ints
 from monitor.store.database import Columns, Db
 
 Series = Literal["samples", "scores", "expectations"]
@@ -88,12 +89,12 @@ def expire(db: Db, series: Series, before_us: dict[int, int], evidence: Columns,
     return lost
 
 
-def expire_summaries(db: Db, keep_us: int) -> None:
-    """Delete the summaries that are more than `keep_us` older than their channel's latest sample."""
-    db.run("DELETE FROM rollups USING channels WHERE channel = id AND start_us < last_us - ?", keep_us)
-    for series in ("scores", "expectations"):
-        db.run(
-            f"""DELETE FROM {series}_coarse USING watches w JOIN channels c ON c.id = lead
-            WHERE watch = w.id AND time_us < last_us - ?""",
-            keep_us,
-        )
+def expire_summaries(db: Db, before_us: Ints) -> None:
+    """Delete the summaries from before their channel's time. `before_us` is indexed by channel."""
+    with db.given({"owner": np.arange(len(before_us)), "before_us": before_us}):
+        db.run("DELETE FROM rollups USING given WHERE channel = owner AND start_us < before_us")
+        for series in ("scores", "expectations"):
+            db.run(
+                f"""DELETE FROM {series}_coarse USING watches w JOIN given ON owner = lead
+                WHERE watch = w.id AND time_us < before_us"""
+            )

@@ -6,9 +6,10 @@ import pytest
 
 from monitor.core.errors import InputError
 from monitor.engine.actor import LOCAL_USER
-from monitor.engine.live import retention
+from monitor.engine.live import retention, state, watches
 from monitor.sources.files import FileOptions, FileReading, read_file
 from monitor.store import tiers
+from tests.engine.assets import healthy
 from tests.engine.site import at, noise, span
 
 EVERYTHING = span(0, 1e5)
@@ -120,6 +121,104 @@ def test_the_file_that_brings_a_channel_its_first_samples_expires_at_once(make_s
     import_rows(site, 0, 9000)
     site.engine.tidy()
     assert site.engine.fleet.channel("a").samples == 4200
+
+
+def rows_at(seconds):
+    return [("a", second, value) for second, value in zip(seconds, noise(len(seconds)), strict=True)]
+
+
+def import_at(site, seconds):
+    times = pd.to_datetime(at(0) + np.array(seconds) * 10**6, unit="us", utc=True)
+    pd.DataFrame({"time": times, "a": noise(len(times))}).to_csv(site.home / "rows.csv", index=False)
+    with read_file(site.home / "rows.csv", FileOptions()) as reading:
+        site.engine.import_file(reading, LOCAL_USER)
+
+
+@pytest.mark.parametrize(
+    "bring",
+    [
+        lambda site: import_at(site, [*range(3000), 90_000]),
+        lambda site: import_at(site, [*range(3000), *range(80_000, 84_000)]),
+        lambda site: site.send(rows_at([*range(3000), 90_000])),
+        lambda site: [site.send(rows_at(part)) for part in (range(3000), [-(10**9)], [90_000])],
+        lambda site: [site.send(rows_at(part)) for part in (range(3000), [10_000], [90_000])],
+    ],
+    ids=["row of the first file", "half of the first file", "first batch", "after one far back", "twice"],
+)
+def test_no_misdated_sample_costs_history(make_site, bring):
+    site = make_site(retention={"samples": "1h"})
+    bring(site)
+    site.settle()
+    for _ in range(3):
+        site.engine.tidy()
+    assert seconds(signal(site)) >= set(range(3000))
+
+
+def test_a_misdated_sample_costs_no_roll_up(make_site):
+    site = make_site(retention={"samples": "10min", "rollups": "2h"})
+    site.feed("a", noise(3000))
+    site.feed("a", noise(1), 90_000)
+    site.engine.tidy()
+    assert site.engine.charts.rollups("a", EVERYTHING)["start_us"].tolist() == [at(0), at(600), at(1200)]
+
+
+def test_an_alarm_that_is_raised_long_after_its_onset_keeps_its_evidence(make_site, monkeypatch):
+    site = make_site(retention={"samples": "7d"}, detection={"tolerance": 0, "false_alarm_every": 10**12})
+    site.now_s, ever = 1e9, span(0, 1e9)
+    rows = [("a", 3600 * n, value) for n, value in enumerate(noise(21_600, steps=[(20_300, None, 0.3)]))]
+    with monkeypatch.context() as patched:
+        patched.setattr(state, "expire_some", lambda *_: None)  # the writer tidies by itself each second
+        site.send(rows[:20_000])
+        fitted = site.engine.models.fit("a", selection=healthy(0, 3600 * 19_999), by=LOCAL_USER)
+        site.engine.models.save(fitted, LOCAL_USER)
+    for first in range(20_000, 21_600, 100):
+        site.send(rows[first : first + 100])
+        site.engine.tidy()
+    alarm = site.alarms()[-1]
+    onset, raised = ((time_us - at(0)) // (3600 * 10**6) for time_us in (alarm.changed_us, alarm.raised_us))
+    assert raised - onset > 400
+    evidence = {3600 * n for n in range(onset - 200, min(raised + 200, 21_600))}
+    assert seconds(site.engine.charts.signal("a", ever, points=10**7)[0]) >= evidence
+    scores = site.engine.charts.scores("a", ever, points=10**7)["change-time"]
+    assert seconds(scores[["time_us", "statistic"]]) >= evidence
+    assert site.engine.fleet.channel("a").samples < 2000
+
+
+def test_late_samples_are_judged_before_they_expire(make_site, monkeypatch):
+    site, values = make_site(retention={"samples": "1h"}), noise(9000, steps=[(2100, 2300, 8)])
+    late = [second for second in range(2100, 2300) if second % 8]  # the gaps that they leave are no jump
+    values[2104:2300:8] -= 8
+    with monkeypatch.context() as patched:
+        patched.setattr(state, "expire_some", lambda *_: None)
+        for part in [*np.array_split(np.setdiff1d(np.arange(9000), late), 8), late]:
+            site.send([("a", int(second), values[second]) for second in part])
+    site.engine.tidy()
+    assert seconds(signal(site)) >= set(range(2100, 2300))
+    site.settle()
+    assert [alarm.found_late for alarm in site.alarms()] == [True]
+    site.engine.tidy()
+    assert not seconds(signal(site)) >= set(range(3000, 4000))
+
+
+def test_checkpoints_go_with_the_samples_after_them(make_site, monkeypatch):
+    monkeypatch.setattr(watches, "CHECKPOINT_SAMPLES", 1000)
+    site = make_site(retention={"samples": "1h"})
+    for first in range(0, 8000, 1000):
+        site.feed("a", noise(1000, first), first)
+    site.engine.tidy()
+    with site.engine._context.read() as db:
+        left = db.run("SELECT through_us FROM checkpoints ORDER BY 1")
+    assert left == [(at(second),) for second in range(4999, 8000, 1000)]
+
+
+def test_a_slow_channel_keeps_what_it_is_still_to_learn_from(make_site):
+    site, values = make_site(retention={"samples": "7d"}), noise(1100)
+    site.now_s = 1e9
+    for first in range(0, 1100, 275):
+        site.send([("a", 3600 * n, values[n]) for n in range(first, first + 275)])
+        site.engine.tidy()
+    assert np.array_equal(site.engine.models.nominal("a", 6)["a"].value, values[:1000])
+    assert site.engine.fleet.channel("a").samples < 900
 
 
 def test_a_retention_shorter_than_learning_does_not_prevent_it(make_site):

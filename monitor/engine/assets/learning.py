@@ -1,7 +1,7 @@
 """One try at the first model of an asset, or at a channel of one that learns afresh."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import tzinfo
 from statistics import median_high
 
@@ -13,6 +13,7 @@ from monitor.engine.assets.fits import AssetFit, fit_channel, fit_whole
 from monitor.store.assets import Recipe
 from monitor.watch.asset.model import FittedAsset
 from monitor.watch.fit.learning import Learning, choose_nominal
+from monitor.watch.fit.provisional import Course, Known, course_of
 from monitor.watch.fit.request import FitRequest, NotYet
 from monitor.watch.fit.series import FEWEST_SAMPLES
 from monitor.watch.selection import Selection
@@ -55,6 +56,9 @@ class FirstFit:
         except Exception as error:  # each channel can still be watched
             reason = error if isinstance(error, InputError) else f"its fit failed: {error!r}"
             return Alone(tuple(self.channels), f"It has no asset model, so each channel is watched alone: {reason}")
+
+    def given(self, channels: Mapping[str, FitRequest]) -> "FirstFit":
+        return replace(self, channels=channels)
 
     def _chosen(self) -> AssetOutcome:
         spans = {name: own.chosen.include[0] for name, own in self.channels.items() if own.chosen}
@@ -121,6 +125,14 @@ class Relearning:
     recipe: Recipe
     zone: tzinfo
 
+    @property
+    def channels(self) -> Mapping[str, FitRequest]:
+        return {self.request.config.channels[0]: self.request}
+
+    def given(self, channels: Mapping[str, FitRequest]) -> "Relearning":
+        (request,) = channels.values()
+        return replace(self, request=request)
+
     def attempt(self) -> AssetOutcome:
         config, readings, selection = self.request.config, self.request.readings, self.request.chosen
         (name,) = config.channels
@@ -135,6 +147,36 @@ class Relearning:
             return fit_channel(self.fitted, self.recipe, config, nominal, selection, self.zone)
         except Exception:  # it can still be watched, and its own fit will say what is wrong
             return Alone((name,))
+
+
+def try_after_courses(fit: FirstFit | Relearning, known: Mapping[str, Known]) -> tuple[dict[str, Course], AssetOutcome]:
+    """As `fit.attempt`, after the provisional models of its slow channels. These end when any channel has learned.
+
+    A channel that is in alarm by then is left out, and so keeps its provisional model and its alarm.
+    """
+    if any(request.chosen for request in fit.channels.values()):
+        return {}, fit.attempt()
+    courses = {name: course_of(request, known[name]) for name, request in fit.channels.items()}
+    slow = {name: course for name, course in courses.items() if course.stages}
+    given = {name: request for name, request in fit.channels.items() if name not in slow}
+    ends_us = [course.done_us for course in slow.values()]
+    ends_us += [choose_nominal(own.config, own.readings, own.wanted).end_us for own in given.values() if slow]
+    if (end_us := min((one for one in ends_us if one is not None), default=None)) is not None:
+        slow = {name: _cut_short(course, fit.channels[name], end_us) for name, course in slow.items()}
+        given |= {name: course.calm for name, course in slow.items() if not course.alarming}
+    outcome = fit.given({name: given[name] for name in courses if name in given}).attempt() if given else Waiting({})
+    if isinstance(outcome, Waiting):
+        outcome = Waiting({n: (slow.get(n) or own).put_off(outcome.channels.get(n)) for n, own in courses.items()})
+    return slow, outcome
+
+
+def _cut_short(course: Course, request: FitRequest, end_us: int) -> Course:
+    """As it stood at that time. The later samples stay, since they show that no earlier one is still to come."""
+    ((name, own),) = request.readings.items()
+    known = {stage.model.selection: stage.model.fitted for stage in course.stages}
+    short = course_of(replace(request, readings={name: own[own.time_us <= end_us]}), known)
+    calm = Readings.joined([short.calm.readings[name], own[own.time_us > end_us]])
+    return replace(short, calm=replace(request, readings={name: calm}), done_us=end_us, more=None)
 
 
 def _not_yet(choice: Learning, given: int) -> NotYet:

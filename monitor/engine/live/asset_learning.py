@@ -3,25 +3,30 @@
 from collections import defaultdict
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 from monitor.core.readings import Readings
 from monitor.engine.actor import SYSTEM
-from monitor.engine.assets.fits import AssetFit
+from monitor.engine.assets.fits import AssetFit, suits_asset
 from monitor.engine.assets.growth import Growth, Refused
-from monitor.engine.assets.learning import Alone, AssetOutcome, FirstFit, Relearning, Waiting
+from monitor.engine.assets.learning import Alone, AssetOutcome, FirstFit, Relearning, Waiting, try_after_courses
 from monitor.engine.live.asset_versions import AssetVersions
 from monitor.engine.live.assets import LiveAssets
 from monitor.engine.live.channels import LiveChannels
 from monitor.engine.live.learning_data import NEVER, PendingFit, pending_fits, put_off
+from monitor.engine.live.provisional import ProvisionalWatches
 from monitor.engine.live.watches import LiveWatches
 from monitor.engine.settings import Settings
 from monitor.store import assets, models, samples
 from monitor.store.assets import Asset, Recipe
 from monitor.store.database import Db
 from monitor.store.watches import Watch
+from monitor.watch.fit.provisional import Course
 from monitor.watch.selection import Selection
 
 _APART = "Its channels did not come together, so each is watched alone. Fit an asset model to judge them as one."
+
+Tried = tuple[dict[str, Course], AssetOutcome | Refused]  # with the provisional models that come before it
 
 
 @dataclass(frozen=True)
@@ -34,7 +39,7 @@ class DueAsset:
 class PendingAssetFit:
     asset: Asset  # as it stood when the samples were read
     channels: dict[str, PendingFit]  # none for growth
-    attempt: Callable[[], AssetOutcome | Refused]
+    attempt: Callable[[], Tried]
 
 
 class AssetLearner:
@@ -44,10 +49,19 @@ class AssetLearner:
         live_watches: LiveWatches,
         live_assets: LiveAssets,
         versions: AssetVersions,
+        provisional: ProvisionalWatches,
         settings: Settings,
     ) -> None:
         self._channels, self._watches, self._assets, self._versions = live_channels, live_watches, live_assets, versions
-        self._rows, self._settings = live_assets.rows, settings
+        self._rows, self._provisional, self._settings = live_assets.rows, provisional, settings
+
+    def awaits(self, db: Db, watch: Watch) -> bool:
+        """Whether a watch that has a provisional model is to finish learning within its asset's model."""
+        if watch.asset not in self._rows.ids or watch.learn_until_us is not None or not suits_asset(watch.config):
+            return False
+        if (asset := self._rows.named(watch.asset)).model:
+            return watch.name in self._versions.active(db, asset).watches
+        return self._settings.assets.learn and watch.name == watch.config.channels[0] and not asset.note
 
     def due(self, ready: Sequence[Watch], away: Collection[int]) -> list[DueAsset]:
         """`ready` are the watches of assets that have enough samples for a try; `away` the assets being fitted."""
@@ -68,7 +82,7 @@ class AssetLearner:
     def pending(self, db: Db, due: DueAsset) -> PendingAssetFit:
         asset, zone = due.asset, self._settings.zone
         if asset.growing:
-            return PendingAssetFit(asset, {}, self._growth(db, asset).attempt)
+            return PendingAssetFit(asset, {}, partial(_grow, self._growth(db, asset)))
         # The rows that a user chose may end a little earlier for one channel than for the next.
         ends_us = [watch.learn_until_us for watch in due.watches if watch.learn_until_us is not None]
         widened = [w if w.learn_until_us is None else replace(w, learn_until_us=max(ends_us)) for w in due.watches]
@@ -82,15 +96,17 @@ class AssetLearner:
                 chosen_rows[watch.name] = len(chosen.pick(request.readings[watch.name]))
             channels[watch.name] = PendingFit(watch, request, one.seen)
         requests = {name: one.request for name, one in channels.items()}
+        known = {watch.name: self._provisional.known(db, watch) for watch in due.watches}
         if asset.model is None:
             recipe, most = Recipe(settings=self._settings.detection), self._settings.assets.most_channels
             first = FirstFit(requests, recipe, zone, self._assets.wait_us(asset), most, chosen_rows)
-            return PendingAssetFit(asset, channels, first.attempt)
+            return PendingAssetFit(asset, channels, partial(try_after_courses, first, known))
         ((name, request),) = requests.items()
         fitted, time_us = assets.fitted_model(db, asset.id, asset.model), request.readings[name].time_us
         others = self._read(db, fitted.names, int(time_us[0]) - 1, int(time_us[-1])) if len(time_us) else {}
         recipe = self._versions.active(db, asset).recipe
-        return PendingAssetFit(asset, channels, Relearning(request, others, fitted, recipe, zone).attempt)
+        again = Relearning(request, others, fitted, recipe, zone)
+        return PendingAssetFit(asset, channels, partial(try_after_courses, again, known))
 
     def _growth(self, db: Db, asset: Asset) -> Growth:
         version, window = self._versions.active(db, asset), self._assets.growth.window(asset)
@@ -107,16 +123,18 @@ class AssetLearner:
         stored = samples.read(db, {self._channels.ids[name]: after_us for name in names}, through_us)
         return {self._channels.names[channel]: own for channel, own in stored.items()}
 
-    def conclude(self, pending: PendingAssetFit, db: Db, outcome: AssetOutcome | Refused, now_us: int) -> None:
-        asset = self._rows.by_id[pending.asset.id]
+    def conclude(self, pending: PendingAssetFit, db: Db, tried: Tried, now_us: int) -> None:
+        asset, (courses, outcome) = self._rows.by_id[pending.asset.id], tried
         changed = any(one.watch != self._watches.by_id[one.watch.id] for one in pending.channels.values())
         if changed or (asset.model, asset.growing) != (pending.asset.model, pending.asset.growing):
             return  # somebody has changed it meanwhile
-        if isinstance(outcome, Refused):
-            self._assets.start(db, self._assets.growth.refuse(asset, outcome.reason), now_us)
-        elif isinstance(outcome, Waiting):
+        if isinstance(outcome, Waiting):
             for name, not_yet in outcome.channels.items():
                 put_off(self._watches, pending.channels[name], not_yet)
+        for name, course in courses.items():
+            self._provisional.run(db, pending.channels[name], course, now_us)
+        if isinstance(outcome, Refused):
+            self._assets.start(db, self._assets.growth.refuse(asset, outcome.reason), now_us)
         elif isinstance(outcome, Alone):
             for name in outcome.channels:
                 self._watches.update(self._watches.named(name), in_asset=False)
@@ -124,7 +142,7 @@ class AssetLearner:
                 self._assets.dissolve(db, asset, now_us, outcome.note)
             elif not self._rows.members(asset) and len(self._watches.of_asset[asset.name]) > 1 and not asset.note:
                 self._rows.update(asset, note=_APART)
-        else:
+        elif isinstance(outcome, AssetFit):
             self._take(db, asset, outcome, any(one.request.chosen for one in pending.channels.values()), now_us)
 
     def _take(self, db: Db, asset: Asset, fit: AssetFit, chosen: bool, now_us: int) -> None:
@@ -142,3 +160,7 @@ class AssetLearner:
             self._assets.switch_to(db, version, now_us)
         else:
             self._assets.activate(db, version, now_us)
+
+
+def _grow(growth: Growth) -> Tried:
+    return {}, growth.attempt()

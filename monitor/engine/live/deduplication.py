@@ -9,6 +9,7 @@ from monitor.core.arrays import Bools, Floats, Ints, kernel
 from monitor.core.readings import Readings
 from monitor.core.times import SECOND_US, duration_in_words, iso
 from monitor.engine.live.channels import LiveChannels
+from monitor.engine.live.units import in_channel_units
 from monitor.sources.batch import Batch, Receipt, Rejection
 from monitor.store import samples
 from monitor.store.database import Db
@@ -46,7 +47,7 @@ def deduplicate(
     rejected = [list(batch.rejected) for batch in batches]
     firsts = np.cumsum([0, *map(len, batches)])
     parts = [
-        _admitted(live_channels, batch, firsts[part], now_us, ahead_us, most_channels, rejected[part])
+        _admitted(db, live_channels, batch, firsts[part], now_us, ahead_us, most_channels, rejected[part])
         for part, batch in enumerate(batches)
     ]
     offered = _sorted(parts)
@@ -74,6 +75,7 @@ def deduplicate(
 
 
 def _admitted(
+    db: Db,
     live_channels: LiveChannels,
     batch: Batch,
     first_place: int,
@@ -82,7 +84,7 @@ def _admitted(
     most_channels: int,
     rejected: list[Rejection],
 ) -> SampleColumns:
-    """The samples whose channel and time can be stored. The others are added to `rejected`."""
+    """The samples whose channel, time and unit can be stored. The others are added to `rejected`."""
     future = batch.time_us > now_us + ahead_us
     ids = np.array([live_channels.ids.get(name, -1) for name in batch.names], np.int64)
     if (ids < 0).any():
@@ -92,10 +94,11 @@ def _admitted(
         ids[new] = len(live_channels.names) + np.arange(len(new))
         live_channels.register([batch.names[position] for position in new])
     live_channels.offer_units(batch.units)
-    channel = ids[batch.channel]
+    channel, (value, wrong_unit) = ids[batch.channel], in_channel_units(db, live_channels, batch)
     # Whether a sample from before the retention is a repeat can no longer be told.
     expired = _before(channel, batch.time_us, np.append(live_channels.samples_from_us, samples.EARLIEST_US))
     refused = future | (channel < 0) | expired
+    refused[list(wrong_unit)] = True
     for row in np.flatnonzero(refused):
         if future[row]:
             reason = (
@@ -104,11 +107,13 @@ def _admitted(
             )
         elif expired[row]:
             reason = f"the time {iso(batch.time_us[row])} lies in history that retention has already deleted"
+        elif row in wrong_unit:
+            reason = wrong_unit[row]
         else:
             reason = f"this would be a new channel, and the limit (most_channels) is {most_channels:,}"
         rejected.append(Rejection(int(batch.index[row]), reason, batch.names[batch.channel[row]]))
     place = np.arange(first_place, first_place + len(batch))
-    return SampleColumns(channel, batch.time_us, batch.value, batch.good, place)[~refused]
+    return SampleColumns(channel, batch.time_us, value, batch.good, place)[~refused]
 
 
 def _before(channel: Ints, time_us: Ints, limits_us: Ints) -> Bools:

@@ -8,17 +8,20 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
+from monitor.core.block import Block, block_of
 from monitor.engine.actor import SYSTEM
 from monitor.engine.live.asset_learning import AssetLearner, DueAsset
 from monitor.engine.live.channels import LiveChannels
-from monitor.engine.live.learning_data import PendingFit, pending_fits, put_off
+from monitor.engine.live.learning_data import NEVER, PendingFit, pending_fits, put_off
+from monitor.engine.live.provisional import ProvisionalWatches
 from monitor.engine.live.watches import LiveWatches
-from monitor.engine.settings import Settings
+from monitor.engine.settings import FEWEST_NOMINAL_SAMPLES, Settings
 from monitor.store import models
 from monitor.store.database import Db
 from monitor.store.models import ModelVersion
 from monitor.store.watches import Watch
-from monitor.watch.fit.request import Failed, NotYet, Outcome, try_fits
+from monitor.watch.fit.provisional import Course, shortest_slow_us, try_with_courses
+from monitor.watch.fit.request import Failed, Learned, NotYet, Outcome
 
 log = logging.getLogger(__name__)
 
@@ -43,17 +46,29 @@ class _Task:
 
 class Learner:
     def __init__(
-        self, live_channels: LiveChannels, live_watches: LiveWatches, for_assets: AssetLearner, settings: Settings
+        self,
+        live_channels: LiveChannels,
+        live_watches: LiveWatches,
+        for_assets: AssetLearner,
+        provisional: ProvisionalWatches,
+        settings: Settings,
     ) -> None:
         self._channels = live_channels
         self._watches = live_watches
         self._for_assets = for_assets
+        self._provisional = provisional
         self._settings = settings
+        self._tried: set[int] = set()  # since the start; their `retry_at` allows for a provisional model
         self._in_workers: dict[Future[Any], _Task] = {}
         self.behind = True  # whether some watch may be ready to learn
 
+    def hold(self, db: Db, block: Block) -> None:
+        """Call it before a block is judged. It stops the provisional models that may have to hand over within it."""
+        self._provisional.hold(block, partial(self._for_assets.awaits, db))
+
     def learn(self, db: Db, now_us: int, inline: bool = False) -> None:
         """Fit and start some of those that are due. `inline` is within a batch, which many fits would hold up."""
+        self.hold(db, block_of({}))
         while not self._in_workers:
             due, due_assets = self._due()
             if len(due) + sum(len(one.watches) for one in due_assets) > FITS_INLINE:
@@ -74,14 +89,24 @@ class Learner:
         counts = self._channels.samples.tolist()
         away = {key for task in self._in_workers.values() for key in task.keys}
         learning = (self._watches.by_id[key] for key in sorted(self._watches.learning - away))
-        ready = [watch for watch in learning if counts[watch.lead] >= watch.retry_at]
+        span_us = self._channels.last_us - self._channels.first_us.clip(max=self._channels.last_us)
+        long = span_us >= shortest_slow_us(self._settings.learn_samples)
+        maybe_slow = (long & (self._channels.samples >= FEWEST_NOMINAL_SAMPLES)).tolist()
+        ready = [
+            watch
+            for watch in learning
+            if counts[watch.lead] >= watch.retry_at
+            or (maybe_slow[watch.lead] and watch.id not in self._tried and watch.retry_at != NEVER)
+        ]
         return [w for w in ready if not w.in_asset], self._for_assets.due([w for w in ready if w.in_asset], away)
 
     def _tasks(self, db: Db, due: Sequence[Watch], due_assets: Sequence[DueAsset], at_once: int) -> list[_Task]:
         fits, tasks = pending_fits(db, self._channels, due, self._settings), []
+        self._tried.update(watch.id for watch in (*due, *(own for one in due_assets for own in one.watches)))
         for first in range(0, len(fits), at_once):
             some = fits[first : first + at_once]
-            attempt = partial(try_fits, [pending.request for pending in some])
+            known = [self._provisional.known(db, pending.watch) for pending in some]
+            attempt = partial(try_with_courses, [pending.request for pending in some], known)
             tasks.append(_Task([pending.watch.id for pending in some], attempt, partial(self._conclude, some)))
         for one in due_assets:
             pending = self._for_assets.pending(db, one)
@@ -104,21 +129,27 @@ class Learner:
                 log.warning("A worker process failed, so the engine makes its fits itself: %r", error)
             task.conclude(db, task.attempt() if error else done.result(), now_us)
 
-    def _conclude(self, fits: Sequence[PendingFit], db: Db, outcomes: Sequence[Outcome], now_us: int) -> None:
-        learned = []
-        versions = models.next_versions(db, [pending.watch.id for pending in fits])
-        for pending, outcome in zip(fits, outcomes, strict=True):
-            watch = pending.watch
-            if watch != self._watches.by_id[watch.id]:  # somebody has changed it meanwhile
+    def _conclude(
+        self, fits: Sequence[PendingFit], db: Db, tried: Sequence[tuple[Course, Outcome]], now_us: int
+    ) -> None:
+        fitted, learned = [], []
+        for pending, (course, outcome) in zip(fits, tried, strict=True):
+            key = pending.watch.id
+            if pending.watch != self._watches.by_id[key]:  # somebody has changed it meanwhile
+                self._tried.discard(key)
                 continue
-            if isinstance(outcome, Failed):
-                self._watches.fail(watch.id, outcome.reason)
-            elif isinstance(outcome, NotYet):
+            if isinstance(outcome, NotYet):
                 put_off(self._watches, pending, outcome)
-            else:
-                reason = "nominal rows chosen" if pending.request.chosen else "learned from the first usable samples"
-                fit = (outcome.selection, outcome.selection.include[0].end_us, outcome.fitted)
-                model = ModelVersion(watch.id, versions[watch.id], now_us, SYSTEM.name, reason, *fit)
-                learned.append((model, {self._channels.ids[name]: part for name, part in outcome.nominal.items()}))
+            self._provisional.run(db, pending, course, now_us)
+            if isinstance(outcome, Failed):
+                self._watches.fail(key, outcome.reason)
+            elif isinstance(outcome, Learned):
+                fitted.append((pending, outcome))
+        versions = models.next_versions(db, [pending.watch.id for pending in fits])
+        for pending, outcome in fitted:
+            reason = "nominal rows chosen" if pending.request.chosen else "learned from the first usable samples"
+            fit = (outcome.selection, outcome.selection.include[0].end_us, outcome.fitted)
+            model = ModelVersion(pending.watch.id, versions[pending.watch.id], now_us, SYSTEM.name, reason, *fit)
+            learned.append((model, {self._channels.ids[name]: part for name, part in outcome.nominal.items()}))
         models.add_models(db, learned)
         self._watches.start(db, [model for model, _ in learned], now_us)

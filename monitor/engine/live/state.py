@@ -21,6 +21,7 @@ from monitor.engine.live.deduplication import SKEW_US, SampleColumns, deduplicat
 from monitor.engine.live.learning import Learner
 from monitor.engine.live.learning_quality import LearningQuality
 from monitor.engine.live.limits import LiveLimits
+from monitor.engine.live.provisional import ProvisionalWatches
 from monitor.engine.live.receipts import with_unjudged
 from monitor.engine.live.replay_requests import ReplayRequests
 from monitor.engine.live.replays import Replays
@@ -54,8 +55,9 @@ class LiveState:
         self.replays = Replays(requests, self.channels, self.watches, self.assets, self.alarms, self.limits, settings)
         self._first_ahead_us = samples.first_ahead_us(db)
         self._quality = LearningQuality(self.channels, self.watches, self.alarms)
-        for_assets = AssetLearner(self.channels, self.watches, self.assets, self.asset_versions, settings)
-        self._learner = Learner(self.channels, self.watches, for_assets, settings)
+        provisional = ProvisionalWatches(db, self.channels, self.watches, settings)
+        for_assets = AssetLearner(self.channels, self.watches, self.assets, self.asset_versions, provisional, settings)
+        self._learner = Learner(self.channels, self.watches, for_assets, provisional, settings)
 
     def ingest(self, db: Db, batches: Sequence[Batch], source: str, feed: Feed, now_us: int) -> list[Receipt]:
         ahead_us = max(duration_us(self.settings.max_ahead), HISTORY_AHEAD_US if feed == "history" else 0)
@@ -114,7 +116,7 @@ class LiveState:
         late = new.time_us <= self.channels.last_us[new.channel]
         samples.append_samples(db, _columns(new, late, import_id))
         fresh = new[~late]
-        note_jumps(self.channels, fresh.channel, fresh.time_us, not live, now_us)
+        note_jumps(self.channels, fresh.channel, fresh.time_us, not live, now_us, self.watches.stale_after_us)
         self.channels.count(new.channel, new.time_us, new.value, new.good)
         if late.any():
             self.replays.note_late(new.channel[late], new.time_us[late], live, now_us)
@@ -146,6 +148,7 @@ class LiveState:
         names = tuple(self.channels.names[channel] for channel in channels.tolist())
         block = Block(names, starts, Readings(fresh.time_us, fresh.value, fresh.good))
         self._quality.note(block, channels, live)
+        self._learner.hold(db, block)
         result, recorded_us = self.watches.advance(block), now_us if live else None
         self.assets.record(db, result, recorded_us)
         self.watches.record(db, result, block, channels, recorded_us)

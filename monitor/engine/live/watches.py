@@ -312,8 +312,8 @@ class LiveWatches:
         self._requests.add(watch, Request(watch.id, after_us + 1, last_us, count, now_us, holds=True))
         self.hold(watch)
 
-    def start(self, db: Db, versions: list[ModelVersion], now_us: int) -> None:
-        """Put models to work, and have them judge the stored samples that no earlier model has."""
+    def start(self, db: Db, versions: list[ModelVersion], now_us: int, through_us: int = samples.LATEST_US) -> None:
+        """Put models to work, and have them judge the stored samples that no earlier model has, up to `through_us`."""
         starts = {}
         for model in versions:
             if model.asset_version is not None:  # the watch is switched on again, and its asset's model is to judge it
@@ -336,7 +336,7 @@ class LiveWatches:
             warm_up_us = int(WARM_UP_SAMPLES * model.fitted.period_s * SECOND_US)
             start = Start(max(model.nominal_end_us, watch.judged_us - warm_up_us))
             slow = len(watch.config.channels) > 1 or watch.config.is_state_space or watch.config.method != "guarded"
-            if self.is_long(
+            if through_us == samples.LATEST_US and self.is_long(
                 self.count_after(self._models[watch.id][1], start.after_us) * (SLOW_DETECTORS if slow else 1)
             ):
                 self.catch_up_later(db, watch, max(watch.judged_us, model.nominal_end_us), now_us)
@@ -352,7 +352,7 @@ class LiveWatches:
             if self.by_id[key].judged_us == samples.EARLIEST_US
             and any(not alarm.traits.outlives_model for alarm in self._alarms.active(self.by_id[key].name))
         }
-        for result in self.replay(db, starts, samples.LATEST_US):
+        for result in self.replay(db, starts, through_us):
             self.record_series(db, result)
             for episode in result.episodes:
                 if episode.watch in inherited:
@@ -361,7 +361,8 @@ class LiveWatches:
                     self._catch_up(episode, now_us)
         for key, seen in inherited.items():
             watch = self.by_id[key]
-            self._hand_over(watch, list(seen.values()), int(self._channels.last_us[watch.lead]), now_us)
+            last_us = min(int(self._channels.last_us[watch.lead]), through_us)
+            self._hand_over(watch, list(seen.values()), last_us, now_us)
 
     def _take_over(self, db: Db, watch: Watch, start: Start, now_us: int) -> None:
         """Run a new model silently over what was already judged, so that a fault that is still there stays an alarm."""

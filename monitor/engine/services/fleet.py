@@ -23,6 +23,7 @@ from monitor.store.database import Db
 from monitor.store.fleet import FleetFilter, WatchState, WatchStatus
 from monitor.store.passed_over import PassedOver
 from monitor.store.samples import Channel
+from monitor.store.units import note_relabelling
 from monitor.store.unjudged import Unjudged
 from monitor.watch.config import WatchConfig
 from monitor.watch.selection import Span
@@ -161,12 +162,14 @@ class Fleet:
 
     @needs("configure", "set a unit")
     def set_unit(self, channel: str, unit: str, by: Actor) -> None:
-        """Only the label changes; no value is converted."""
+        """Only the label changes; no value is converted. What comes in the unit that it had is still taken as it is."""
         if len(unit) > LONGEST_UNIT or not unit.isprintable():
             raise InputError(f"a unit is printable text of at most {LONGEST_UNIT} characters")
 
         def command(live: LiveState, db: Db, now_us: int) -> None:
-            live.channels.set_unit(live.channels.id_of(channel), unit.strip())
+            key = live.channels.id_of(channel)
+            note_relabelling(db, key, live.channels.units[key], unit.strip())
+            live.channels.set_unit(key, unit.strip())
             live.alarms.log(now_us, by, "set unit", channel, unit)
 
         self._context.write(command)

@@ -13,6 +13,7 @@ from monitor.engine.actor import Actor
 from monitor.engine.context import Context, OnProgress
 from monitor.engine.live.learning_data import NEVER
 from monitor.engine.live.state import LiveState
+from monitor.engine.live.units import conversion_notes, in_channel_units
 from monitor.engine.services.changes import quoted
 from monitor.engine.services.inflow import Inflow
 from monitor.engine.settings import FEWEST_NOMINAL_SAMPLES
@@ -22,6 +23,7 @@ from monitor.store import alarms, fleet, imports, samples, undoing
 from monitor.store.database import Columns, Db
 from monitor.store.fleet import FleetFilter
 from monitor.store.imports import Import, ImportState
+from monitor.store.provisional import PROVISIONAL_NOTE
 from monitor.watch.selection import Span
 
 SHOWN_REJECTIONS = 100
@@ -141,9 +143,15 @@ def import_file(
     with context.read() as db:
         raised = alarms.count_newer(db, begun.after_alarm, names)
         wanted = set(names)
-        learning = [s for s in fleet.list_statuses(db, FleetFilter(states=("learning",)), None, 0) if s.name in wanted]
+        statuses = [status for status in fleet.list_statuses(db, FleetFilter(), None, 0) if status.name in wanted]
         unjudged = imports.count_unjudged(db, begun.id)
-    notes = list(reading.notes)
+        notes = [*reading.notes, *conversion_notes(db, {one.name: one.unit for one in reading.channels})]
+    learning = [status for status in statuses if status.state == "learning"]
+    if provisional := [status.name for status in statuses if status.note == PROVISIONAL_NOTE]:
+        notes.append(
+            f"Only gross faults were looked for in {quoted(provisional)}: the model is provisional until it has "
+            f"{context.settings.learn_samples:,} usable samples. Send more, or refit it on a healthy range."
+        )
     if tally.conflicts:
         notes.append(f"Some samples were rejected because other values are stored at their times.{_WAYS_OUT}")
     if kept := [name for name in spans if name not in held]:
@@ -223,7 +231,9 @@ def _conflicts(context: Context, batch: Batch, import_id: int) -> bool:
 
 
 def _overwrite(import_id: int, batch: Batch, live: LiveState, db: Db, now_us: int) -> int:
-    offered = _offered(batch, live.channels.ids)
+    value, wrong_unit = in_channel_units(db, live.channels, batch)
+    offered = _offered(replace(batch, value=value), live.channels.ids)
+    offered["channel"][list(wrong_unit)] = -1
     if not imports.any_differ(db, import_id, offered):
         return 0
     # A restart replays the stored samples that no saved state has seen, and must not meet other values there.

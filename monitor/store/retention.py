@@ -1,0 +1,65 @@
+"""What retention must leave for now, because a watch may still need it."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from monitor.alarms.kinds import BIAS
+from monitor.store.database import Db
+from monitor.store.provisional import PROVISIONAL
+
+
+def periods_s(db: Db) -> dict[int, float]:
+    """By watch, for those that have a model."""
+    return dict(db.run("SELECT id, period_s FROM watches JOIN models ON watch = id AND version = model"))
+
+
+def earliest_onsets_us(db: Db, since_us: Mapping[int, int]) -> dict[int, int]:
+    """By watch, the earliest onset that any detector has named since its time, or at its last judged sample.
+
+    A watch that is in alarm is left out, since the alarm keeps its own evidence.
+    """
+    with db.given({"watch": np.array(list(since_us), np.int32), "since_us": np.array(list(since_us.values()))}):
+        found = db.run(
+            """SELECT watch, min(onset_us) FROM (
+                SELECT watch, onset_us FROM scores JOIN given USING (watch)
+                WHERE time_us >= since_us AND time_us >= ? AND watch BETWEEN ? AND ?
+                UNION ALL SELECT watch, onset_us FROM latest_scores SEMI JOIN given USING (watch)
+            ) WHERE onset_us IS NOT NULL AND watch NOT IN (
+                SELECT w.id FROM watches w JOIN alarms a ON a.watch = w.name WHERE kind = ? AND cleared_us IS NULL
+            ) GROUP BY watch""",
+            *(min(since_us.values()), min(since_us), max(since_us), BIAS.name),
+        )
+    return dict(found)
+
+
+def unfinished_from_us(db: Db) -> dict[int, int]:
+    """By watch, the first sample that it is still to judge, to learn from, or to grow by."""
+    found = db.run(
+        """SELECT id, min(from_us) FROM (
+            SELECT watch AS id, first_us AS from_us FROM replays
+            UNION ALL SELECT peer.id, first_us FROM replays JOIN watches w ON w.id = watch
+                JOIN watches peer ON peer.asset = w.asset AND peer.in_asset AND w.in_asset
+            UNION ALL SELECT id, CASE WHEN model IS NULL THEN learn_from_us ELSE judged_us END FROM watches
+                WHERE phase = 'learning'
+            UNION ALL SELECT id, learn_from_us FROM watches JOIN models ON watch = id AND version = model
+                WHERE reason = ? AND phase = 'watching'
+            UNION ALL SELECT w.id, window_from_us FROM watches w JOIN assets a ON a.name = w.asset
+                WHERE in_asset AND a.model IS NOT NULL AND (growing OR unfamiliar_us > window_from_us
+                    OR a.id IN (SELECT asset FROM notices WHERE end_us IS NULL AND kind = 'unfamiliar'))
+        ) GROUP BY id""",
+        PROVISIONAL,
+    )
+    return dict(found)
+
+
+def expire_checkpoints(db: Db, before_us: Sequence[tuple[int, int]]) -> None:
+    """For each watch and time, the earlier ones of the watch or its asset: no replay could go on from them."""
+    owner, time_us = np.array(before_us, np.int64).reshape(-1, 2).T.copy()
+    with db.given({"owner": owner, "before_us": time_us}):
+        db.run(
+            """DELETE FROM checkpoints USING (
+                FROM given UNION ALL SELECT a.id, before_us FROM given
+                JOIN watches w ON w.id = owner AND in_asset JOIN assets a ON a.name = w.asset
+            ) WHERE watch = owner AND through_us < before_us"""
+        )
