@@ -17,6 +17,7 @@ from monitor.sources.batch import Rejection
 from monitor.sources.files import words
 from monitor.sources.files.cells import Looks, looks
 from monitor.sources.files.error_codes import likely_codes
+from monitor.sources.files.number_text import unmistakable
 from monitor.sources.files.numbers import DOUBTED, EMPTY, FLAG, NUMBER, TEXT, Kinds, parse_numbers
 from monitor.sources.files.options import FileOptions
 from monitor.sources.files.plan import Plan, Section
@@ -89,7 +90,7 @@ class Scan:
         self._timelines = [Timeline(section.timing) for section in plan.sections]
         self._stacks = [Stack(table, plan, section, options) for section in plan.sections]
         self._parts = [Part() for _ in plan.sections]
-        self._codes: dict[float, dict[str, None]] = {}
+        self._codes: dict[str, dict[str, None]] = {}
         self._no_data = Occurrences("Left out as footers, totals or remarks: {lines}.")
         self._bad_rows = Occurrences("{count} row{s} rejected: {cases}.")
         self._short = Occurrences("Fewer cells than headings, so the last columns were taken to be empty: {lines}.")
@@ -126,9 +127,8 @@ class Scan:
     def notes(self) -> list[str]:
         kinds = self._no_data, self._bad_rows, self._short, self._unsettled
         codes = [
-            f"{code:.10g} stands far from the other values of {listed(list(names))}; "
-            f"if it means no reading, give --missing={code!r}".removesuffix(".0")
-            + "."
+            f"{code} stands far from the other values of {listed(list(names))}; "
+            f"if it means no reading, give --missing={code}."
             for code, names in list(self._codes.items())[:EXAMPLES]
         ]
         return [*(note for kind in kinds for note in kind.notes()), *codes]
@@ -151,7 +151,7 @@ class Scan:
         """Spool one section of a chunk, a table at a time, and tell which rows were of use."""
         for column, codes in parsed.codes.items():
             for code in codes:
-                self._codes.setdefault(code, {})[f'"{self._table.headings[column].name}"'] = None
+                self._codes.setdefault(unmistakable(code), {})[f'"{self._table.headings[column].name}"'] = None
         if parsed.times is None:
             is_data, time_us = self._is_reading(chunk, parsed.kinds), chunk.lines
         else:

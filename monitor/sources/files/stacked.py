@@ -46,8 +46,8 @@ class Stack:
     def __init__(self, table: Table, plan: Plan, section: Section, options: FileOptions) -> None:
         self._table, self._section, self._options = table, section, options
         values = [value for each in plan.sections for value in each.values]
-        # A later table may head its times and values otherwise, but not its names, units or quality.
         self._values = {value.column for value in values}
+        # A later table may head its times and values otherwise, but not its names, units or quality.
         self._free = self._values | {at for each in plan.sections for at in each.timing.all_columns}
         self._fixed = {
             plan.unit_column,
@@ -62,6 +62,7 @@ class Stack:
         self._headings: dict[tuple[tuple[str, ...], ...], tuple[Heading, ...]] = {}
         self._waiting: list[Row] = []
         self._span_us: tuple[int, int] | None = None  # the times of the first row and of the last so far
+        self._last_line = 0  # of data so far
         self._part, self._start_us = Part(), section.timing.start_us
         self.between: set[int] = set()  # the lines that lead up to the last chunk's headers
         self.first_title = ""  # once it is known to tell the first table from another
@@ -81,14 +82,15 @@ class Stack:
             rows = [*self._waiting, *(row for row in between if any(row.cells))][-_MOST_LINES_BETWEEN:]
             self._waiting = rows if end == len(data) else []
             if end < len(data):
-                self._extend_span(time_us, data[:end])
+                self._pass(chunk, time_us, data[:end])
                 below = data[end : ends[at + 1] if at + 1 < len(ends) else None]
                 if found := self._break(rows, chunk, below, time_us):
                     yield found
-        self._extend_span(time_us, data)
+        self._pass(chunk, time_us, data)
 
-    def _extend_span(self, time_us: Ints, rows: Ints) -> None:
+    def _pass(self, chunk: Chunk, time_us: Ints, rows: Ints) -> None:
         if len(rows):
+            self._last_line = int(chunk.lines[rows[-1]])
             self._span_us = self._span_us[0] if self._span_us else int(time_us[rows[0]]), int(time_us[rows[-1]])
 
     def _marks(self, chunk: Chunk, others: Ints) -> list[int]:
@@ -108,19 +110,23 @@ class Stack:
 
     def _heads_time(self, text: str) -> bool:
         said = words.words_of(text[:100])
-        ends_in_time = len(said) < 4 and said[-1:] and said[-1] in words.TIME | words.PERIOD and not holds_date(text)
-        return clean(text) == self._table.headings[self._anchor].text or words.names_time(text) or bool(ends_in_time)
+        ends_in_time = 0 < len(said) < 4 and said[-1] in words.TIME | words.PERIOD
+        return clean(text) == self._table.headings[self._anchor].text or words.names_time(text) or ends_in_time
 
-    def _is_header(self, row: Row) -> bool:
-        own = self._table.headings[self._anchor].text
-        seen = {looks(row.cells[value.column]) for value in self._section.values}
-        is_same = bool(own) and clean(row.cells[self._anchor]) == own
-        if Looks.TIME in seen or not (Looks.TEXT in seen or (is_same and Looks.NUMBER in seen)):
-            return False
-        return self._heads_time(row.cells[self._anchor])
+    def _is_header(self, row: Row, first_below: Row) -> bool:
+        """A remark is no header: that has a word over each value below it, and one for the time."""
+        own, said = self._table.headings[self._anchor].text, clean(row.cells[self._anchor])
+        columns = [value.column for value in self._section.values]
+        seen = {looks(row.cells[column]) for column in columns}
+        if own and said == own:
+            return Looks.TIME not in seen and seen != {Looks.EMPTY}
+        filled = {looks(row.cells[column]) for column in columns if first_below.cells[column]}
+        stands_apart = words.names_time(said) or not said or row.line > self._last_line + 1
+        return filled == {Looks.TEXT} and stands_apart and self._heads_time(said)
 
     def _break(self, rows: Sequence[Row], chunk: Chunk, below: Ints, time_us: Ints) -> Break | None:
-        header = next(filter(self._is_header, rows), None)
+        first_below = chunk.rows(below[:1])[0]
+        header = next((row for row in rows if self._is_header(row, first_below)), None)
         above = [row for row in rows if header is None or row.line < header.line]
         if header:
             self.between |= {row.line for row in rows if looks(row.cells[0]) is Looks.TEXT}
@@ -131,7 +137,7 @@ class Stack:
         title = self._title(_titles(above), overlaps=start_us is None and _overlap(self._span_us, span_us))
         headings = self._read_header(rows, header, chunk, below) if header else self._part.headings
         part = self._in_known_units(title, headings) if header else replace(self._part, title=title)
-        if part == self._part and part.conversions == self._part.conversions and start_us is None:
+        if (part, part.conversions, start_us) == (self._part, self._part.conversions, None):
             return None
         self._part, self._start_us = part, self._start_us if start_us is None else start_us
         return Break(int(below[0]), part, start_us)
@@ -140,9 +146,11 @@ class Stack:
         """A new title is that of another machine if it says so, or if the times are those of the tables before."""
         new = [title for title in titles if title not in self._first_titles]
         gone = [title for title in self._first_titles if title not in titles]
-        if new and gone and (words.mentions(title := _most_telling(new), _NAMING) or overlaps):
-            alike = [old for old in gone if _first_word(old) == _first_word(title)]
-            self.first_title = self.first_title or _as_name(_most_telling(alike or gone))
+        pairs = [(title, old) for title in new for old in gone if _form(title) == _form(old)]
+        telling = [pair for pair in pairs if not _NAMING.isdisjoint(_form(pair[0]))]
+        if telling or (overlaps and new and gone):
+            title, old = (telling or pairs or [(new[-1], gone[-1])])[-1]
+            self.first_title = self.first_title or _as_name(old)
             return _as_name(title)
         return "" if self.first_title in map(_as_name, titles) else self._part.title
 
@@ -190,7 +198,7 @@ def _holds_numbers(chunk: Chunk, rows: Ints, column: int) -> bool:
 
 
 def _titles(rows: Sequence[Row]) -> list[str]:
-    texts = (clean(text_of(row)) for row in rows if row.cells[0].strip() and sum(map(bool, row.cells)) <= 2)
+    texts = (clean(text_of(row)) for row in rows if sum(map(bool, row.cells)) <= 2)
     return [
         text
         for text in texts
@@ -203,8 +211,9 @@ def _first_word(text: str) -> str:
     return "".join(words.words_of(text[:100])[:1])
 
 
-def _most_telling(titles: Sequence[str]) -> str:
-    return max(reversed(titles), key=lambda title: words.mentions(title, _NAMING))
+def _form(title: str) -> list[str]:
+    """What `Meter 1` and `Meter 2` share, or `Pump A` and `Pump B`, or `Site: North` and `Site: South`."""
+    return [word for word in words.words_of(re.split("[:=]", title)[0]) if len(word) > 1]
 
 
 def _as_name(title: str) -> str:

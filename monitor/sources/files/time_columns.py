@@ -18,7 +18,7 @@ from monitor.sources.files.preview import ColumnPreview
 from monitor.sources.files.table import Chunk, Table
 from monitor.sources.files.time_text import NO_TIME, parse_times, parts_of
 from monitor.sources.files.timing import MAGNITUDES, SERIALS, Addend, Timing
-from monitor.sources.files.zones import HOURS, names_zone, zone_given, zone_in
+from monitor.sources.files.zones import names_zone, zone_given, zone_in
 
 
 def find_timings(
@@ -51,7 +51,7 @@ def _near(timing: Timing, columns: Sequence[ColumnPreview]) -> list[ColumnPrevie
     """The columns that may add to a time: the three after it, then the one before."""
     last = max(timing.all_columns)
     after = [column for column in columns if last < column.position <= last + 3]
-    return after + [column for column in columns if column.position == min(timing.columns) - 1]
+    return after + [column for column in columns if column.position == min(timing.all_columns) - 1]
 
 
 def _chosen(table: Table, chunk: Chunk, columns: Sequence[ColumnPreview], options: FileOptions) -> Timing | None:
@@ -242,10 +242,7 @@ def _counted_time(column: ColumnPreview, counts: Sequence[ColumnPreview], *, sur
             addends.append(Addend(found[0].position, unit_us))
         return addends
     if not (
-        sure
-        or packed
-        or (_names_only_time(column) and not column.heading.unit)
-        or (name.isupper() and name.lower() in HOURS and len(name) > 1)
+        sure or packed or (_names_only_time(column) and not column.heading.unit) or (name.isalpha() and zone_in(name))
     ):
         return []
     if largest < 1:

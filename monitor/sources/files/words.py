@@ -16,7 +16,7 @@ TIME = _words(
     "时间 時間 時刻 日期 日付 日時 время дата"
 )
 TIMES = TIME | _words("times timestamps timezone zeiten")
-PERIOD = _words("period interval when day start end from zeitraum")
+PERIOD = _words("period interval when day zeitraum")
 # Words that may stand beside a time word in the heading of a column of numbers that tell the time.
 TIME_COMPANIONS = _words(
     "s sec secs second seconds ms msec millis milliseconds us ns min mins minutes h hr hours d day days in since start "

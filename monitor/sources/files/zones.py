@@ -70,7 +70,7 @@ def zone_in(text: str, site: tzinfo | None = None) -> tzinfo | None:
         return _fixed(min(HOURS[f"{found[1]}{found[2]}t"]))
     for found in re.finditer(r"[^\W\d_]+", text):
         name = found[0].lower()
-        stands_out = found[0].isupper() or text[: found.start()].endswith(("_", "(", "["))
+        stands_out = found[0].isupper() or name == lower or text[: found.start()].endswith(("_", "(", "["))
         ends_time = not text[found.end() :].strip(" )]") and words.mentions(text, words.TIMES)
         if name in HOURS and stands_out and (name not in _ALSO_WORDS or ends_time):
             return abbreviated(name, site)

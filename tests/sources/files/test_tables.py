@@ -30,6 +30,14 @@ def test_a_growing_file_is_not_followed_past_a_title_that_would_be_skipped(tmp_p
         read_file(path, FileOptions(), growing=True)
 
 
+@pytest.mark.parametrize(
+    "remark", ["Logger restarted", "Logger restarted\ntime,x,y", "Start,Batch A", "Clock,adjusted", "Set time,by,Ann"]
+)
+def test_a_remark_begins_no_table(load, remark):
+    loaded = load(f"Logger CR300\ntime,x,y\n{rows('1.5,2.5')}{remark}\n{rows('1.5,2.5', start=10)}")
+    assert summary(loaded) == {"x": (20, 1.5), "y": (20, 2.5)}
+
+
 def test_tables_on_one_sheet(load):
     text = f"Pump A\ntime,x\n{rows(1)}\nPump B\ntime,x\n{rows(2)}"
     book = xlsx(log=[line.split(",") for line in text.splitlines()])

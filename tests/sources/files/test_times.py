@@ -81,6 +81,7 @@ def test_each_spelling_of_a_time(load, text):
         ("Date;Hour;Minute", "2025-03-14;13;5"),
         ("YEAR;JDAY;LST", "2025;73;1305"),
         ("LST_DATE;LST_TIME", "20250314;1305"),
+        ("mst;doy;year", "605;73;2025"),
         ("Date;MST", "3/14/2025;06:05"),
     ],
 )
