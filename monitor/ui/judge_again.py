@@ -16,15 +16,15 @@ from monitor.ui.widgets import actor, done, errors_shown, lacks, open_dialog, sh
 from monitor.watch.selection import Span
 
 
-def judge_again_button(status: WatchStatus, span: Span | None = None) -> None:
-    """The dialog starts from `span`, or else from all that the watch has judged."""
+def judge_again_button(status: WatchStatus, span: Span | None = None, whole: bool = False) -> None:
+    """The dialog starts from `span`, or else from all that the watch has judged. `whole` is for all of its asset."""
     at_work = status.model and status.state not in ("off", "failed")
     if at_work and st.button("Judge again…", disabled=lacks("configure")):
-        open_dialog(_ask, status, span)
+        open_dialog(_ask, status, span, whole)
 
 
 @st.dialog("Judge history again")
-def _ask(status: WatchStatus, span: Span | None) -> None:
+def _ask(status: WatchStatus, span: Span | None, whole: bool) -> None:
     engine = running_engine()
     show(
         "The model that ",
@@ -36,7 +36,7 @@ def _ask(status: WatchStatus, span: Span | None) -> None:
     with st.form("judge-again", border=False):
         start = _time_input("From", span.start_us if span else None, "Where judging began", zone)
         end = _time_input("To", span.end_us if span else None, "The latest sample", zone)
-        whole = bool(status.asset) and st.checkbox("Every watch of its asset")
+        whole = bool(status.asset) and st.checkbox("Every watch of its asset", value=whole)
         confirmed = st.form_submit_button("Judge again", type="primary")
     if confirmed:
         with errors_shown(), st.spinner("Judging"):

@@ -31,8 +31,13 @@ def message(content: Content, tone: Tone = "info") -> Html:
 
 
 def table(headings: Sequence[str], rows: Iterable[Sequence[Content]]) -> Html:
-    body = (tag("tr", (tag("td", cell) for cell in row)) for row in rows)
-    return tag("table.bw-table", tag("thead", tag("tr", (tag("th", one) for one in headings))), tag("tbody", body))
+    """On a narrow screen, each row of a table with many columns becomes a card."""
+    labels = [None, *(one or None for one in headings[1:])]
+    body = (
+        tag("tr", (tag("td", cell, data_label=label) for label, cell in zip(labels, row, strict=False))) for row in rows
+    )
+    head = tag("thead", tag("tr", (tag("th", one) for one in headings)))
+    return tag("table.bw-table" + ".bw-cards" * (len(headings) > 3), head, tag("tbody", body))
 
 
 def facts(pairs: Iterable[tuple[str, Content]]) -> Html:

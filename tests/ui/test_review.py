@@ -93,7 +93,7 @@ def test_a_name_that_looks_like_markup_is_plain_text_everywhere(plant, page):
         expect(page.locator(selector).first).to_contain_text(AWKWARD)
         assert_no_markup_from_names(page)
 
-    page.goto(plant.url)
+    page.goto(f"{plant.url}/?view=sensors")
     shows_it(".bw-fleet")
     page.get_by_role("link", name=AWKWARD).click()
     shows_it(CHART)

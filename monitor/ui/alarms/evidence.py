@@ -3,6 +3,7 @@
 import streamlit as st
 
 from monitor.alarms.alarm import Alarm
+from monitor.alarms.finding import moment
 from monitor.core.plurals import counted
 from monitor.engine.running import running_engine
 from monitor.store.fleet import WatchStatus
@@ -26,13 +27,17 @@ def show_evidence(alarm_id: int) -> None:
     zone, now_us = engine.settings.zone, engine.clock()
     evidence = engine.alarm_history.evidence(alarm_id)
     alarm, status = evidence.alarm, engine.fleet.watch(evidence.alarm.watch)
-    (incident,) = engine.alarm_history.find_incidents([alarm.incident or 0])
-    choose(machine_key(alarm.asset, alarm.watch), alarm.watch, incident.id)
-    others = len(incident.alarms) - 1
-    company = f", with {counted(others, 'other alarm')}." if others else ", as its only alarm."
-    part_of = message(["It belongs to ", incident_link(incident.id), company], "calm")
-    panel(alarm_headline(alarm, zone, now_us), part_of, key="alarm-headline")
-    _offer_actions(alarm, status)
+    if alarm.withdrawn_us:
+        why = f"Withdrawn at {moment(alarm.withdrawn_us, zone, now_us)}: judging again did not find it."
+        panel(alarm_headline(alarm, zone, now_us), message(why, "calm"), key="alarm-headline")
+    else:
+        (incident,) = engine.alarm_history.find_incidents([alarm.incident or 0])
+        choose(machine_key(alarm.asset, alarm.watch), alarm.watch, incident.id)
+        others = len(incident.alarms) - 1
+        company = f", with {counted(others, 'other alarm')}." if others else ", as its only alarm."
+        part_of = message(["It belongs to ", incident_link(incident.id), company], "calm")
+        panel(alarm_headline(alarm, zone, now_us), part_of, key="alarm-headline")
+        _offer_actions(alarm, status)
     extent, _ = opening_spans(status, alarm, now_us)
     span = pick_range(extent, evidence.span, zone, presets=(), live=alarm.active and status.live)
     story = alarm_story(evidence.actions, evidence.notifications, zone, now_us)

@@ -30,6 +30,7 @@ _DEEDS = {
     "take out of service": "Taken out of service",
     "return to service": "Returned to service",
     "new normal": "Accepted as the new normal",
+    "add to nominal data": "Learned as healthy",
 }
 LATE = Look("Found late", "calm", "◷", "Its samples came after newer ones, and were judged then.")
 WITHDRAWN = Look("Withdrawn", "calm", "✕", "Its time was judged again, and it was not found.")

@@ -1,5 +1,10 @@
 // Redraws a Plotly figure in place, never during a drag, and reports drags on a time axis in microseconds, UTC.
 function themed(layout, plot, selects) {
+  // On a phone, a strip's key goes under its title.
+  for (const title of plot.offsetWidth < 500 ? (layout.annotations ?? []).filter((one) => one.name === "title") : []) {
+    const text = title.text.replace("     ", "<br>").replaceAll("     ", "  ");
+    Object.assign(title, { text, align: "left", xshift: -60, font: { size: 10 } });
+  }
   const style = getComputedStyle(plot);
   const color = style.getPropertyValue("--st-text-color");
   return {
