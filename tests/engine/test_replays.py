@@ -298,7 +298,7 @@ def test_a_replay_that_fails_is_no_all_clear(site, monkeypatch):
     monkeypatch.setattr(WatchSet, "advance", lambda *_: StepResult(failures={0: "broken"}))
     site.settle()
     status = site.engine.fleet.watch("a")
-    assert (status.state, "stored samples could not be judged: broken" in status.note) == ("failed", True)
+    assert (status.state, "from 2025-01-01T00:23:20Z on could not be judged: broken" in status.note) == ("failed", True)
 
 
 def test_a_large_batch_among_live_samples_gives_one_receipt(make_site, monkeypatch):
@@ -309,3 +309,15 @@ def test_a_large_batch_among_live_samples_gives_one_receipt(make_site, monkeypat
     receipt = site.send([*rows, ("a", 1500, 99.0), ("a", 10**6, 0.0)])
     assert (receipt.stored, receipt.duplicates, [one.index for one in receipt.rejected]) == (2990, 10, [3000, 3001])
     assert found(site) == in_order(make_site, FAULTY)
+
+
+def test_a_channel_that_comes_long_after_its_covariate_is_judged(site):
+    load = 3 * np.sin(np.arange(3000) / 40)
+    heat = 2 * load + FAULTY
+    site.send([(name, n, own[n]) for n in range(1000) for name, own in (("load", load), ("heat", heat))])
+    site.engine.fleet.create("given", WatchConfig(channels=("heat",), covariates=("load",)), LOCAL_USER)
+    site.feed("load", load[1000:], first=1000)
+    site.feed("heat", heat[1000:], first=1000)
+    assert site.state("given") == "waiting"
+    site.settle()
+    assert [round(changed, -1) for _, changed, _, _ in found(site, watch="given")] == [1500]

@@ -14,6 +14,7 @@ from monitor.alarms.episode import Episode, IncidentEpisode
 from monitor.core.arrays import Ints
 from monitor.core.block import Block, run_starts
 from monitor.core.errors import BiaswatchError
+from monitor.core.times import iso
 from monitor.engine.live.alarms import LiveAlarms
 from monitor.engine.live.assets import LiveAssets
 from monitor.engine.live.channels import LiveChannels
@@ -180,7 +181,7 @@ class Replays:
             planned = self._prepare(db, first)
         except (BiaswatchError, ValueError) as error:
             self.requests.take([first.watch], EARLIEST_US, LATEST_US)
-            self._give_up(self._watches.by_id[first.watch], [first.watch], f"{error}", now_us)
+            self._give_up(self._watches.by_id[first.watch], [first.watch], first.first_us, f"{error}", now_us)
             return
         if isinstance(planned, Skip):
             if planned.through_us == LATEST_US:
@@ -228,7 +229,8 @@ class Replays:
         if is_asset and to_present and not (held or run.found.failures or plan.key in self._watches.waiting_assets()):
             run.take(db, run.running.release_assets([plan.key]))
         if run.found.failures:
-            self._give_up(self._watches.by_id[plan.watches[0].id], plan.since_us, run.found.failures[plan.key], now_us)
+            watch, reason = self._watches.by_id[plan.watches[0].id], run.found.failures[plan.key]
+            self._give_up(watch, plan.since_us, plan.after_us + 1, reason, now_us)
             return
         run.forget_scores(db, plan.through_us)
         scope = self._scope(run, now_us)
@@ -272,12 +274,12 @@ class Replays:
                 scope = Scope([watch], {watch.id: since_us}, None, since_us, False, one.late, recorded_us, _of_limits)
                 Revision(db, self._alarms, scope, now_us).apply(self._limits.judge_again(db, watch.lead, since_us))
 
-    def _give_up(self, watch: Watch, keys: Collection[int], reason: str, now_us: int) -> None:
+    def _give_up(self, watch: Watch, keys: Collection[int], first_us: int, reason: str, now_us: int) -> None:
         """The watch fails, so that nobody takes the stretch for judged."""
         for key in keys:
             self.requests.release(key)
         self.requests.finish(keys, LATEST_US, now_us)
-        reason = f"stored samples could not be judged: {reason}"
+        reason = f"the samples from {iso(first_us)} on could not be judged: {reason}. Judge them again once it runs"
         if watch.in_asset:
             self._watches.failed_assets[self._assets.rows.named(watch.asset).id] = reason, EARLIEST_US
         elif watch.phase == "watching":

@@ -21,7 +21,7 @@ from monitor.nominal.sensor.pace import Pace
 from monitor.watch.align.alignment import Alignment
 from monitor.watch.align.intake import buffer_size, take
 from monitor.watch.align.layout import HELD, NEVER_US, SERIES, SERIES_STATE, WATCH, WATCH_STATE
-from monitor.watch.align.release import hold, release, row_times
+from monitor.watch.align.release import BACKLOG, hold, release, row_times
 from monitor.watch.align.rows import AlignedRows, WatchRows
 from monitor.watch.config import WatchConfig
 
@@ -90,9 +90,16 @@ class Aligner:
         return pauses_in_words(self._configs[key])[code] if code else None
 
     def count_late(self, keys: Ints, first: Ints, starts: Ints, time_us: Ints) -> dict[int, int]:
-        """By key, how many of these samples are no newer than a row that was released. Call it before `advance`."""
+        """By key, how many of these samples come too late for their rows. Call it before `advance`.
+
+        Either the row was released, or another channel ran so far ahead that its samples of that time are forgotten.
+        """
         records, edges = self._watches.firsts(keys), np.append(starts[first], len(time_us))
         released_us = np.where(records >= 0, self._watches.records["released_us"][records], NEVER_US)
+        series, firsts = self._series.records, self._series.firsts(keys)
+        for place in np.flatnonzero(series["held"] >= BACKLOG).tolist():
+            own = (records >= 0) & (firsts < place) & (place < firsts + self._watches.records["series"][records])
+            released_us[own] = np.maximum(released_us[own], self._held.records["time_us"][series["held_at"][place]] - 1)
         if not len(time_us) or time_us.min() > released_us.max():
             return {}
         late = np.cumsum(np.append(0, time_us <= np.repeat(released_us, np.diff(edges))))
