@@ -144,6 +144,8 @@ def import_(
         f"{replaced}{counted(done['duplicates'], 'duplicate')}, {done['rejected']:,} rejected. "
         f"{counted(done['alarms'], 'alarm')}."
     )
+    if done["passed_over"]:
+        say(done["passed_over"]["text"])
     say(f"To take it back: biaswatch undo {done['id']}")
     say_notes(done["notes"])
     return say_notes(f"Line {one['line']}: {one['reason']}" for one in done["first_rejections"][:SHOWN_REJECTIONS])

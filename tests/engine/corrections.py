@@ -36,11 +36,11 @@ def mentions(site, name):
     """The columns that have the name. The record of actions, and why a model was fitted, may."""
     columns = """SELECT table_name, column_name FROM duckdb_columns() SEMI JOIN duckdb_tables() USING (table_oid)
         WHERE data_type IN ('VARCHAR', 'BLOB') AND table_name != 'actions'"""
-    return {
-        f"{table}.{own}"
+    found = (
+        f"SELECT '{table}.{own}' FROM {table} t WHERE contains(replace(t.{own}::TEXT, $1 || ' has left', ''), $1)"
         for table, own in sql(site, columns)
-        if sql(site, f"FROM {table} WHERE contains(replace({table}.{own}::TEXT, $1 || ' has left', ''), $1)", name)
-    }
+    )
+    return {place for (place,) in sql(site, " UNION ALL ".join(found), name)}
 
 
 def _rounded(record):

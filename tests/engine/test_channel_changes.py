@@ -225,25 +225,23 @@ def test_a_retired_channel_is_quiet_and_can_be_brought_back(pump_site):
     assert site.state("heat") != "off"
 
 
-@pytest.mark.parametrize(
-    ("action", "names", "error", "message"),
-    [
-        ("rename", ("a/none", "a/z"), NotFoundError, 'no channel named "a/none"'),
-        ("rename", ("a/x", "b/y"), ConflictError, "or merge the two"),
-        ("rename", ("a/x", "a/\n"), InputError, "control character"),
-        ("rename_asset", ("a", "b"), ConflictError, 'already an asset named "b"'),
-        ("rename_asset", ("a/x", "c"), NotFoundError, 'no asset named "a/x"'),
-        ("merge", ("a/x", "a/x"), InputError, "into itself"),
-        ("merge", ("a/x", "b/y"), ConflictError, 'is in bar, and "b/y" in kPa'),
-        ("bring_back", ("a/x",), ConflictError, "is not retired"),
-    ],
-)
-def test_a_change_that_cannot_be_made_says_why(site, action, names, error, message):
+def test_a_change_that_cannot_be_made_says_why(site):
     site.send([("a/x", 0, 1), ("b/y", 0, 1)])
     for name, unit in (("a/x", "bar"), ("b/y", "kPa")):
         site.engine.fleet.set_unit(name, unit, USER)
-    with pytest.raises(error, match=message):
-        getattr(site.engine.channel_changes, action)(*names, USER)
+    changes = site.engine.channel_changes
+    for change, names, error, message in [
+        (changes.rename, ("a/none", "a/z"), NotFoundError, 'no channel named "a/none"'),
+        (changes.rename, ("a/x", "b/y"), ConflictError, "or merge the two"),
+        (changes.rename, ("a/x", "a/\n"), InputError, "control character"),
+        (changes.rename_asset, ("a", "b"), ConflictError, 'already an asset named "b"'),
+        (changes.rename_asset, ("a/x", "c"), NotFoundError, 'no asset named "a/x"'),
+        (changes.merge, ("a/x", "a/x"), InputError, "into itself"),
+        (changes.merge, ("a/x", "b/y"), ConflictError, 'is in bar, and "b/y" in kPa'),
+        (changes.bring_back, ("a/x",), ConflictError, "is not retired"),
+    ]:
+        with pytest.raises(error, match=message):
+            change(*names, USER)
 
 
 def test_a_dry_run_and_a_change_that_fails_half_way_leave_all_as_it_was(pump_site, monkeypatch):

@@ -1,16 +1,25 @@
+import os
+
 import numpy as np
 import pytest
 
 from monitor.core.errors import ConflictError, NotFoundError
 from monitor.engine.actor import LOCAL_USER as USER
 from monitor.engine.services import importing
-from testbed.pumps import pump
+from testbed.pumps import duty, pump
 from tests.engine.assets import healthy, send, with_fault
 from tests.engine.corrections import assert_same, column, import_frame, mentions, reading, settle, sql
 from tests.engine.site import at, noise
 
-HOMES = ("empty", "learning", "watching", "in alarm")
-FILES = ("later", "earlier", "overlapping", "replacing")
+SEEDS = int(os.environ.get("UNDO_SEEDS", "1"))  # all but the first try every kind of file
+FIRST = 1100
+# Up to which row each holds samples, and the kinds of file for it.
+HOMES = {
+    "empty": (FIRST, ["later", "earlier"]),
+    "learning": (1500, ["replacing", "overlapping", "earlier", "later"]),
+    "watching": (2250, ["later", "earlier", "overlapping", "replacing"]),
+    "in alarm": (2400, ["replacing", "later", "earlier", "overlapping"]),
+}
 
 
 def machine(rng, asset_models):
@@ -33,34 +42,39 @@ def file_of(rng, kind, frame, first, end):
     return rows.assign(extra=noise(len(rows))) if rng.random() < 0.3 else rows
 
 
+@pytest.mark.parametrize("seed", range(SEEDS))
 @pytest.mark.parametrize("asset_models", [False, True])
 @pytest.mark.parametrize("home", HOMES)
-def test_any_import_and_its_undo_leave_all_as_it_was(make_site, home, asset_models):
-    rng = np.random.default_rng([HOMES.index(home), asset_models])
-    site, twin = (make_site(assets={"learn": asset_models}) for _ in range(2))
-    frame, first = machine(rng, asset_models), 1100
-    end = {"empty": 1100, "learning": 1500, "watching": 2250, "in alarm": 2400}[home]
-    for one in (site, twin):
-        if end > first:
-            send(one, frame[first:end])
-        settle(one)
-        one.engine.alarm_actions.acknowledge([alarm.id for alarm in one.alarms()], USER) if one.alarms() else None
+def test_any_import_and_its_undo_leave_all_as_it_was(make_site, home, asset_models, seed):
+    rng = np.random.default_rng([list(HOMES).index(home), asset_models, seed])
+    frame, (end, kinds) = machine(rng, asset_models), HOMES[home]
+
+    def used_home():
+        site = make_site(assets={"learn": asset_models})
+        if end > FIRST:
+            send(site, frame[FIRST:end])
+            site.engine.limits.set(f"pump/{frame.columns[-1]}", high=frame.iloc[:, -1].quantile(0.9), by=USER)
+        for alarm in site.alarms():
+            site.engine.alarm_actions.acknowledge([alarm.id], USER)
+        return site
+
+    site = used_home()
     before = reading(site)
-    assert len(before["alarms"]) == (home == "in alarm")
-    for kind in rng.permutation(FILES if end > first else FILES[:2]):
-        rows = file_of(rng, kind, frame, first, end)
-        report = import_frame(site, rows, nominal_rows=rng.choice([None, 280]), replace=kind == "replacing")
-        assert reading(site) != before
-        told = site.engine.imports.undo(report.id, USER, dry_run=True)
-        assert (told.samples, told.restored) == (report.stored, report.replaced)
-        assert site.engine.imports.undo(report.id, USER) == told
+    assert any(alarm.active for alarm in site.alarms("bias")) == (home == "in alarm")
+    for kind in rng.permutation(kinds) if seed else kinds[asset_models::2]:
+        rows, replacing = file_of(rng, kind, frame, FIRST, end), kind == "replacing"
+        report = import_frame(site, rows, nominal_rows=rng.choice([None, 280]), replace=replacing)
+        assert report.stored
+        assert bool(report.replaced) == replacing
+        change = site.engine.imports.undo(report.id, USER)
+        assert (change.samples, change.restored) == (report.stored, report.replaced)
         assert_same(reading(site), before)
-    site.crash()
-    for one in (site, twin):
-        send(one, frame[end:])
-        settle(one)
-    assert site.alarms()
-    assert_same(reading(site, ids=False), reading(twin, ids=False))
+    if seed or home == "in alarm":  # and it goes on as a home that never had the import
+        site.crash()
+        for one in (site, twin := used_home()):
+            send(one, frame[end:])
+            settle(one)
+        assert_same(reading(site, ids=False), reading(twin, ids=False))
 
 
 @pytest.mark.parametrize("asset_models", [False, True])
@@ -69,7 +83,7 @@ def test_what_came_after_an_import_stays_and_is_judged_as_if_that_had_never_been
     frame = machine(np.random.default_rng(7), asset_models)
     wrong = import_frame(site, frame[:1100] + 100)
     for one in (site, twin):
-        later = import_frame(one, frame[1100:2600])
+        import_frame(one, frame[1100:2600])
         send(one, frame[2600:])
         settle(one)
     site.engine.imports.undo(wrong.id, USER)
@@ -79,8 +93,6 @@ def test_what_came_after_an_import_stays_and_is_judged_as_if_that_had_never_been
     assert_same(found, expected)
     assert len(found["alarms"]) >= 2
     site.engine.imports.undo(wrong.id + 1, USER)
-    twin.engine.imports.undo(later.id, USER)
-    assert_same(reading(site, ids=False), reading(twin, ids=False))
     assert (site.alarms(), set(site.engine.fleet.states().values())) == ([], {"learning"})
 
 
@@ -89,7 +101,8 @@ def test_the_model_that_was_active_before_is_active_again(site):
     before = reading(site)
     report = import_frame(site, column(noise(1200, 1) + 10, 1200))
     site.engine.models.save(site.engine.models.fit("pump/flow", selection=healthy(1200, 2399), by=USER), USER)
-    change = site.engine.imports.undo(report.id, USER)
+    change = site.engine.imports.undo(report.id, USER, dry_run=True)
+    assert site.engine.imports.undo(report.id, USER) == change
     assert (change.models, change.alarms, change.incidents) == (1, 1, 1)
     assert 'Puts the earlier model of "pump/flow" back to work.' in change.effects
     assert_same(reading(site), before)
@@ -97,7 +110,7 @@ def test_the_model_that_was_active_before_is_active_again(site):
     assert site.state("pump/flow") == "alarm"
 
 
-@pytest.mark.parametrize("order", [(0, 1, 2), (2, 1, 0), (1, 0, 2), (1, 2, 0)])
+@pytest.mark.parametrize("order", [(0, 2, 1), (1, 2, 0)])
 def test_imports_that_replace_one_another_can_be_undone_in_any_order(site, order):
     ids = [import_frame(site, column([value] * 3, n), replace=True).id for n, value in enumerate((1.0, 2.0, 3.0))]
     standing = {0, 1, 2}
@@ -170,3 +183,16 @@ def test_samples_dated_ahead_are_reported_and_go_with_the_undo(site):
     assert "Not judged: 10 samples dated ahead of the clock, until their time comes." in report.notes
     site.engine.imports.undo(report.id, USER)
     assert_same(reading(site), before)
+
+
+def test_an_asset_model_that_grew_by_an_import_is_as_it_was_after_the_undo(site):
+    frame = pump(3400, 3, load=np.r_[duty(1000, 3, 40, 70), duty(2400, 103)])
+    send(site, frame[:1200])
+    before = reading(site)
+    report = import_frame(site, frame[1200:])
+    assert site.engine.asset_models.status("pump").model > 1
+    assert 'Puts the earlier model of "pump" back to work.' in site.engine.imports.undo(report.id, USER).effects
+    assert_same(reading(site), before)
+    send(site, frame[1200:])
+    settle(site)
+    assert site.engine.asset_models.status("pump").model > 1

@@ -37,6 +37,14 @@ class RejectedLine(Shown):
     reason: str
 
 
+class PassedOver(Shown):
+    judged: int
+    nominal: int
+    bad: int
+    skipped: int
+    text: str = taken_from("sentence")
+
+
 class Imported(Shown):
     channels: list[str]
     stored: int
@@ -48,6 +56,7 @@ class Imported(Shown):
     id: int
     replaced: int
     unjudged: dict[str, int]
+    passed_over: PassedOver | None
 
 
 def inspect(call: Call) -> Inspection:
@@ -67,6 +76,7 @@ def import_(call: Call) -> object:
         assert call.file
         with read_file(call.file, options, lambda share: progress(READING_SHARE * share)) as reading:
             given = reading, call.by, asked.nominal_rows, asked.name, storing
-            return Imported.of(call.engine.import_file(*given, replace=asked.replace))
+            report = call.engine.import_file(*given, replace=asked.replace)
+            return Imported.of(vars(report) | {"passed_over": call.engine.imports.passed_over(reading)})
 
     return call.long(task)

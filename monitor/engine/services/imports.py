@@ -12,11 +12,16 @@ from monitor.engine.services.changes import Change, check_no_import, described, 
 from monitor.engine.services.going_back import GoingBack
 from monitor.engine.services.importing import finish_judging, mark_broken_off
 from monitor.engine.services.successors import without
+from monitor.sources.files import FileReading
 from monitor.store import imports, removal, samples, undoing, watches
 from monitor.store.database import Db
 from monitor.store.imports import Import
+from monitor.store.passed_over import PassedOver, count_passed_over
 from monitor.store.removal import Removal
 from monitor.store.undoing import Held
+from monitor.watch.selection import Span
+
+MOST_COUNTED = 2_000_000  # samples; counting takes about a second for each million
 
 
 @dataclass(frozen=True)
@@ -45,6 +50,14 @@ class Imports:
     def find(self, import_id: int) -> Import:
         with self._context.read() as db:
             return _numbered(db, import_id)
+
+    def passed_over(self, reading: FileReading) -> PassedOver | None:
+        """What has become of the samples in an imported file's time. None if the file is too large to count them."""
+        if not reading.channels or reading.samples > MOST_COUNTED:
+            return None
+        start_us, end_us = min(one.start_us for one in reading.channels), max(one.end_us for one in reading.channels)
+        with self._context.read() as db:
+            return count_passed_over(db, [one.name for one in reading.channels], Span(start_us=start_us, end_us=end_us))
 
     @needs("configure", "undo an import")
     def undo(self, import_id: int, by: Actor, dry_run: bool = False) -> Change:
