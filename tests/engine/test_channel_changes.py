@@ -78,8 +78,8 @@ def test_a_renamed_channel_or_asset_goes_on_as_if_it_had_always_had_the_name(mak
     assert [alarm.state for alarm in renamed.alarms()] == ["closed"]
 
 
-def test_every_kind_of_watch_carries_its_alarm_through_a_rename(make_site):
-    kinds = ("group, all options", "group", "state space", "state space, fault model", "covariates, uneven noise")
+def test_watches_whose_state_holds_names_carry_their_alarms_through_a_rename(make_site):
+    kinds = ("group, all options", "state space, fault model", "rate of an angle")
     sites = renamed, twin = [make_site(learn_samples=10**5, assets={"learn": False}) for _ in range(2)]
 
     def feed(site, asset, first_s, end_s):
@@ -98,7 +98,7 @@ def test_every_kind_of_watch_carries_its_alarm_through_a_rename(make_site):
             site.engine.fleet.create(kind, config, USER, span(0, cases.NOMINAL_S - 1))
         site.send(feed(site, asset, cases.NOMINAL_S, 1480))
         settle(site)
-    assert len({alarm.watch for alarm in renamed.alarms() if alarm.active}) >= 4
+    assert len({alarm.watch for alarm in renamed.alarms() if alarm.active}) == len(kinds)
     renamed.engine.channel_changes.rename_asset("old", "new", USER)
     assert mentions(renamed, "old/") == set()
     for site in sites:

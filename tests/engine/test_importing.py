@@ -39,9 +39,8 @@ def test_impossible_nominal_rows_store_nothing(site, rows, message):
     assert site.engine.fleet.channels() == []
 
 
-def test_history_older_than_live_data_is_stored_and_can_be_backtested(site):
+def test_history_older_than_live_data_is_judged_before_the_import_answers(site):
     site.feed("flow", noise(1200, 1), first=50_000)
-    assert bring_in(site, noise(900, steps=[(400, 600, 5)])).stored == 900
-    assert site.alarms() == []
-    (alarm,) = site.engine.backtest("flow", site.engine.models.version("flow", 1).fitted, by=LOCAL_USER).alarms
-    assert alarm.changed_us == at(400)
+    report = bring_in(site, noise(900, steps=[(400, 600, 5)]))
+    assert (report.stored, report.alarms, report.unjudged) == (900, 1, {})
+    assert [(alarm.changed_us, alarm.notified) for alarm in site.alarms()] == [(at(400), False)]

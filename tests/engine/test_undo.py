@@ -35,7 +35,7 @@ def machine(rng, asset_models):
 def file_of(rng, kind, frame, first, end):
     """For a home that holds the rows from `first` to `end`."""
     rows = {"later": frame[end:], "earlier": frame[:first]}.get(
-        kind, frame[max(end - int(rng.integers(200, 900)), 0) :]
+        kind, frame[max(end - int(rng.integers(200, 900)), first) :]
     )
     if kind in ("overlapping", "replacing"):
         rows = with_fault(rows, frame.columns[-1], rows.index[20], rows.index[150], 6)
