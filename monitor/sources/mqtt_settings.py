@@ -52,6 +52,9 @@ class MqttSettings(SourceSettings):
     cert_file: Path | None = Field(None, description="Client certificate")
     key_file: Path | None = Field(None, description="Key of the client certificate")
     keepalive_s: int = Field(30, ge=5, le=65535, description="Seconds of silence before the connection is tested")
+    request_rebirth: bool = Field(
+        False, description="Let biaswatch ask a Sparkplug B node to announce its metrics again"
+    )
 
     @property
     def encrypted(self) -> bool:

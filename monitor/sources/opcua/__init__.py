@@ -1,0 +1,1 @@
+"""OPC UA. Only `session.py`, `browsing.py`, `security.py` and `subscription.py` import asyncua, which is an extra."""
