@@ -28,8 +28,10 @@ from monitor.watch.selection import Span
 
 SHOWN_REJECTIONS = 100
 NAMED = 3
-_WAYS_OUT = " To overwrite stored values, import the file with --replace (on the Data page: Replace the stored values). "
+_WAYS_OUT = (
+    " To overwrite stored values, import the file with --replace (on the Data page: Replace the stored values). "
     "To take an earlier import back, undo it."
+)
 _UNJUDGED = {
     "ahead": "dated ahead of the clock, until their time comes",
     "learning": "of watches that are still learning",
