@@ -9,8 +9,6 @@ from dataclasses import dataclass, replace
 from typing import TypeVar
 
 import numpy as np
-import pyarrow as pa
-import pyarrow.compute as pc
 
 from monitor.core.arrays import Bools, Floats
 from monitor.sources.batch import Rejection
@@ -25,7 +23,7 @@ from monitor.sources.files.remarks import EXAMPLES, Occurrences, listed
 from monitor.sources.files.series import NO_SERIES, SeriesBook
 from monitor.sources.files.spool import Rows, Spool
 from monitor.sources.files.stacked import Part, Stack
-from monitor.sources.files.table import LABEL, Chunk, Piece, Table, as_text
+from monitor.sources.files.table import Chunk, Piece, Table, as_text
 from monitor.sources.files.time_text import NO_TIME, Times
 from monitor.sources.files.timeline import Timeline
 from monitor.sources.files.units import clean
@@ -172,12 +170,7 @@ class Scan:
 
     def _is_reading(self, chunk: Chunk, kinds: Kinds) -> Bools:
         """In a table with no time to tell them by: the rows that are neither blank, nor totals, nor a header's."""
-        filled, first = chunk.filled_rows(), chunk.columns[0]
-        if not pa.types.is_string(first.type):
-            return filled
-        # Where the time column is left empty, whatever stands in it is a label.
-        pattern = LABEL if self._plan.labels_first else rf"(?i)^{words.SUMMARY_ROW.pattern}\W*$"
-        filled &= ~pc.match_substring_regex(first, pattern).fill_null(False).to_numpy(zero_copy_only=False)
+        filled = chunk.filled_rows() & ~chunk.labelled_rows(any_word=self._plan.labels_first)
         own = [heading.text for heading in self._table.headings]
         for place in np.flatnonzero((kinds == TEXT).all(axis=1)).tolist():
             cells = [clean(str(column[place].as_py() or "")) for column in chunk.columns]

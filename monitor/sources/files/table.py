@@ -12,10 +12,10 @@ import pyarrow.compute as pc
 from monitor.core.arrays import Bools, Ints
 from monitor.core.errors import InputError
 from monitor.sources.batch import Rejection
+from monitor.sources.files import words
 
 MOST_COLUMNS = 20_000
 CELLS_IN_A_CHUNK = 500_000
-LABEL = r"^\W*[A-Za-z]"
 
 # An Arrow array: text in which an empty cell is null, or numbers, booleans or timestamps where the format has them.
 Column = Any
@@ -40,6 +40,15 @@ class Chunk:
             filled |= column.is_valid().to_numpy(zero_copy_only=False)
         return filled
 
+    def labelled_rows(self, *, any_word: bool) -> Bools:
+        """The rows whose first cell is a word like "Total", or begins with any word."""
+        if not pa.types.is_string(self.columns[0].type):
+            return np.zeros(len(self.lines), dtype=bool)
+        pattern = r"^\W*[A-Za-z]" if any_word else rf"(?i)^{words.SUMMARY_ROW.pattern}\W*$"
+        return np.asarray(
+            pc.match_substring_regex(self.columns[0], pattern).fill_null(False).to_numpy(zero_copy_only=False)
+        )
+
     def take(self, rows: Bools) -> "Chunk":
         return self if rows.all() else Chunk([column.filter(rows) for column in self.columns], self.lines[rows])
 
@@ -50,9 +59,9 @@ class Chunk:
         return [Row(int(self.lines[at]), cells) for at, *cells in zip(places, *texts, strict=True)]
 
     def for_preview(self, *, labels_first: bool) -> "Chunk":
-        """Without the blank rows, and without remarks, in which no cell begins with a number. The last are its footer.
+        """Without blank rows, totals and remarks, in which no cell begins with a number. The last become the footer.
 
-        With `labels_first`, a first column that does not begin with a word holds words only in remarks and settings.
+        With `labels_first`, the first column holds words only in remarks and settings, unless it begins with one.
         """
         filled = self.filled_rows()
         remarks = filled.copy()
@@ -62,10 +71,9 @@ class Chunk:
                     as_text(column.filter(remarks)), r"(?i)^\W*(\d|(true|false|on|off)$)"
                 )
                 remarks[remarks] = ~numeric.fill_null(False).to_numpy(zero_copy_only=False)
-        if labels_first and pa.types.is_string(self.columns[0].type):
-            labelled = pc.match_substring_regex(self.columns[0], LABEL).fill_null(False)
-            if filled.any() and not labelled[int(filled.argmax())].as_py():
-                remarks |= labelled.to_numpy(zero_copy_only=False)
+        labelled = self.labelled_rows(any_word=labels_first)
+        if filled.any() and not labelled[filled.argmax()]:
+            remarks |= labelled
         if (remarks == filled).all():
             return self.take(filled)
         return replace(self.take(filled & ~remarks), footer=self.rows(np.flatnonzero(remarks)[-10:]))

@@ -59,6 +59,7 @@ class Addend:
         if self.unit == "clock":
             return parse_times(cells, [None], zone, dated=False)[0]
         if isinstance(self.unit, str):
+            cells = pc.replace_substring_regex(as_text(cells), r"^([12])[.,](\d{3})$", r"\1\2")  # 1,305 is 13:05
             digits = np.clip(_numbers(cells), -1e9, 1e9) * (100 if self.unit == "hhmm" else 1)
             seconds = digits // 10_000 * 3600 + digits // 100 % 100 * 60 + digits % 100
             return Times(_scaled(pa.array(seconds), SECOND_US), False)

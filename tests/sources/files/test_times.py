@@ -91,6 +91,11 @@ def test_a_time_in_several_columns(load, heading, cells):
     assert load(table([cells], heading), **loaded.reading.layout.model_dump()).samples == loaded.samples
 
 
+def test_hours_and_minutes_that_a_spreadsheet_has_grouped_and_summed(load):
+    loaded = load('Year,DOY,Time,x\n2025,73,950,1.5\n2025,73,"1,000",2.5\nTotal,146,"2,990",4\n')
+    assert loaded.times == ["2025-03-14T09:50:00Z", "2025-03-14T10:00:00Z"]
+
+
 def test_noon_midnight_and_24_o_clock(load):
     loaded = load(table(["3/14/2025 12:00 AM", "3/14/2025 12:00 PM", "3/14/2025 24:00"]))
     assert loaded.times == ["2025-03-14T00:00:00Z", "2025-03-14T12:00:00Z", "2025-03-15T00:00:00Z"]
