@@ -57,15 +57,15 @@ with st.container(horizontal=True, vertical_alignment="center"):
 
 match view:
     case "active":
-        with st.container(horizontal=True):
+        with st.container(horizontal=True, key="filters"):
             wanted = pick_filters(active.CALLING)
         active.show_active(wanted)
     case "incidents":
-        with st.container(horizontal=True):
+        with st.container(horizontal=True, key="filters"):
             wanted = pick_outcome(pick_filters(AlarmFilter()))
         incidents.show_incidents(wanted)
     case "history":
-        with st.container(horizontal=True, vertical_alignment="center"):
+        with st.container(horizontal=True, vertical_alignment="center", key="filters"):
             wanted = pick_outcome(pick_filters(AlarmFilter()))
             withdrawn = "withdrawn" in st.query_params
             why = "In place of the others: the alarms that were not found when their time was judged again."

@@ -55,7 +55,7 @@ def show_channel(name: str) -> None:
     quieted = in_force(engine)(name, alarm.incident if alarm else None)
     headline = watch_headline(status, alarms, zone, now_us, engine.settings.learn_samples, sensor_only, quieted)
     panel(headline, key="watch-headline")
-    with st.container(horizontal=True, vertical_alignment="center", gap="xsmall"):
+    with st.container(horizontal=True, vertical_alignment="center", gap="xsmall", key="toolbar"):
         span = pick_range(*opening_spans(status, alarm, now_us), zone, live=status.live)
         offer_actions(status, [one.id for one in alarms if one.waits])
         judge_again_button(status, span)

@@ -1,5 +1,7 @@
 """The views of the Alarms page for the shift: open alarms, what is shelved, and notifications."""
 
+from collections import Counter
+
 import streamlit as st
 
 from monitor.alarms.finding import moment
@@ -60,9 +62,10 @@ def _show_calling(wanted: AlarmFilter) -> None:
             waiting = engine.alarm_history.alarms(wanted.changed(states=WAITING))
             open_dialog(dialogs.acknowledge, [alarm.id for alarm in waiting])
     notes = engine.alarm_history.notes([alarm.id for alarm in alarms])
-    if pressed := panel(
-        active_table(alarms, notes, engine.settings.zone, engine.clock(), lacks("operate")), key="active-alarms"
-    ):
+    shared = [number for number, own in Counter(alarm.incident for alarm in alarms).items() if number and own > 1]
+    incidents = engine.alarm_history.find_incidents(shared) if shared else []
+    listed = active_table(alarms, incidents, notes, engine.settings.zone, engine.clock(), lacks("operate"))
+    if pressed := panel(listed, key="active-alarms"):
         chosen = [int(pressed)]
     address.turn_pages(count)
     if chosen:

@@ -55,7 +55,7 @@ def _chart_counts(wanted: AlarmFilter, span: Span, floods: list[Flood]) -> None:
 def show_history(wanted: AlarmFilter) -> None:
     engine = running_engine()
     zone = engine.settings.zone
-    toolbar = st.container(horizontal=True, vertical_alignment="center")
+    toolbar = st.container(horizontal=True, vertical_alignment="center", key="toolbar")
     with toolbar:
         if not (span := _pick_span()):
             return

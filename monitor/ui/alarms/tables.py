@@ -5,6 +5,8 @@ from datetime import tzinfo
 
 from monitor.alarms.alarm import Alarm
 from monitor.alarms.finding import finding, moment
+from monitor.alarms.incident import Incident
+from monitor.alarms.plain_words import incident_sentence
 from monitor.core.plurals import counted
 from monitor.store.alarms import Action
 from monitor.store.outbox import Notification
@@ -50,8 +52,14 @@ def incident_link(incident: int | None) -> Html:
     return link(f"Incident {incident}", "incident", id=incident)
 
 
-def active_table(alarms: Sequence[Alarm], notes: Notes, zone: tzinfo, now_us: int, read_only: bool = False) -> Html:
-    """With a box to tick and a button for each alarm that waits. The button's value is the alarm's number."""
+def active_table(
+    alarms: Sequence[Alarm], incidents: Sequence[Incident], notes: Notes, zone: tzinfo, now_us: int, read_only: bool
+) -> Html:
+    """With a box to tick and a button for each alarm that waits. The button's value is the alarm's number.
+
+    The alarms of one incident stand under its sentence, since none of them alone tells where and when it began.
+    """
+    sentences = {one.id: incident_sentence(one, zone, now_us) for one in incidents}
     headings = (_box(alarms, "Tick all"), *_HEADINGS, "")
     by_incident: dict[int | None, list[Alarm]] = {}
     for alarm in alarms:
@@ -61,7 +69,8 @@ def active_table(alarms: Sequence[Alarm], notes: Notes, zone: tzinfo, now_us: in
         if len(together) > 1:
             name = "several assets" if len({alarm.asset for alarm in together}) > 1 else together[0].asset
             count = muted(f"{' · ' * bool(name)}{len(together)} alarms of one incident")
-            title = tag("td", tag("b", name), count, colspan=len(headings) - 1)
+            sentence = tag("div", link(sentences.get(incident or 0), "incident", id=incident))
+            title = tag("td", tag("b", name), count, sentence, colspan=len(headings) - 1)
             box = tag("td", _box(together, f"Tick the alarms of {name or f'incident {incident}'}"))
             rows.append(tag("tr.bw-bundle", box, title, data_key=f"incident-{incident}"))
         for alarm in together:
@@ -90,10 +99,10 @@ def muted_table(alarms: Sequence[Alarm], ends_us: Mapping[int, int | None], zone
             tag("td.name", watch_link(alarm.watch)),
             tag("td.finding", link(finding(alarm, zone, now_us), "alarms", alarm=alarm.id)),
             tag("td.seen", incident_link(alarm.incident)),
-            tag("td.seen", until(ends_us.get(alarm.id), zone, now_us)),
+            tag("td.seen", f"until {until(ends_us.get(alarm.id), zone, now_us)}"),
         )
         rows.append(tag("tr", cells, data_key=f"alarm-{alarm.id}"))
-    return _table(("State", "Watch", "Finding", "Incident", "Until"), rows)
+    return _table(("State", "Watch", "Finding", "Incident", "Quiet"), rows)
 
 
 def until(end_us: int | None, zone: tzinfo, now_us: int) -> str:

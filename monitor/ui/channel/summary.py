@@ -10,6 +10,7 @@ from monitor.alarms.suppression import Suppression
 from monitor.core.plurals import listed
 from monitor.core.times import SECOND_US, duration_in_words
 from monitor.store.fleet import WatchStatus
+from monitor.store.machines import machine_key
 from monitor.store.models import ModelVersion
 from monitor.store.passed_over import PassedOver
 from monitor.ui.alarms.tables import LATE, incident_link, look_of, marks, until
@@ -52,7 +53,9 @@ def watch_headline(
         details.append(["Also: ", link(finding(alarms[1], zone, now_us), "alarms", alarm=alarms[1].id)])
     if len(alarms) > 2:
         details.append(link(f"{len(alarms) - 2:,} more open", "alarms", search=status.name))
-    details.append(status.asset and link(f"Machine: {status.asset}", "asset", asset=status.asset))
+    details.append(
+        link(f"Machine: {status.asset or status.name}", "asset", asset=machine_key(status.asset, status.name))
+    )
     if status.last_us is not None:
         value = "sample" if status.last_value is None else reading(status.last_value, status.unit)
         details.append(f"Latest {value} at {moment(status.last_us, zone, now_us)} ({ago(status.last_us, now_us)})")

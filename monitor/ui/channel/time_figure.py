@@ -55,7 +55,8 @@ def watch_figure(history: WatchHistory, zone: tzinfo) -> go.Figure:
         shapes += [{"xref": "paper", "x0": 0, "x1": 1, "yref": y, **shape} for shape in strip.shapes]
         shapes += [{**shape, "yref": f"{y} domain"} for shape in _alarm_shapes(history, time) if few or number == 1]
         text = "     ".join([strip.title, *strip.keys])
-        titles.append({"text": text, "x": 0, "y": domain[1], "xref": "paper", "yref": "paper", "yanchor": "bottom"})
+        place = {"x": 0, "y": domain[1], "xref": "paper", "yref": "paper", "yanchor": "bottom"}
+        titles.append({"name": "title", "text": text, **place})
         top_px -= strip.height_px
     labels = (*titles, *_alarm_labels(history, time), *_version_labels(history, time))
     notes = [{"showarrow": False, "xanchor": "left", **note} for note in labels]
@@ -266,9 +267,8 @@ def _bias_strip(scores: pd.DataFrame, history: WatchHistory, time: TimeAxis) -> 
 
 def _beta_strip(scores: pd.DataFrame, time: TimeAxis) -> Strip:
     axis = titled("β") | {"range": [-0.05, 1.05], "tickvals": [0, 1], "tickformat": ".0%"}
-    strip = Strip(
-        "<b>Chance of missing</b> a shift of that size and age; not the chance that an alarm is false", 50, axis
-    )
+    strip = Strip("<b>Chance of missing</b> a shift of that size and age", 50, axis)
+    strip.keys.append("<i>not the chance that an alarm is false</i>")
     x = time.x(scores["time_us"])
     strip.line(x, scores["beta"], "β", PALE, "%{y:.1%}")
     strip.stress(x, scores["beta"].where(scores["telling"] == 1), BLUE)

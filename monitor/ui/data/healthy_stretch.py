@@ -87,7 +87,8 @@ def _controls(preview: Preview, machine: str, key: str, busy: bool) -> Healthy:
             width=180,
         )
         learn = st.checkbox(
-            f"Choose none: learn from the first {learn_samples:,} usable samples, as a stream does",
+            "Choose none, and let it learn",
+            help=f"A new channel then learns from its first {learn_samples:,} usable samples, as in a stream.",
             key=f"{key}-learn",
             disabled=busy,
             on_change=_choose,

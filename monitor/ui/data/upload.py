@@ -72,7 +72,7 @@ def _choose_and_import(upload: Upload, preview: Preview, file_name: str) -> None
     engine, key = running_engine(), upload.file_id
     busy = bool(upload.importing and not upload.importing.done)
     chosen, machine, healthy = None, "", None
-    with step(2, "Name the machine", "And untick the columns that are no sensors of it."):
+    with step(2, "Name the machine", "Untick any column that is not one of its sensors."):
         chosen, machine = choose_channels(preview, file_name, key, busy)
     if chosen is None:
         return

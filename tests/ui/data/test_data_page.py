@@ -57,7 +57,7 @@ def test_from_an_empty_home_four_actions_tell_which_bearing_and_since_when(site,
     press_import(page)
 
     expect(page).to_have_url(re.compile(r"/asset\?asset=Rig(%20|\+)2$"))
-    expect(page.get_by_text(re.compile(r"Bearing 1.*since (2004-02-16|16 Feb)")).first).to_be_visible()
+    expect(page.get_by_text(re.compile(r"Bearing 1.*since 16 February 2004")).first).to_be_visible()
     expect(page.get_by_text("Stored 3,936 samples of 4 channels")).to_be_visible()
     (incident,) = site.get("/api/v1/incidents")
     assert (incident["suspect"], incident["changed_at"][:10]) == ("Rig 2/Bearing 1", "2004-02-16")

@@ -6,6 +6,8 @@ import pandas as pd
 import pytest
 
 from monitor.core.errors import InputError
+from monitor.engine.actor import LOCAL_USER
+from monitor.engine.engine import Engine
 from monitor.engine.services.importing import ImportReport
 from monitor.engine.services.inflow import Holdings
 from monitor.engine.settings import Settings
@@ -52,6 +54,17 @@ def test_each_machine_is_suggested_the_stretch_that_diagnose_takes():
     preview = preview_of(frame.assign(head=rng.normal(size=500)))
     seconds = {asset: (one.start_us // 10**6, one.end_us // 10**6) for asset, one in preview.suggested.items()}
     assert seconds == {"a": (1_700_000_000, 1_700_000_119), "b": (1_700_005_000, 1_700_005_049)}
+
+
+def test_with_the_suggested_stretch_the_weather_is_no_fault_of_the_turbine(tmp_path, reference):
+    content = (reference / "data/wind/turbine.csv").read_bytes()
+    preview = Preview(content, FileOptions(timezone="UTC"), 10**6, lambda share: None)
+    chosen = ChosenChannels(preview.reading, preview.signals, "T1")
+    with Engine(tmp_path) as engine:
+        engine.import_file(chosen, LOCAL_USER, nominal=preview.suggested[""])
+        alarmed = {alarm.channel for alarm in engine.alarm_history.alarms()}
+        assert engine.fleet.passed_over(["T1/ActivePower"], preview.span).judged > 20_000
+    assert alarmed.isdisjoint({"T1/Wind Speed", "T1/Wind Direction"})
 
 
 def test_chosen_channels_read_as_the_options_would_have_read_them(tmp_path):
