@@ -18,6 +18,7 @@ from monitor.core.errors import (
     UnauthenticatedError,
     UnavailableError,
 )
+from monitor.core.memory import RAN_OUT
 
 log = logging.getLogger(__name__)
 
@@ -82,6 +83,8 @@ def error_json(code: str, message: str, **more: object) -> bytes:
 
 
 def refusal(error: BaseException) -> Reply:
+    if isinstance(error, MemoryError):
+        error = UnavailableError(RAN_OUT)
     for kind, (status, code) in _REFUSALS.items():
         if isinstance(error, kind):
             headers = {"Retry-After": str(RETRY_AFTER_S)} if status == 503 else {}

@@ -1,7 +1,6 @@
 """Running app.py until a signal asks it to stop."""
 
 import errno
-import logging
 import os
 import runpy
 import signal
@@ -52,7 +51,6 @@ def serve(
     # uvicorn drains on these, and then raises them again; leaving by an exception closes the engine.
     for stop in (signal.SIGINT, signal.SIGTERM):
         signal.signal(stop, lambda *_: sys.exit(0))
-    logging.basicConfig(level=logging.WARNING, format="%(asctime)s %(levelname)s %(name)s: %(message)s")
     _refuse_if_served(home)
     from monitor.api.hosts import is_loopback
     from monitor.engine.settings import load_settings
