@@ -13,6 +13,7 @@ from monitor.core.whole_file import whole_file
 
 DATABASE_FILE = "biaswatch.duckdb"
 SETTINGS_FILE = "biaswatch.toml"
+SAVED_SETTINGS_FILE = "saved-settings.json"
 SOURCES_FOLDER = "sources"
 NOTE_FILE = "server.json"
 ACCESS_FILE = "access.json"

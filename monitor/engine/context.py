@@ -24,10 +24,14 @@ OnProgress = Callable[[float], None]
 
 @dataclass(frozen=True)
 class Context:
-    settings: Settings
     clock: Clock
     store: Store
     writer: Writer
+
+    @property
+    def settings(self) -> Settings:
+        """As they are now: sources, notification routes and retention can change while the engine runs."""
+        return self.writer.settings
 
     def read(self) -> AbstractContextManager[Db]:
         return self.store.transaction()

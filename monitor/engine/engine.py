@@ -60,7 +60,7 @@ class Engine:
         self.settings = settings or load_settings(home)
         self.clock = clock
         store = Store(home / DATABASE_FILE, self.settings.store_memory_mb)
-        self._context = context = Context(self.settings, clock, store, Writer(store, self.settings, clock, serving))
+        self._context = context = Context(clock, store, Writer(store, self.settings, clock, serving))
         self.inflow = Inflow(context, home / SOURCES_FOLDER)
         self.fleet = Fleet(context)
         self.charts = Charts(context)

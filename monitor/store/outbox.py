@@ -4,6 +4,7 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
+from monitor.alarms.alarm import Priority
 from monitor.alarms.news import Event, Told
 from monitor.alarms.routes import Per
 from monitor.store.database import Db, columns_of
@@ -22,7 +23,14 @@ class Notification:
     attempts: int = 0
     tried_us: int | None = None
     sent_us: int | None = None
-    error: str | None = None
+    error: str | None = None  # once it is sent: which recipients were refused for good
+    priority: Priority | None = None
+    trouble: str | None = None  # which of the monitor's own it is about
+    reached: str = ""  # the keys of the recipients that have it, with spaces between
+
+    @property
+    def all_clear(self) -> bool:
+        return self.event in ("ended", "withdrawn")
 
     @property
     def about_the_monitor(self) -> bool:
@@ -36,7 +44,7 @@ class RouteStatus:
     sent: int = 0
     failed_attempts: int = 0
     last_sent_us: int | None = None
-    error: str | None = None  # of the last attempt, while something is waiting
+    error: str | None = None  # of the last attempt
     per: Per | None = None  # None if it is no longer in the settings
 
 
@@ -96,7 +104,8 @@ def route_statuses(db: Db) -> list[RouteStatus]:
         RouteStatus,
         """SELECT route, count(*) - count(sent_us) AS waiting, count(sent_us) AS sent,
             sum(attempts) - count(sent_us) AS failed_attempts, max(sent_us) AS last_sent_us,
-            arg_max(error, tried_us) FILTER (sent_us IS NULL) AS error
+            coalesce(arg_max(error, tried_us) FILTER (sent_us IS NULL), arg_max_null(error, (tried_us, id))
+                FILTER (sent_us IS NOT NULL)) AS error
         FROM notifications GROUP BY route ORDER BY route""",
     )
 

@@ -53,7 +53,7 @@ class _Delivery(_Request):
 class Writer:
     def __init__(self, store: Store, settings: Settings, clock: Clock, ticking: bool) -> None:
         self._store = store
-        self._settings = settings
+        self.settings = settings  # a command that replaces them has the live state loaded again
         self._clock = clock
         self._ticking = ticking
         self._listening_since_us = clock()
@@ -219,7 +219,7 @@ class Writer:
             if self._live is None:
                 self._store.recover()
             with self._store.transaction() as db:
-                live = self._live or LiveState(db, self._settings, self._listening_since_us, self._note_progress)
+                live = self._live or LiveState(db, self.settings, self._listening_since_us, self._note_progress)
                 now_us = self._clock()
                 live.replays.requests.awaited = set()
                 result = command(live, db, now_us)

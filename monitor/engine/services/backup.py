@@ -1,4 +1,4 @@
-"""A home in one zip file, and back. The zip holds the settings file, and with it any secrets that are in there."""
+"""A home in one zip file, and back. The zip holds the settings, and with them any secrets that are in there."""
 
 import json
 import os
@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 
 from monitor.core.errors import BiaswatchError, ConflictError, InputError, UnavailableError
-from monitor.core.home import ACCESS_FILE, DATABASE_FILE, SETTINGS_FILE, SOURCES_FOLDER
+from monitor.core.home import ACCESS_FILE, DATABASE_FILE, SAVED_SETTINGS_FILE, SETTINGS_FILE, SOURCES_FOLDER
 from monitor.core.whole_file import DRAFT_SUFFIX, whole_file
 from monitor.engine.context import Context
 from monitor.store import alarms, samples, snapshot
@@ -19,7 +19,7 @@ from monitor.store.database import Store
 
 BACKUP_FORMAT = 1
 MANIFEST = "manifest.json"
-BESIDE_THE_STORE = (SETTINGS_FILE, ACCESS_FILE, SOURCES_FOLDER)
+BESIDE_THE_STORE = (SETTINGS_FILE, SAVED_SETTINGS_FILE, ACCESS_FILE, SOURCES_FOLDER)
 _PIECE = 1 << 20
 
 
