@@ -65,22 +65,22 @@ def check_injected_faults(plant):
     plant.alarms_in(900)
     assert not any(plant.engine.limits.outlooks().values())
     assert not any(map(plant.engine.limits.outlook, plant.engine.limits.of()))
-    waiting = list(plant.demo.channels)
+    waiting, shares = list(plant.demo.channels), {}
     for kind, size_sd in itertools.cycle([("step", 6.0), ("drift", -6.0)]):
         # One of each machine at a time: together they might move as its load does.
         if not (channels := list({asset_of(channel): channel for channel in waiting}.values())):
             break
         faults = {channel: plant.demo.inject(channel, kind, size_sd) for channel in channels}
         assert plant.demo.faults() == faults
-        biases = {alarm.channel: alarm.bias for alarm in plant.alarms_in(300) if alarm.active}
-        assert {channel: biases.get(channel) for channel in channels} == pytest.approx(
-            {channel: fault.size for channel, fault in faults.items()}, rel=0.35
-        )
+        # The conveyor may have stopped by the end.
+        biases = {one.channel: one.bias for one in plant.alarms_in(300) if one.active or one.asset == "conveyor"}
+        shares |= {channel: biases.get(channel, 0) / fault.size for channel, fault in faults.items()}
         for channel in channels:
             plant.demo.remove(channel)
             waiting.remove(channel)
         plant.alarms_in(900)
         assert plant.engine.alarm_history.alarms(AlarmFilter(states=("unacknowledged", "acknowledged"))) == []
+    assert shares == pytest.approx(dict.fromkeys(plant.demo.channels, 1), rel=0.35)
     with pytest.raises(NotFoundError):
         plant.demo.inject("compressor/load", "step")
     with pytest.raises(InputError):
