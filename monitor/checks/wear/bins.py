@@ -36,7 +36,7 @@ def binned(time_us: Ints, value: Floats, count: Floats) -> Bins:
     total = np.diff(before[edges])
 
     def mean(values: Floats) -> Floats:
-        return np.add.reduceat(values * count, edges[:-1]) / total
+        return np.asarray(np.add.reduceat(values * count, edges[:-1]) / total)
 
     cuts = before[edges[:-1], None] + total[:, None] * np.linspace(0, 1, _NODES + 1)
     nodes = np.diff(np.interp(cuts, before, np.append(0, np.cumsum(time * count)))) * _NODES / total[:, None]

@@ -174,7 +174,7 @@ def _means(bins: Bins, curves: Curves) -> Floats:
     means = curves.at(bins.nodes.ravel()).reshape(-1, *bins.nodes.shape).mean(axis=2)
     after = bins.end + curves.age[curves.is_step, None]
     means[curves.is_step] = (after / (bins.end - bins.start + 1e-15)).clip(0, 1)
-    return means
+    return np.asarray(means)
 
 
 def _log_sum(logs: Floats, axis: tuple[int, ...] | None = None) -> Floats:
