@@ -50,10 +50,12 @@ def channels_before(db: Db, import_id: int) -> dict[str, bool]:
 
 
 def rows_before(db: Db, import_id: int) -> dict[int, dict[str, Any]]:
-    """By key, the fields that each watch and asset had."""
+    """By key, the fields that each watch and asset had, unless its model of that time has been removed since."""
     found = {}
-    for owner, (table, _) in _KEYED.items():
-        for row in db.rows(dict, f"SELECT * EXCLUDE (import_id, top) FROM {table} WHERE import_id = ?", import_id):
+    for owner, (table, versions) in _KEYED.items():
+        sql = f"""SELECT * EXCLUDE (import_id, top) FROM {table} b WHERE import_id = ?
+            AND (model IS NULL OR EXISTS (FROM {versions} v WHERE v.{owner} = b.{owner} AND version = b.model))"""
+        for row in db.rows(dict, sql, import_id):
             found[row.pop(owner)] = row
     return found
 

@@ -6,6 +6,7 @@ import pytest
 from monitor.core.errors import ConflictError, NotFoundError
 from monitor.engine.actor import LOCAL_USER as USER
 from monitor.engine.services import importing
+from monitor.watch.config import WatchConfig
 from testbed.pumps import duty, pump
 from tests.engine.assets import healthy, send, with_fault
 from tests.engine.corrections import assert_same, column, import_frame, mentions, reading, settle, sql
@@ -196,3 +197,17 @@ def test_an_asset_model_that_grew_by_an_import_is_as_it_was_after_the_undo(site)
     send(site, frame[1200:])
     settle(site)
     assert site.engine.asset_models.status("pump").model > 1
+
+
+def test_watches_that_have_lost_a_channel_or_their_asset_since_an_import_learn_on_after_its_undo(site):
+    frame = column(noise(1500)).assign(a=noise(1500, 1), b=noise(1500, 2))
+    send(site, frame[:100])
+    site.engine.fleet.create("pair", WatchConfig(channels=("pump/a", "pump/flow")), USER)
+    report = import_frame(site, frame[100:200])
+    site.engine.channel_changes.delete("pump/a", USER)
+    site.engine.channel_changes.move("pump/b", "", USER)
+    site.engine.imports.undo(report.id, USER)
+    send(site, frame[["flow"]][100:])
+    site.feed("b", frame["b"][100:], 100)
+    settle(site)
+    assert site.engine.fleet.states() == dict.fromkeys(["pair", "pump/flow", "b"], "normal")

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from monitor.core.errors import ConflictError
 from monitor.core.plurals import counted, listed
 from monitor.engine.live.state import LiveState
-from monitor.store import imports, removal
+from monitor.store import alarms, imports, removal
 from monitor.store.database import Db
 from monitor.store.removal import Removal
 
@@ -28,9 +28,9 @@ class Change:
 def described(db: Db, going: Removal, samples: int, before: Sequence[str], after: Sequence[str]) -> Change:
     """`before` and `after` are the sentences around those about the removal."""
     channels, watches = [one.name for one in going.channels], [one.name for one in going.watches]
-    alarms, acknowledged, incidents = removal.count_affected(db, going.alarms)
+    standing, acknowledged, incidents = removal.count_affected(db, going.alarms)
     models = removal.count_models(db, going.versions)
-    counts = {"sample": samples, "model version": models, "alarm": alarms, "incident": incidents}
+    counts = {"sample": samples, "model version": models, "alarm": standing, "incident": incidents}
     effects = list(before)
     if goes := [counted(count, noun) for noun, count in counts.items() if count]:
         effects.append(f"Removes {listed(goes)}.")
@@ -40,7 +40,7 @@ def described(db: Db, going: Removal, samples: int, before: Sequence[str], after
         effects.append(f"Removes the {'channels' if channels[1:] else 'channel'} {quoted(channels)}.")
     if others := [name for name in watches if name not in channels]:
         effects.append(f"Removes the {'watches' if others[1:] else 'watch'} {quoted(others)}.")
-    return Change([*effects, *after], samples, 0, channels, watches, models, alarms, incidents)
+    return Change([*effects, *after], samples, 0, channels, watches, models, standing, incidents)
 
 
 def quoted(names: Collection[str]) -> str:
@@ -52,9 +52,15 @@ def check_no_import(db: Db, channels: Collection[str]) -> None:
         raise ConflictError(f'import {running.id} ("{running.name}") is still running; try again when it has finished')
 
 
-def put_aside(live: LiveState, db: Db, now_us: int) -> None:
-    """Store all that the writer holds in memory. It is not used again: the store may now be changed directly."""
+def put_aside(live: LiveState, db: Db, now_us: int, going: Removal, why: str) -> None:
+    """Store all that the writer holds in memory. It is not used again: the store may now be changed directly.
+
+    The active alarms that go are withdrawn first, so that whoever was notified of them is told.
+    """
     live.flush(db, now_us)
+    for alarm in alarms.find_alarms(db, going.alarms).values():
+        if alarm.notified and alarm.active:
+            live.alarms.withdraw(alarm, now_us, why)
     live.watches.save_all()
     live.flush(db, now_us)
     live.outdated = True

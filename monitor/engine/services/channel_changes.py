@@ -128,11 +128,11 @@ class ChannelChanges:
             now = plan(db)
             if (now.leaving, now.configs, now.going.versions) != (seen.leaving, seen.configs, seen.going.versions):
                 raise ConflictError("its watches or models have changed meanwhile, so nothing was done; try again")
-            for watch in now.going.watches:
-                switch_watch(live, db, now_us, watch.name, False, by, "")  # so that routes are told the end
+            for watch in now.going.watches:  # or it would learn a model of its own as it leaves its asset's
+                live.watches.halt(watch, phase="off")
             if successors:
                 put_to_work(live, db, now_us, successors, by, f"{now.leaving} has left the model")
-            put_aside(live, db, now_us)
+            put_aside(live, db, now_us, now.going, "its channel was removed")
             after = _apply(live, db, now_us, now)
             after.alarms.log(now_us, by, action, subject, f"{note}. {' '.join(now.change.effects)}".lstrip(". "))
             after.flush(db, now_us)

@@ -86,14 +86,23 @@ class GoingBack:
         if model := models.find_model(db, watch.id, self._latest.get(watch.id, 0)):
             config_json = model.fitted.config.model_dump_json()
             back = replace(watch, model=model.version, config_json=config_json, in_asset=bool(model.part))
-        config = without(back.config, gone)
-        assert config
-        if config != back.config:
-            lead = samples.find_channels(db, config.channels[:1])[config.channels[0]].id
-            back = replace(back, config_json=config.model_dump_json(), lead=lead)
+        # Channels may have been deleted or moved since, and the asset may have got or lost a model by other samples.
+        known = samples.find_channels(db, {*back.config.members, *watch.config.members} - {*gone})
+        config = next(filter(None, (without(one.config, {*one.config.members} - {*known}) for one in (back, watch))))
+        back = replace(back, config_json=config.model_dump_json(), lead=known[config.channels[0]].id)
+        if back.in_asset and not self._has_place(db, back):
+            back = Watch(back.id, back.name, back.asset, back.lead, back.config_json, priority=back.priority)
         if watch.phase == "off":
             return replace(back, phase="off", note=watch.note)
         return back if back.phase != "off" else replace(back, phase="watching" if back.model else "learning", note="")
+
+    def _has_place(self, db: Db, watch: Watch) -> bool:
+        """Whether its asset's model will judge it, or is still to be learned as the watch's is."""
+        asset = next((back for _, back in self._assets if back.name == watch.asset), None)
+        if not (asset := asset or assets.find_asset(db, watch.asset)):
+            return False
+        version = assets.find_version(db, asset.id, asset.model or 0)
+        return watch.name in version.watches if version else not (watch.model or asset.note)
 
     def effects(self) -> list[str]:
         whole = [back.name for now, back in self._assets if back.model and back.model != now.model]

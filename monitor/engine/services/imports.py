@@ -68,7 +68,7 @@ class Imports:
 
         def command(live: LiveState, db: Db, now_us: int) -> _Plan:
             plan = _plan(db, import_id)
-            put_aside(live, db, now_us)
+            put_aside(live, db, now_us, plan.going, "the import that it came from was undone")
             spans = {one.channel: (one.first_us, one.last_us) for one in plan.held}
             undoing.take_out_samples(db, import_id, spans)
             # No watch has seen those that were still ahead of the clock.
