@@ -15,12 +15,14 @@ _FAR, _FEWEST_REPEATS, _FEWEST_OTHERS = 10, 2, 4
 
 def likely_codes(values: Floats) -> list[float]:
     """The values at either end of a column that lie far from the rest, and repeat or have a code's digits."""
-    ends = np.fmin.reduce(values, initial=np.inf), np.fmax.reduce(values, initial=-np.inf)
-    # What is not far from a sample of the rest is not far from all of it.
+    ends = float(np.fmin.reduce(values, initial=np.inf)), float(np.fmax.reduce(values, initial=-np.inf))
     sample = values[:: 1 + len(values) // _CELLS_SAMPLED]
-    if not ends[0] < ends[1] or not _apart(np.concatenate([sample, ends, ends]), fewest_others=0):
+    inner = sample[(sample > ends[0]) & (sample < ends[1])]
+    # Two quick ways out: what is not far from a sample of the rest is not far from all of it.
+    is_filled = len(inner) and 2 * (float(inner.max()) - float(inner.min())) > ends[1] - ends[0]
+    if not ends[0] < ends[1] or (is_filled and not any(map(_has_code_digits, ends))):
         return []
-    return _apart(values, _FEWEST_OTHERS)
+    return _apart(values, _FEWEST_OTHERS) if _apart(np.concatenate([sample, ends, ends]), fewest_others=0) else []
 
 
 def _has_code_digits(value: float) -> bool:

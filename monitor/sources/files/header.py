@@ -101,7 +101,10 @@ class _Body:
 
 def _heads_times(row: Row) -> bool:
     """Whether a row is plainly a header: it names the time first, and holds only words."""
-    return words.names_time(row.cells[0][:100]) and len(seen := _looks(row)) > 1 and set(seen.values()) == {Looks.TEXT}
+    if row.cells[0][:1].isdigit() or not words.names_time(row.cells[0][:100]):
+        return False
+    seen = list(_looks(row).values())
+    return len(seen) > 1 and set(seen) == {Looks.TEXT}
 
 
 def _first_table(rows: Sequence[Row], heads: Sequence[int], skipped: int) -> tuple[int, int, Sequence[Row]]:
