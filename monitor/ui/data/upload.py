@@ -90,7 +90,10 @@ def _choose_and_import(upload: Upload, preview: Preview, file_name: str) -> None
             task = partial(_import, engine, preview, chosen, healthy, replacing, actor(), file_name)
             upload.importing, upload.answered = engine.jobs.start(task), False
             st.rerun()
-        if upload.importing and (outcome := outcome_of(upload.importing, "Importing")):
+        outcome = upload.importing and outcome_of(upload.importing, "Importing")
+        if busy and upload.importing and upload.importing.done:
+            st.rerun()  # it has ended since the controls were drawn, and they would stay disabled
+        if outcome:
             show_import(outcome)
             if outcome.answer and not upload.answered:
                 upload.answered = True
