@@ -12,7 +12,7 @@ from monitor.ui.widgets import done, errors_shown, show
 def confirm(change: Callable[[bool], Change], label: str, confirmation: str) -> None:
     """For a dialog. `change` takes whether it is a dry run."""
     with errors_shown():
-        show(tag("ul.bw-effects", (tag("li", effect) for effect in change(True).effects)))
+        show(tag("ul", (tag("li", effect) for effect in change(True).effects)))
         if st.button(label, type="primary", key="confirm-change"):
             with st.spinner("Working"):
                 change(False)

@@ -56,5 +56,7 @@ def import_list() -> None:
     )
     labels = {one.id: f"{one.id}: {one.name}" for one in imports}
     with st.container(horizontal=True, vertical_alignment="bottom"):
-        chosen = st.selectbox("Import to undo", labels, format_func=labels.get, filter_mode="contains", width=340)
+        chosen = st.selectbox(
+            "Import to undo", labels, format_func=labels.__getitem__, filter_mode="contains", width=340
+        )
         undo_button(chosen, "undo-chosen")
