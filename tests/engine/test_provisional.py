@@ -132,7 +132,6 @@ def test_a_new_normal_is_watched_provisionally_too(make_site, names):
     assert ("provisional" in topics(site, names[0]), bool(newest.part)) == (False, len(names) > 1)
 
 
-@pytest.mark.slow
 def test_fits_in_worker_processes_give_the_same(make_site, monkeypatch):
     columns = {name: noise(260, seed, [(200, None, 20)]) for seed, name in enumerate(["a", "pump/x", "pump/y"])}
     inline, away = make_site(), make_site()
@@ -142,3 +141,13 @@ def test_fits_in_worker_processes_give_the_same(make_site, monkeypatch):
     feed(away, columns, [70, 210])
     wait_until(lambda: [away.state(name) for name in columns] == ["alarm"] * 3, 120)
     assert outcome(away, columns) == outcome(inline, columns)
+
+
+def test_an_import_that_brought_refits_can_be_undone(make_site):
+    site, values = make_site(), noise(500)
+    feed(site, {"pump/x": values[:60]})
+    report = bring_in(site, timed(pd.DataFrame({"x": 3 * values[60:]}, np.arange(60, 500) * HOUR)))
+    site.engine.imports.undo(report.id, LOCAL_USER)
+    assert sizes(site, "pump/x") == [50]
+    feed(site, {"pump/x": values[:240]})
+    assert (sizes(site, "pump/x"), site.alarms()) == ([50, 100, 200], [])

@@ -99,7 +99,7 @@ def _admitted(
     expired = _before(channel, batch.time_us, np.append(live_channels.samples_from_us, samples.EARLIEST_US))
     refused = future | (channel < 0) | expired
     refused[list(wrong_unit)] = True
-    for row in np.flatnonzero(refused):
+    for row in np.flatnonzero(refused).tolist():
         if future[row]:
             reason = (
                 f"the time {iso(batch.time_us[row])} is more than {duration_in_words(ahead_us / 1e6)} ahead; "

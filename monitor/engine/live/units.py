@@ -23,7 +23,8 @@ def in_channel_units(db: Db, live_channels: LiveChannels, batch: Batch) -> tuple
     }
     if not foreign:
         return batch.value, {}
-    value, refusals = batch.value.copy(), {}
+    value = batch.value.copy()
+    refusals: dict[int, str] = {}
     sent = units.sent_units(db, [live_channels.ids[name] for name, _ in foreign])
     for (name, unit), rows in _rows_by_unit(batch, foreign).items():
         own = live_channels.units[channel := live_channels.ids[name]]

@@ -29,6 +29,8 @@ from monitor.watch.watch_set import WatchSet
 WEEK_US = 7 * 86400 * SECOND_US
 # A refit waits for so many samples more, in which a gross fault that began within its data would alarm. Chosen.
 QUIET_SAMPLES = 25
+# For data that is worth few independent samples, and so understates its spread. Chosen with benchmarks/provisional.py.
+_SLUGGISH_WIDENING = 2.5
 
 Known = Mapping[Selection, FittedWatch]  # the provisional models that are fitted already
 
@@ -152,7 +154,9 @@ def _marked(fitted: FittedWatch, wanted: int) -> FittedWatch:
     assert isinstance(fitted.model, SingleModel)
     rules, count = fitted.model.rules, fitted.report.samples
     if fitted.config.method == "guarded":
-        fitted = with_rules(fitted, tolerance=max(rules.tolerance, UNHEARD_OF_SD * rules.level_sd))
+        sluggish = any(one.topic == "autocorrelation" and one.level == "warning" for one in fitted.report.findings)
+        wide = UNHEARD_OF_SD * rules.level_sd * (_SLUGGISH_WIDENING if sluggish else 1)
+        fitted = with_rules(fitted, tolerance=max(rules.tolerance, wide))
     text = (
         f"This model is provisional: it has {count:,} of the {wanted:,} samples that learning takes, and notices only "
         f"a bias beyond {fitted.report.smallest_bias:.3g}. It is refitted as more come, but not during an alarm."
