@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 from functools import partial
+from typing import Any
 
 import streamlit as st
 
@@ -15,6 +16,7 @@ from monitor.ui.browser import chart
 from monitor.ui.chart_style import TEAL, TimeAxis
 from monitor.ui.data.preview import Preview
 from monitor.ui.markup import muted
+from monitor.ui.models.draft import fresh_key
 from monitor.ui.signal_stack import Stretches, pick_signals, signal_stack
 from monitor.ui.widgets import notice, show
 from monitor.watch.selection import Span
@@ -64,10 +66,18 @@ def choose_healthy(preview: Preview, chosen: ChosenChannels, machine: str, key: 
 
 
 def _choose(key: str, way: str | None, span: Span | None = None) -> None:
-    """Takes back the choices made in any other way."""
-    nothing = {"dragged": None, "rows": None, "learn": False}
-    st.session_state.update({f"{key}-{other}": value for other, value in nothing.items() if other != way})
+    """Takes back the choices made in any other way.
+
+    Their widgets are replaced. Setting a value would not do: a refresh on its way carries the old one, as if clicked.
+    """
+    for other in {"rows", "learn"} - {way}:
+        st.session_state[f"{key}-{other}"] = fresh_key()
     st.session_state[f"{key}-dragged"] = span
+
+
+def _widget(key: str, way: str) -> dict[str, Any]:
+    own = st.session_state.setdefault(f"{key}-{way}", fresh_key())
+    return {"key": f"{own}-{way}", "on_change": _choose, "args": (key, way)}
 
 
 def _controls(preview: Preview, machine: str, key: str, busy: bool) -> Healthy:
@@ -78,21 +88,17 @@ def _controls(preview: Preview, machine: str, key: str, busy: bool) -> Healthy:
             1,
             value=None,
             step=50,
-            key=f"{key}-rows",
             help="In place of a drag: the number of first rows in which the machine was healthy.",
             placeholder="As shaded",
             disabled=busy,
-            on_change=_choose,
-            args=(key, "rows"),
             width=180,
+            **_widget(key, "rows"),
         )
         learn = st.checkbox(
             "Choose none, and let it learn",
             help=f"A new channel then learns from its first {learn_samples:,} usable samples, as in a stream.",
-            key=f"{key}-learn",
             disabled=busy,
-            on_change=_choose,
-            args=(key, "learn"),
+            **_widget(key, "learn"),
         )
         dragged: Span | None = st.session_state.get(f"{key}-dragged")
         if rows or learn or dragged:
