@@ -183,3 +183,32 @@ def test_sources_and_rejections_appear_as_they_come(site, page):
     page.get_by_text("Rejected samples").click()
     expect(page.locator(".st-key-rejections").get_by_role("row", name="2099")).to_contain_text(AWKWARD)
     expect(page.locator(".bw-tile", has_text="Size of the store")).to_contain_text("B")
+
+
+def test_an_import_is_undone_and_a_channel_changed_once_the_page_has_said_what_goes(site, page):
+    rows = "".join(f"2025-03-01 00:00:0{n},{n},{2 * n}\n" for n in range(3))
+    given = {"name": f"{AWKWARD}.csv", "asset": "mistake"}
+    site.http.post("/api/v1/files/import", params=given, content=f"time,flow,heat\n{rows}").raise_for_status()
+
+    def names():
+        return [one["name"] for one in site.get("/api/v1/channels") if one["name"].startswith("mistake/")]
+
+    page.goto(f"{site.url}/data")
+    dialog = page.get_by_role("dialog")
+    choose(page, "Channel to change", "mistake/flow")
+    press(page, "Rename…")
+    settle(page)
+    dialog.get_by_role("textbox", name="New name").fill("mistake/**feed**")
+    page.keyboard.press("Enter")
+    expect(dialog).to_contain_text('Renames "mistake/flow" to "mistake/**feed**"')
+    assert names() == ["mistake/flow", "mistake/heat"]
+    answer_dialog(page, "Rename")
+    expect(page.get_by_text("Channel renamed")).to_be_visible()
+    assert names() == ["mistake/**feed**", "mistake/heat"]
+
+    press(page, "Undo this import…")
+    expect(dialog).to_contain_text("Removes 6 samples.")
+    assert_no_markup_from_names(page)
+    answer_dialog(page, "Undo the import")
+    expect(page.get_by_text("Import undone")).to_be_visible()
+    assert names() == []
