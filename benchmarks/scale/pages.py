@@ -78,7 +78,7 @@ def build_small(home):
 
 
 def copy_out(db, copies):
-    step = {kind: db.sql(f"SELECT max(id) + 1 FROM {table}").fetchone()[0] for kind, table in COUNTED.items()}
+    step = {kind: db.sql(f"SELECT max(id) + 1 FROM {table}").fetchall()[0][0] for kind, table in COUNTED.items()}
     for table, (ids, names) in COPIED.items():
         moved = [f"t.{column} + {step[kind]} * n AS {column}" for column, kind in ids.items()]
         renamed = [f"replace(t.{column}, 'pump ', 'pump ' || n || '-') AS {column}" for column in names]
@@ -146,7 +146,9 @@ def rows(copies=100):
         with duckdb.connect(large / DATABASE_FILE) as db:
             copy_out(db, copies)
             add_past(db)
-            sizes = [db.sql(f"SELECT count(*) FROM {one}").fetchone()[0] for one in ("samples", "channels", "alarms")]
+            sizes = [
+                db.sql(f"SELECT count(*) FROM {one}").fetchall()[0][0] for one in ("samples", "channels", "alarms")
+            ]
         with sync_playwright() as playwright:
             browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
             baseline, measured = time_clicks(small, browser), time_clicks(large, browser)

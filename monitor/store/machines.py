@@ -56,8 +56,8 @@ def machine_statuses(
         f"""{_STATUS}, ranked AS MATERIALIZED (
             SELECT {_key("name")} AS key, asset, name, state, note, learned_samples, last_us, last_value, unit, live,
                 statistic IS NOT NULL AS judged,
-                (list_position($7, state), unacknowledged = 0, list_position(['high', 'medium', 'low'], priority))
-                    AS urgency
+                (list_position($7, state), unacknowledged = 0,
+                    if(alarm IS NULL, 4, list_position(['high', 'medium', 'low'], priority))) AS urgency
             FROM status WHERE $2::TEXT IS NULL OR asset = $2 OR starts_with(asset, $2 || '/')
         ), machines AS MATERIALIZED (
             SELECT key, min(urgency) AS urgency, arg_min(state, urgency) AS state FROM ranked GROUP BY key

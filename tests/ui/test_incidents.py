@@ -76,7 +76,7 @@ def test_acknowledge_set_a_limit_save_a_report_and_see_it_again_when_the_fault_r
 
     row(page, ASSET).get_by_role("link", name="is expected").click()
     expect(tile(page, "Which part").locator("strong")).to_have_text(BEARING)
-    expect(tile(page, "How much").locator("strong")).to_have_text(re.compile(r"\+(2\.9\d?|3(\.0\d)?) °C"))
+    expect(tile(page, "How much").locator("strong")).to_have_text(re.compile(r"\+(2\.9\d?|3(\.0\d)?) °C \(\+\d"))
     expect(tile(page, "Time left")).to_contain_text("No limit set")
     expect(page.locator(".bw-seen")).to_contain_text("No earlier incident")
     expect(page.locator(CHART)).to_contain_text(BEARING)

@@ -57,7 +57,7 @@ def test_a_machine_of_200_sensors_is_paged_and_never_called_normal_while_it_lear
     assert "Nothing unusual" not in text + opened("fleet")[1]
     assert text.count('data-key="sensor-') == 50
     assert "zone 199" in text
-    assert "zone 150" in figures["machine-chart"]["layout"]["annotations"][0]["text"]
+    assert "zone 150" in figures["machine-chart"]["layout"]["annotations"][1]["text"]
     assert "hall is a group of machines" in opened("asset", asset="hall")[1]
 
 

@@ -4,15 +4,24 @@ from collections.abc import Mapping
 from datetime import tzinfo
 from typing import Any
 
-from monitor.alarms.plain_words import TREND_WORDS, day_and_time, incident_sentence, own_name, percent_words
+from monitor.alarms.plain_words import TREND_WORDS, day_and_time, incident_sentence, own_name
 from monitor.core.plurals import counted, listed
 from monitor.core.times import SECOND_US, duration_in_words, iso
 from monitor.engine.services.machines import Course, Machine
 from monitor.engine.services.outlooks import Outlook
 from monitor.ui.alarms.incidents import incident_badges
-from monitor.ui.asset.wording import TREND_SYMBOLS, against_words, exact, is_dated, limit_words, soonest, trend_shown
+from monitor.ui.asset.wording import (
+    TREND_SYMBOLS,
+    against_words,
+    departure_words,
+    exact,
+    is_dated,
+    limit_words,
+    soonest,
+    trend_shown,
+)
 from monitor.ui.markup import Content, Html, Tone, link, tag, tile
-from monitor.ui.words import ALARM_LOOKS, VERDICTS, priority_mark, signed
+from monitor.ui.words import ALARM_LOOKS, VERDICTS, priority_mark
 from monitor.watch.limits import ChannelLimits
 
 Outlooks = Mapping[str, Outlook | None]
@@ -76,9 +85,8 @@ def _size(course: Course) -> Html:
         return tile("What", traits.label, traits.explanation)
     own = course.alarm.channel == course.incident.suspect
     label = "How much" + ("" if own else f", on {own_name(course.alarm.channel, course.alarm.asset)}")
-    detail = " · ".join(filter(None, (percent_words(departure), against_words(departure, traits.is_limit))))
     noise = "" if traits.is_shift or traits.is_limit else " of noise"
-    return tile(label, signed(departure.size, departure.unit) + noise, detail)
+    return tile(label, departure_words(departure) + noise, against_words(departure, traits.is_limit))
 
 
 def _trend(course: Course, outlooks: Outlooks) -> Html | None:

@@ -50,7 +50,7 @@ class Scene:
 
 def machine_figure(scene: Scene, zone: tzinfo) -> go.Figure:
     time = TimeAxis(_with_future(scene), zone)
-    strips = [_lanes(scene.marks, time)] if scene.marks else []
+    strips = [_lanes(scene.marks, time)]
     for place, curves in enumerate(scene.curves):
         if not (scene.departures and len(curves.judged)):
             strips.append(_readings(curves, scene, time, 100 if place else 190))
@@ -60,23 +60,26 @@ def machine_figure(scene: Scene, zone: tzinfo) -> go.Figure:
     height = sum(strip.height_px + (TITLE_PX if strip.title else 0) for strip in strips)
     spikes = {"showspikes": True, "spikemode": "across", "spikethickness": 1, "spikecolor": GREY, "spikedash": "dot"}
     layout = time.layout(anchor=f"y{len(strips) + 1}", **spikes)
+    # The lanes carry the times too, as the figure may be taller than the screen.
+    layout["xaxis2"] = {**layout["xaxis"], "anchor": "y2", "side": "top", "matches": "x", "title": None}
     layout["yaxis"] = {"range": [0, 1], "visible": False, "fixedrange": True}  # behind all others, for the stops
     stops = Stretches("Stopped", GREY, [mark.span for mark in scene.marks if mark.lane == "Stopped"])
     traces, shapes, titles, top_px = [stretch_trace(time, stops, "y") | {"line": {"width": 0}}], [], [], height
     for number, strip in enumerate(strips, 2):
         top_px -= TITLE_PX if strip.title else 0
         domain = [(top_px - strip.height_px) / height, top_px / height]
-        layout[f"yaxis{number}"] = {"domain": domain, "anchor": "x", "fixedrange": True, **PLAIN_AXIS, **strip.axis}
-        traces += [{"yaxis": f"y{number}", **trace} for trace in strip.traces or [{"x": [], "y": []}]]
+        x = "x2" if strip is strips[0] else "x"
+        layout[f"yaxis{number}"] = {"domain": domain, "anchor": x, "fixedrange": True, **PLAIN_AXIS, **strip.axis}
+        traces += [{"xaxis": x, "yaxis": f"y{number}", **trace} for trace in strip.traces or [{"x": [], "y": []}]]
         for shape in strip.shapes:
             across = {"yref": f"y{number} domain"} if "x0" in shape else {"xref": "paper", "x0": 0, "x1": 1}
             shapes.append({"yref": f"y{number}"} | shape | across)
         place_at = {"x": 0, "y": domain[1], "xref": "paper", "yref": "paper", "xanchor": "left", "yanchor": "bottom"}
         titles.append({"text": "   ".join([strip.title, *strip.keys]), "showarrow": False, **place_at})
         top_px -= strip.height_px
-    margin = {"l": 64, "r": 8, "t": 4, "b": 56}
+    margin = {"l": 64, "r": 8, "t": 40, "b": 56}
     looks = {"showlegend": False, "hovermode": "x unified", "margin": margin}
-    return figure(traces, height + 60, shapes=shapes, annotations=titles, **looks, **layout)
+    return figure(traces, height + margin["t"] + margin["b"], shapes=shapes, annotations=titles, **looks, **layout)
 
 
 def legend(scene: Scene) -> Html:
@@ -108,7 +111,9 @@ def _with_future(scene: Scene) -> Span:
 def _lanes(marks: Sequence[Mark], time: TimeAxis) -> Strip:
     used = [lane for lane in LANES if any(mark.lane == lane for mark in marks)]
     ticks = {"tickvals": list(range(len(used))), "ticktext": used, "tickfont": {"size": 11}}
-    strip = Strip("", LANE_PX * len(used), {"range": [len(used) - 0.5, -0.5], "showgrid": False, **ticks})
+    strip = Strip(
+        "", max(LANE_PX * len(used), 2), {"range": [max(len(used), 1) - 0.5, -0.5], "showgrid": False, **ticks}
+    )
     for height, lane in enumerate(used):
         own = [mark for mark in marks if mark.lane == lane]
         # Several points along each, since only points can be hovered over; the ends show the shortest too.

@@ -64,7 +64,7 @@ def show_machine(key: str) -> None:
         looks: dict[str, Any] = {"required": True, "format_func": _VIEWS.get, "label_visibility": "collapsed"}
         st.segmented_control("Show", list(_VIEWS), default=view, **looks, **address.mirroring("view", view))
         if judging := [one for one in machine.watches if one.model and one.state not in ("off", "failed")]:
-            judge_again_button(judging[0], span)
+            judge_again_button(judging[0], span, whole=True)
     main, side = st.columns([2.9, 1], gap="medium")
     with main:
         shown = _pick_sensors(machine, outlooks)

@@ -78,8 +78,8 @@ class MachineList:
             tag("td.name", link(status.name, "asset", asset=status.key)),
             tag("td", look.badge),
             tag("td.finding", self._finding(row), self._caveats(row), _sensors(status)),
-            tag("td", trend and trend_mark(trend), sparkline(course.residuals) if course else None),
-            tag("td", _time_left(outlook, status.asset, self.now_us)),
+            tag("td", trend and trend_mark(trend), sparkline(course.sizes) if course else None),
+            tag("td", _time_left(outlook, status.asset, self.now_us), data_label="Time left"),
             last_data(status.last_us, self.zone, self.now_us),
             tag("td.number", acknowledge_button(course.incident, self.read_only) if course else None),
         )

@@ -62,7 +62,7 @@ def show_incident(incident_id: int) -> None:
         story = alarm_story(evidence.actions, evidence.notifications, zone, now_us)
         panel(_seen_before(earlier, zone, now_us), story, key="incident-story")
     if moved:
-        with main, st.container(key="range-controls"):
+        with main, st.container(horizontal=True, key="range-controls"):
             extent, _ = spans_of(machine, now_us)
             live_now = incident.active and moved[0].status.live
             span = pick_range(extent, _around(machine, incident, extent), zone, presets=(), live=live_now)
