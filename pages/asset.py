@@ -80,7 +80,7 @@ show_last_import(asked)
 
 if machine:
     choose(machine.key, otherwise=(machine.sensors[0].status if machine.sensors else machine.watches[0]).name)
-    show_machine(machine.key)
+    show_machine(machine.key, iter([machine]))
 elif not keys:
     no_watches()
 elif any(key.startswith(f"{asked}/") for key in keys):

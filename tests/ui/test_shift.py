@@ -90,7 +90,8 @@ def test_the_operators_shift(plant, page):
 
     page.get_by_role("link", name="Alarms", exact=True).click()
     expect(row(page, "pump/inlet")).to_be_visible()
-    expect(row(page, "fan/draught")).to_have_count(0)
+    expect(page.locator(".st-key-active-alarms")).not_to_contain_text("fan/draught")
+    expect(page.locator(".st-key-muted-alarms")).to_contain_text("fan/draught")
     open_tab(page, "Shelved")
     press(row(page, "Loose cable"), "Unshelve")
     expect(row(page, "Loose cable")).to_have_count(0)

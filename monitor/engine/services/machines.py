@@ -145,12 +145,13 @@ class Machines:
 
     def curves(self, sensors: Sequence[Sensor], span: Span, points: int = POINTS) -> list[Curves]:
         signals = self._charts.signals([one.channel for one in sensors], span, points)
+        wanted, fewer = [one.status.id for one in sensors if one.level is None], points // 2  # each keeps more rows
         with self._context.read() as db:
-            stored = series.own_expectations(db, [one.status.id for one in sensors if one.level is None], span, points)
+            stored = series.own_expectations(db, wanted, span, fewer)
         owner, drawn = stored.pop("watch"), []
         for one in sensors:
             good, bad = signals[one.channel]
-            judged = break_at_gaps(stored[owner == one.status.id], 2 * series.bucket_us(span, points))
+            judged = break_at_gaps(stored[owner == one.status.id], 2 * series.bucket_us(span, fewer))
             if one.level is not None:
                 judged = good.rename(columns={"value": "observed"}).assign(expected=one.level)
             drawn.append(Curves(one, good, bad, judged))

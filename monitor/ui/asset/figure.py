@@ -25,6 +25,7 @@ LANES = {"Incidents": RED, "Stopped": GREY, "Notices": VIOLET, "Learned": TEAL}
 EXPECTED = faint(TEAL, 0.5)
 PLAIN_AXIS = {"exponentformat": "none", "separatethousands": True}
 _MOST_SHADES = 20  # on one strip: Plotly is slow with shapes
+_THINNEST_BAND = 0.05  # of the swings of what is expected; less would lie hidden under its line
 _LONGEST_TITLE = 44  # characters, so that it fits a phone
 
 
@@ -147,7 +148,8 @@ def _readings(curves: Curves, scene: Scene, time: TimeAxis, height_px: int) -> S
     heights = [observed["value"], judged["expected"]]
     if len(judged) and (band := sensor.band):
         x, about = time.x(judged["time_us"]), judged["expected"] - (sensor.level or 0.0)
-        strip.ribbon(x, about + band.low, about + band.high, GREY)
+        if band.high - band.low > _THINNEST_BAND * (about.max() - about.min()):
+            strip.ribbon(x, about + band.low, about + band.high, GREY)
         heights += [about + band.low, about + band.high]
     if len(judged):
         wide = {"color": EXPECTED, "width": 3}  # so that it still shows under readings that match it

@@ -1,7 +1,7 @@
 """The Asset page's live part: how the machine stands, its charts, and its sensors."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from datetime import tzinfo
 from typing import Any
@@ -47,9 +47,10 @@ def spans_of(machine: Machine, now_us: int) -> tuple[Span, Span]:
 
 
 @live
-def show_machine(key: str) -> None:
+def show_machine(key: str, just_read: Iterator[Machine]) -> None:
+    """`just_read` spares the first drawing a second look at the store."""
     engine = running_engine()
-    zone, now_us, machine = engine.settings.zone, engine.clock(), engine.machines.machine(key)
+    zone, now_us, machine = engine.settings.zone, engine.clock(), next(just_read, None) or engine.machines.machine(key)
     channels = [one.channel for one in machine.sensors]
     limits = engine.limits.of(channels)
     outlooks = engine.limits.outlooks(limits) if limits else {}
