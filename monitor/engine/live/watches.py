@@ -2,25 +2,22 @@
 
 A watch saves its state only now and then. After a restart it is fed the stored samples that came since, in the blocks
 that they came in if it reads several channels. That brings it to exactly where it was; their scores and alarms were
-committed the first time. Asset models run in the same set, under keys that no watch has; assets.py starts them.
+committed the first time. Asset models run in the same set, under keys that no watch has.
+starts.py and assets.py put new models to work.
 """
 
 import logging
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from monitor.alarms.episode import Episode, IncidentEpisode
 from monitor.core.arrays import Ints
 from monitor.core.block import Block, block_of
 from monitor.core.errors import NotFoundError
 from monitor.core.readings import Readings
-from monitor.core.times import SECOND_US
-from monitor.engine.actor import SYSTEM
 from monitor.engine.live.alarms import LiveAlarms
 from monitor.engine.live.arrival_order import ArrivalOrder
 from monitor.engine.live.channels import LiveChannels
@@ -29,10 +26,8 @@ from monitor.engine.live.silence import stale_after_us
 from monitor.engine.settings import Settings
 from monitor.sources.batch import asset_of
 from monitor.store import models, replays, samples, scores, watches
-from monitor.store.assets import AssetVersion
 from monitor.store.database import Db
-from monitor.store.models import ModelVersion
-from monitor.store.replays import Checkpoint, ModelSpan, Progress, Request
+from monitor.store.replays import Checkpoint, ModelSpan, Progress
 from monitor.store.watches import SavedState, Watch
 from monitor.watch.asset.model import AssetWatch
 from monitor.watch.config import WatchConfig
@@ -46,17 +41,6 @@ log = logging.getLogger(__name__)
 
 SAVE_EVERY_SAMPLES = 128
 CHECKPOINT_SAMPLES = 16_384  # a replay of late samples starts at most so far back. It costs under a byte a sample
-WARM_UP_SAMPLES = 100_000
-# Models that have more than this to run over as they start do so in the background. It is about 0.1 s of work.
-MOST_AT_ONCE = 100_000
-WORTH_A_REPLAY = 20_000  # fewer are judged in less time than it takes to set a replay up
-SLOW_DETECTORS = 100  # times the cost of a sample, for the detectors that are an object for each watch
-# Catching up on a live channel notifies of an alarm that is over only if it is this recent.
-RECENT_US = 3600 * SECOND_US
-
-
-def is_news(found: Episode | IncidentEpisode, now_us: int) -> bool:
-    return found.cleared_us is None or found.raised_us > now_us - RECENT_US
 
 
 class LiveWatches:
@@ -87,9 +71,7 @@ class LiveWatches:
         self.restarted: set[int] = set()  # watches and assets that were stopped or started since replays last looked
         self.replaying: set[int] = set()  # those whose state a replay is about to replace
         self.not_judging: dict[int, str] = {}  # by channel, the state of its own watch, unless that judges
-        self.batch_samples = 0  # a batch may hold the writer up in proportion to its size
-        self._spent = 0
-        self._failures: list[tuple[int, str, bool]] = []  # with the reason, and whether to rebuild the watch
+        self.failures: list[tuple[int, str, bool]] = []  # with the reason, and whether to rebuild the watch
         self._models: dict[int, tuple[int, list[int]]] = {}  # the version and the channels of all that runs
         self._checkpoints: set[int] = set()
         self._spans: dict[int, ModelSpan] = {}
@@ -154,7 +136,7 @@ class LiveWatches:
         for key, fitted_json in fits.items():
             try:
                 saved = None if key in self._requests.held else states[key]
-                self._put(self.by_id[key], FittedWatch.model_validate_json(fitted_json), saved)
+                self.put(self.by_id[key], FittedWatch.model_validate_json(fitted_json), saved)
             except Exception as error:
                 self.fail(key, f"its saved model or state cannot be read: {error}")
                 continue
@@ -173,7 +155,7 @@ class LiveWatches:
                     self.failed_assets[key] = reason, self._last_us(key)
             self._note_progress()
 
-    def _put(self, watch: Watch, fitted: FittedWatch, saved: SavedState | None = None) -> None:
+    def put(self, watch: Watch, fitted: FittedWatch, saved: SavedState | None = None) -> None:
         self._running.put(watch.id, fitted, saved.state if saved else None)
         members = self.members(watch)
         self._models[watch.id] = watch.model or 0, list(members.values())
@@ -214,7 +196,7 @@ class LiveWatches:
         if isinstance(fitted, AssetWatch):
             self.put_asset(key, self._models[key][0], fitted, saved)
         else:
-            self._put(self.by_id[key], fitted, saved)
+            self.put(self.by_id[key], fitted, saved)
         for watch in pauses.keys() - {int(one.watch[0]) for one in latest}:
             scores.forget_latest(db, watch, int(self._channels.last_us[self.by_id[watch].lead]))
         self.record_series(db, StepResult(pauses=pauses), latest)
@@ -237,18 +219,7 @@ class LiveWatches:
     def fail(self, key: int, reason: str, /, rebuild: bool = True, **fields: Any) -> None:
         log.error("Watch %r has stopped: %s", self.by_id[key].name, reason)
         self.halt(self.by_id[key], phase="failed", note=f"This watch has stopped: {reason}", **fields)
-        self._failures.append((key, reason, rebuild))
-
-    def rebuild(self, db: Db, now_us: int) -> None:
-        """Start those that have just failed afresh from the stored samples. One that fails again stays failed."""
-        failures, self._failures = self._failures, []
-        for key, reason, rebuild in failures:
-            watch = self.by_id[key]
-            self._alarms.log(now_us, SYSTEM, "stop", watch.name, reason)
-            with suppress(ValueError):  # the model itself is damaged
-                if rebuild and watch.phase == "failed" and (model := models.find_model(db, key, watch.model or 0)):
-                    self.start(db, [model], now_us)
-        self._failures.clear()
+        self.failures.append((key, reason, rebuild))
 
     def halt(self, watch: Watch, **fields: Any) -> Watch:
         """Take a watch out of the running set. Its alarms stay as they are."""
@@ -263,22 +234,6 @@ class LiveWatches:
             self._spans[watch.id] = ModelSpan(max(watch.judged_us, watch.watched_from_us), None)
         return watch
 
-    def begin_span(self, db: Db, watch: Watch, model: ModelVersion | AssetVersion, now_us: int) -> Watch:
-        """Note that the watch's active version judges from here on.
-
-        A first model also judges what lies before a nominal range that a person chose. What learning has passed over
-        was of no use.
-        """
-        if watch.watched_from_us is None:
-            watch = self.update(watch, watched_from_us=model.nominal_end_us)
-            first_us, nominal_us = int(self._channels.first_us[watch.lead]), model.selection.spans()[0].start_us
-            chosen = watch.learn_until_us is not None or model.created_by != SYSTEM.name
-            if chosen and first_us < nominal_us:
-                earlier = samples.count_between(db, watch.lead, first_us, nominal_us - 1)
-                self._requests.add(watch, Request(watch.id, first_us, nominal_us - 1, earlier, now_us))
-        self.note_span(db, watch.id, ModelSpan(max(watch.judged_us, watch.watched_from_us or 0), watch.model))
-        return watch
-
     def note_span(self, db: Db, key: int, span: ModelSpan) -> None:
         if key in self._spans:
             self.store_spans(db)
@@ -287,104 +242,6 @@ class LiveWatches:
     def store_spans(self, db: Db) -> None:
         replays.begin_spans(db, self._spans)
         self._spans.clear()
-
-    def count_after(self, channels: Iterable[int], after_us: int) -> int:
-        """About how many samples these have after that time, going by their mean periods."""
-        own = self._channels
-        ids = [one for one in channels if own.last_us[one] > after_us]
-        shares = (own.last_us[ids] - np.maximum(own.first_us[ids], after_us) + 1.0) / (
-            own.last_us[ids] - own.first_us[ids] + 1.0
-        )
-        return int(np.ceil(shares @ own.samples[ids]))
-
-    def is_long(self, samples_worth: int) -> bool:
-        """Whether a start is to be left to a replay. If not, it counts against this transaction's allowance."""
-        allowed = MOST_AT_ONCE + SLOW_DETECTORS * self.batch_samples - self._spent
-        if samples_worth > max(allowed, WORTH_A_REPLAY):
-            return True
-        self._spent += samples_worth
-        return False
-
-    def catch_up_later(self, db: Db, watch: Watch, after_us: int, now_us: int, judged: bool = False) -> None:
-        """Hold a watch that has just been started, and leave its samples after that time to a replay."""
-        last_us = max(int(self._channels.last_us[watch.lead]), after_us + 1)
-        count = 0 if judged else samples.count_between(db, watch.lead, after_us + 1, last_us)
-        self._requests.add(watch, Request(watch.id, after_us + 1, last_us, count, now_us, holds=True))
-        self.hold(watch)
-
-    def start(self, db: Db, versions: list[ModelVersion], now_us: int, through_us: int = samples.LATEST_US) -> None:
-        """Put models to work, and have them judge the stored samples that no earlier model has, up to `through_us`."""
-        starts = {}
-        for model in versions:
-            if model.asset_version is not None:  # the watch is switched on again, and its asset's model is to judge it
-                self.assets_to_restart.add(self.update(self.by_id[model.watch], phase="learning", note="").asset)
-                continue
-            watch = self.halt(
-                self.by_id[model.watch],
-                phase="watching",
-                note="",
-                in_asset=False,
-                model=model.version,
-                config_json=model.fitted.config.model_dump_json(),
-            )
-            watch = self.begin_span(db, watch, model, now_us)
-            try:
-                self._put(watch, model.fitted)
-            except Exception as error:  # or the batch that completed its learning could never be stored
-                self.fail(watch.id, f"its model cannot be started: {error!r}", judged_us=watch.judged_us)
-                continue
-            warm_up_us = int(WARM_UP_SAMPLES * model.fitted.period_s * SECOND_US)
-            start = Start(max(model.nominal_end_us, watch.judged_us - warm_up_us))
-            slow = len(watch.config.channels) > 1 or watch.config.is_state_space or watch.config.method != "guarded"
-            if through_us == samples.LATEST_US and self.is_long(
-                self.count_after(self._models[watch.id][1], start.after_us) * (SLOW_DETECTORS if slow else 1)
-            ):
-                self.catch_up_later(db, watch, max(watch.judged_us, model.nominal_end_us), now_us)
-                continue
-            if watch.judged_us > samples.EARLIEST_US:
-                self._take_over(db, watch, start, now_us)
-            starts[watch.id] = start if start.after_us > watch.judged_us else Start(watch.judged_us, fresh=False)
-            self._unsaved.add(watch.id)
-        # What a watch raised while it learned passes to its first model, if that sees it too.
-        inherited: dict[int, dict[tuple[str, str, int], Episode]] = {
-            key: {}
-            for key in starts
-            if self.by_id[key].judged_us == samples.EARLIEST_US
-            and any(not alarm.traits.outlives_model for alarm in self._alarms.active(self.by_id[key].name))
-        }
-        for result in self.replay(db, starts, through_us):
-            self.record_series(db, result)
-            for episode in result.episodes:
-                if episode.watch in inherited:
-                    inherited[episode.watch][episode.kind, episode.channel, episode.raised_us] = episode
-                else:
-                    self._catch_up(episode, now_us)
-        for key, seen in inherited.items():
-            watch = self.by_id[key]
-            last_us = min(int(self._channels.last_us[watch.lead]), through_us)
-            self._hand_over(watch, list(seen.values()), last_us, now_us)
-
-    def _take_over(self, db: Db, watch: Watch, start: Start, now_us: int) -> None:
-        """Run a new model silently over what was already judged, so that a fault that is still there stays an alarm."""
-        scores.forget_latest(db, watch.id)
-        seen: dict[tuple[str, str, int], Episode] = {}
-        for result in self.replay(db, {watch.id: start} if start.after_us <= watch.judged_us else {}, watch.judged_us):
-            self.record_series(db, StepResult(pauses=result.pauses), latest=result.scores)
-            seen |= {(episode.kind, episode.channel, episode.raised_us): episode for episode in result.episodes}
-        active = [episode for episode in seen.values() if episode.cleared_us is None]
-        if watch.id in self._running:  # a model that has failed has not shown that any fault is gone
-            self._hand_over(watch, active, watch.judged_us, now_us)
-
-    def _hand_over(self, watch: Watch, episodes: list[Episode], at_us: int, now_us: int) -> None:
-        active = [episode for episode in episodes if episode.cleared_us is None]
-        self._alarms.hand_over(watch, active, at_us, now_us, f"model version {watch.model} does not see it")
-        for episode in episodes:
-            self._catch_up(episode, now_us)
-
-    def _catch_up(self, episode: Episode, now_us: int) -> None:
-        watch = self.by_id[episode.watch]
-        news = is_news(episode, now_us) and self._channels.arrived_us[watch.lead]
-        self._alarms.record(episode, watch, now_us if news else None)
 
     def replay(self, db: Db, starts: Mapping[int, Start], through_us: int, late: bool = True) -> Iterator[StepResult]:
         """Feeds each watch the stored samples from its own start."""
@@ -427,6 +284,9 @@ class LiveWatches:
         result = self._running.advance(block)
         self._stop_failed(result, block, {})
         return result
+
+    def is_running(self, key: int) -> bool:
+        return key in self._running
 
     def waiting_assets(self) -> list[int]:
         return self._running.waiting_assets()
@@ -487,7 +347,6 @@ class LiveWatches:
         sound = [key for key in sorted(self._checkpoints - self.replaying) if key in self._running]
         replays.add_checkpoints(db, [self._checkpoint(key) for key in sound])
         self._checkpoints.clear()
-        self._spent = 0
         states = []
         for key in self._unsaved:
             if key in self._running:

@@ -189,7 +189,7 @@ def switch_watch(live: LiveState, db: Db, now_us: int, name: str, on: bool, by: 
     elif model := watch.model and models.find_model(db, watch.id, watch.model):
         # What happened while it was off is not judged afterwards; what it missed by failing is.
         live.watches.update(watch, judged_us=last_us if watch.phase == "off" else watch.judged_us)
-        live.watches.start(db, [model], now_us)
+        live.starts.start(db, [model], now_us)
     else:
         live.watches.update(watch, phase="learning", note="", retry_at=0)
         live.learn(db, now_us, inline=True)

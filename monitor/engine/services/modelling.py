@@ -368,4 +368,4 @@ def _activate(live: LiveState, db: Db, now_us: int, model: ModelVersion, by: Act
         return
     if watch.phase == "off" and watch.model:
         live.watches.update(watch, judged_us=int(live.channels.last_us[watch.lead]))
-    live.watches.start(db, [model], now_us)
+    live.starts.start(db, [model], now_us)

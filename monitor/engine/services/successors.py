@@ -111,7 +111,7 @@ def put_to_work(live: LiveState, db: Db, now_us: int, successors: Successors, by
         models.add_models(db, [(model, {live.channels.ids[name]: own for name, own in fit[1].items()})])
         live.watches.halt(watch, model=number, in_asset=False, **fields)
         if watch.phase != "off":
-            live.watches.start(db, [model], now_us)
+            live.starts.start(db, [model], now_us)
     if successors.asset:
         asset = live.assets.rows.named(successors.asset.name)
         _check_unchanged(asset.name, asset.model, successors.asset.model)
