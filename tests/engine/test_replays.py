@@ -6,7 +6,7 @@ import pytest
 
 from monitor.core.errors import ConflictError, InputError, NotFoundError
 from monitor.engine.actor import LOCAL_USER
-from monitor.engine.live import replays, watches, writer
+from monitor.engine.live import replays, starts, writer
 from monitor.engine.live.replay import Replay
 from monitor.store.alarms import AlarmFilter
 from monitor.watch.config import WatchConfig
@@ -46,8 +46,8 @@ def in_writer(site, command):
 @pytest.fixture
 def short_starts(monkeypatch):
     """Makes a history of some hundred samples a long one."""
-    monkeypatch.setattr(watches, "MOST_AT_ONCE", 0)
-    monkeypatch.setattr(watches, "WORTH_A_REPLAY", 300)
+    monkeypatch.setattr(starts, "MOST_AT_ONCE", 0)
+    monkeypatch.setattr(starts, "WORTH_A_REPLAY", 300)
     monkeypatch.setattr(replays, "SLICE_S", 0)
 
 

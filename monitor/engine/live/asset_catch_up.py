@@ -9,7 +9,8 @@ from monitor.core.arrays import Bools, Ints
 from monitor.engine.live.alarms import LiveAlarms
 from monitor.engine.live.channels import LiveChannels
 from monitor.engine.live.series_rows import rows_where
-from monitor.engine.live.watches import LiveWatches, is_news
+from monitor.engine.live.starts import is_news
+from monitor.engine.live.watches import LiveWatches
 from monitor.store import scores
 from monitor.store.database import Db
 from monitor.store.samples import EARLIEST_US, LATEST_US

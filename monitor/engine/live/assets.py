@@ -21,6 +21,7 @@ from monitor.engine.live.lateness import Lateness
 from monitor.engine.live.limits import split_limits
 from monitor.engine.live.notices import LiveNotices
 from monitor.engine.live.revision import Scope
+from monitor.engine.live.starts import WatchStarts
 from monitor.engine.live.watches import LiveWatches
 from monitor.engine.settings import Settings
 from monitor.store import assets, models, samples, watches
@@ -46,6 +47,7 @@ class LiveAssets:
         db: Db,
         live_channels: LiveChannels,
         live_watches: LiveWatches,
+        starts: WatchStarts,
         live_alarms: LiveAlarms,
         held: Collection[int],
         settings: Settings,
@@ -54,6 +56,7 @@ class LiveAssets:
         self._channels, self._watches, self._alarms, self._settings = live_channels, live_watches, live_alarms, settings
         self._moved = False
         self.brought_limits: dict[str, Limits] = {}  # by channel; the home judges them in its models' place
+        self._starts = starts
         self._unheard = {key for key, watch in live_watches.by_id.items() if watch.note == _NO_SAMPLE}
         self.rows = AssetRows(db, live_watches)
         self._notices = LiveNotices(db, self.rows)
@@ -137,7 +140,7 @@ class LiveAssets:
             if phase == "off":
                 self._watches.update(watch, model=own.version, config_json=own.fitted.config.model_dump_json())
             else:
-                self._watches.start(db, [own], now_us)
+                self._starts.start(db, [own], now_us)
 
     def start(self, db: Db, asset: Asset, now_us: int, again: bool = False) -> None:
         """Run the active version afresh, and have it judge the stored samples that no earlier model has.
@@ -159,7 +162,7 @@ class LiveAssets:
             self._fail(db, asset, f"it cannot be started: {error!r}", now_us)
             return
         end_us = version.nominal_end_us
-        members = [self._watches.begin_span(db, watch, version, now_us) for watch in members]
+        members = [self._starts.begin_span(db, watch, version, now_us) for watch in members]
         catch_up = CatchUp(db, self._channels, self._watches, self._alarms, members, end_us, now_us)
         from_us = catch_up.from_us if members else self._last_us(self._watches.named_in(asset.name))
         self._watches.note_span(db, asset.id, ModelSpan(from_us, version.version))
@@ -168,9 +171,9 @@ class LiveAssets:
             return
         noticed_us = min(from_us, self.growth.begin(asset.id, version, catch_up.settled_us))
         start = Start(max(end_us, from_us - self._warm_up_us(asset.id, members, from_us)), fresh=False)
-        if self._watches.is_long(self._watches.count_after((watch.lead for watch in members), start.after_us)):
+        if self._starts.is_long(self._starts.count_after((watch.lead for watch in members), start.after_us)):
             for watch in members:
-                self._watches.catch_up_later(db, watch, max(catch_up.since_us(watch), from_us), now_us)
+                self._starts.catch_up_later(db, watch, max(catch_up.since_us(watch), from_us), now_us)
             return
         self._notices.end(db, asset.id, noticed_us)
         # That a notice has ended is known only a while later.
@@ -197,7 +200,7 @@ class LiveAssets:
         self._watches.note_span(db, asset.id, ModelSpan(after_us, version.version))
         for watch in members:
             self._watches.note_span(db, watch.id, ModelSpan(after_us, watch.model))
-            self._watches.catch_up_later(db, watch, after_us, now_us, judged=True)
+            self._starts.catch_up_later(db, watch, after_us, now_us, judged=True)
 
     def review_catch_up(self, db: Db, key: int, after_us: int, result: StepResult) -> int | None:
         """For each result of a catch-up in the background. Returns where it is to stop, so that the model may grow."""

@@ -14,6 +14,7 @@ from monitor.engine.live.asset_learning import AssetLearner, DueAsset
 from monitor.engine.live.channels import LiveChannels
 from monitor.engine.live.learning_data import NEVER, PendingFit, pending_fits, put_off
 from monitor.engine.live.provisional import ProvisionalWatches
+from monitor.engine.live.starts import WatchStarts
 from monitor.engine.live.watches import LiveWatches
 from monitor.engine.settings import FEWEST_NOMINAL_SAMPLES, Settings
 from monitor.store import models
@@ -49,12 +50,14 @@ class Learner:
         self,
         live_channels: LiveChannels,
         live_watches: LiveWatches,
+        starts: WatchStarts,
         for_assets: AssetLearner,
         provisional: ProvisionalWatches,
         settings: Settings,
     ) -> None:
         self._channels = live_channels
         self._watches = live_watches
+        self._starts = starts
         self._for_assets = for_assets
         self._provisional = provisional
         self._settings = settings
@@ -152,4 +155,4 @@ class Learner:
             model = ModelVersion(pending.watch.id, versions[pending.watch.id], now_us, SYSTEM.name, reason, *fit)
             learned.append((model, {self._channels.ids[name]: part for name, part in outcome.nominal.items()}))
         models.add_models(db, learned)
-        self._watches.start(db, [model for model, _ in learned], now_us)
+        self._starts.start(db, [model for model, _ in learned], now_us)

@@ -10,6 +10,7 @@ from monitor.core.block import Block
 from monitor.engine.actor import SYSTEM
 from monitor.engine.live.channels import LiveChannels
 from monitor.engine.live.learning_data import PendingFit
+from monitor.engine.live.starts import WatchStarts
 from monitor.engine.live.watches import LiveWatches
 from monitor.engine.settings import Settings
 from monitor.store import models
@@ -22,8 +23,11 @@ from monitor.watch.fit.provisional import Course, Known, Stage
 
 
 class ProvisionalWatches:
-    def __init__(self, db: Db, live_channels: LiveChannels, live_watches: LiveWatches, settings: Settings) -> None:
+    def __init__(
+        self, db: Db, live_channels: LiveChannels, live_watches: LiveWatches, starts: WatchStarts, settings: Settings
+    ) -> None:
         self._channels, self._watches, self._settings = live_channels, live_watches, settings
+        self._starts = starts
         self._versions = provisional_versions(db)
 
     def hold(self, block: Block, rejoins: Callable[[Watch], bool]) -> None:
@@ -65,7 +69,7 @@ class ProvisionalWatches:
         for stage, end_us in zip(course.stages, ends_us, strict=True):
             if end_us > self._watches.by_id[watch.id].judged_us:
                 model = stored.get(stage.model.selection) or self._add(db, watch, stage, now_us)
-                self._watches.start(db, [model], now_us, end_us)
+                self._starts.start(db, [model], now_us, end_us)
                 if end_us == LATEST_US or self._watches.by_id[watch.id].phase == "failed":
                     return
                 judged_us = min(end_us, int(self._channels.last_us[watch.lead]))

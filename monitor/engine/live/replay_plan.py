@@ -5,7 +5,8 @@ from dataclasses import dataclass, replace
 from monitor.core.times import SECOND_US
 from monitor.engine.live.assets import WARM_UP_ROWS, LiveAssets
 from monitor.engine.live.channels import LiveChannels
-from monitor.engine.live.watches import WARM_UP_SAMPLES, LiveWatches
+from monitor.engine.live.starts import WARM_UP_SAMPLES
+from monitor.engine.live.watches import LiveWatches
 from monitor.store import assets, models, replays
 from monitor.store.database import Db
 from monitor.store.replays import Checkpoint, ModelSpan, Request

@@ -23,7 +23,8 @@ from monitor.engine.live.replay import Replay
 from monitor.engine.live.replay_plan import Plan, Planner, Skip
 from monitor.engine.live.replay_requests import LONGEST_WAIT_US, ReplayRequests
 from monitor.engine.live.revision import Revision, Scope
-from monitor.engine.live.watches import LiveWatches, is_news
+from monitor.engine.live.starts import is_news
+from monitor.engine.live.watches import LiveWatches
 from monitor.engine.settings import Settings
 from monitor.sources.batch import asset_of
 from monitor.store import replays

@@ -28,6 +28,7 @@ from monitor.engine.live.replays import Replays
 from monitor.engine.live.retention import expire_some
 from monitor.engine.live.retention_point import note_jumps
 from monitor.engine.live.silence import note_arrivals, silent_channels
+from monitor.engine.live.starts import WatchStarts
 from monitor.engine.live.watches import LiveWatches
 from monitor.engine.settings import Settings
 from monitor.sources.batch import Batch, Receipt
@@ -48,16 +49,17 @@ class LiveState:
         self.alarms = LiveAlarms(db, self.channels, settings)
         requests = ReplayRequests(db)
         self.watches = LiveWatches(db, self.channels, self.alarms, requests, settings, on_progress)
+        self.starts = WatchStarts(self.channels, self.watches, self.alarms, requests)
         self.limits = LiveLimits(db, self.channels, self.watches, self.alarms)
-        self.assets = LiveAssets(db, self.channels, self.watches, self.alarms, requests.held, settings)
+        self.assets = LiveAssets(db, self.channels, self.watches, self.starts, self.alarms, requests.held, settings)
         self.watches.resume(db)
         self.asset_versions = AssetVersions(self.channels, self.watches, self.assets)
         self.replays = Replays(requests, self.channels, self.watches, self.assets, self.alarms, self.limits, settings)
         self._first_ahead_us = samples.first_ahead_us(db)
         self._quality = LearningQuality(self.channels, self.watches, self.alarms)
-        provisional = ProvisionalWatches(db, self.channels, self.watches, settings)
+        provisional = ProvisionalWatches(db, self.channels, self.watches, self.starts, settings)
         for_assets = AssetLearner(self.channels, self.watches, self.assets, self.asset_versions, provisional, settings)
-        self._learner = Learner(self.channels, self.watches, for_assets, provisional, settings)
+        self._learner = Learner(self.channels, self.watches, self.starts, for_assets, provisional, settings)
 
     def ingest(self, db: Db, batches: Sequence[Batch], source: str, feed: Feed, now_us: int) -> list[Receipt]:
         ahead_us = max(duration_us(self.settings.max_ahead), HISTORY_AHEAD_US if feed == "history" else 0)
@@ -121,9 +123,8 @@ class LiveState:
         if late.any():
             self.replays.note_late(new.channel[late], new.time_us[late], live, now_us)
         missed = self._judge(db, fresh, live, now_us) if len(fresh.channel) else {}
-        self.watches.batch_samples = len(new.channel)
+        self.starts.allow(len(new.channel))
         self.learn(db, now_us, inline=True)
-        self.watches.batch_samples = 0
         return missed
 
     def add_channels(self, names: Sequence[str]) -> None:
@@ -236,7 +237,7 @@ class LiveState:
         return self.outdated or any(part.changed for part in parts)
 
     def flush(self, db: Db, now_us: int) -> None:
-        self.watches.rebuild(db, now_us)
+        self.starts.rebuild(db, now_us)
         if self.assets.unsettled:
             self.learn(db, now_us, inline=True)
         while self.assets.brought_limits:
@@ -247,6 +248,7 @@ class LiveState:
         self.watches.flush(db)
         self.alarms.flush(db, now_us)
         self.replays.flush(db)
+        self.starts.allow()
 
 
 def _columns(new: SampleColumns, late: Bools, import_id: Ints) -> Columns:
