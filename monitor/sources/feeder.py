@@ -2,7 +2,7 @@
 
 import logging
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
 from monitor.core.errors import BiaswatchError, UnavailableError
 from monitor.sources.batch import Batch, Sink
@@ -39,12 +39,16 @@ class Feeder:
     def status(self) -> SourceStatus:
         return self._status.read()
 
+    def confirmed_us(self) -> Mapping[str, int]:
+        return {}
+
     def _run(self, sink: Sink) -> None:
         while not self._stopping.is_set():
             try:
                 self._attempt(sink)
             except (BiaswatchError, OSError) as error:
-                self._pause(str(error))
+                if not self._stopping.is_set():
+                    self._pause(str(error))
             except Exception as error:  # a source that died quietly would look like a healthy plant
                 _log.exception("source %s failed", self.name)
                 self._pause(f"unexpected error: {error!r}")

@@ -9,25 +9,27 @@ from monitor.sources.json_samples import MOST_SAMPLES
 from monitor.sources.json_values import shown
 from monitor.sources.quality import is_good
 
-# Nanoseconds in each unit. "n" and "u" are the spellings of InfluxDB 1.
+# Nanoseconds in each unit. "n", "u", "m" and "h" are those of InfluxDB 1.
 PRECISIONS = {"ns": 1, "n": 1, "us": 1000, "u": 1000, "ms": 1_000_000, "s": 1_000_000_000}
+PRECISIONS |= {"m": 60 * PRECISIONS["s"], "h": 3600 * PRECISIONS["s"]}
 
 LONGEST_POINT = 1 << 20  # in characters; all fields of a point are parsed before any is counted
 
 _BOOLEANS = dict.fromkeys(("t", "T", "true", "True", "TRUE"), 1.0) | dict.fromkeys(
     ("f", "F", "false", "False", "FALSE"), 0.0
 )
-_KEY = r"(?:[^\\,= \n]|\\.)++"
+# As in InfluxDB, a backslash escapes only a separator. Any other stands for itself, and two stay two.
+_KEY = r"(?:\\[,= ]|[^,= \n])++"
 _VALUE = r'(?:"(?:[^"\\]|\\[\s\S])*+"|[^," \r\n]++)'
 _FIELD = re.compile(rf"({_KEY})=({_VALUE})")
 # A string may hold line ends, so this is matched against the body and not against one line.
 _POINT = re.compile(
-    rf"[ \t]*+((?:[^\\ \n]|\\.)++) ++({_KEY}={_VALUE}(?:,{_KEY}={_VALUE})*+)(?: ++(\S++))?[ \t\r]*+(?=\n|\Z)"
+    rf"[ \t]*+((?:\\ |[^ \n])++) ++({_KEY}={_VALUE}(?:,{_KEY}={_VALUE})*+)(?: ++(\S++))?[ \t\r]*+(?=\n|\Z)"
 )
-_SERIES = re.compile(rf"((?:[^\\,]|\\.)++)((?:,{_KEY}={_KEY})*+)")
+_SERIES = re.compile(rf"((?:\\,|[^,])++)((?:,{_KEY}={_KEY})*+)")
 _TAG = re.compile(rf",({_KEY})=({_KEY})")
-_ESCAPE = re.compile(r"\\([\\,= ])")
-_MEASUREMENT_ESCAPE = re.compile(r"\\([\\, ])")
+_ESCAPE = re.compile(r"\\([,= ])")
+_MEASUREMENT_ESCAPE = re.compile(r"\\([, ])")
 _FORM = "measurement[,tag=value] field=value[,field=value] [timestamp]"
 
 
@@ -40,7 +42,7 @@ class ParsedLines:
 def parse_lines(body: bytes, precision: str, now_us: int) -> ParsedLines:
     """A line that breaks the protocol is rejected whole, and costs no other line."""
     if precision not in PRECISIONS:
-        raise InputError(f"the precision {shown(precision)} is not one of ns, us, ms and s")
+        raise InputError(f"the precision {shown(precision)} is not one of ns, us, ms, s, m and h")
     if (count := body.count(b"\n")) > MOST_SAMPLES:
         raise TooLargeError(f"the request holds {count:,} lines; the limit is {MOST_SAMPLES:,}")
     unit_ns = PRECISIONS[precision]

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
 from datetime import tzinfo
 from typing import Any
 
@@ -10,20 +9,13 @@ from monitor.core.errors import InputError
 from monitor.sources.json_samples import LONGEST_UNIT
 from monitor.sources.json_values import leaves, load_json, read_time_us, read_value, shown
 from monitor.sources.mqtt_settings import PLACEHOLDER, TopicMapping
-from monitor.sources.quality import is_good, plain_mark
+from monitor.sources.preview import Sample
+from monitor.sources.quality import is_good, plain_mark, quality_code
 
 LARGEST_PAYLOAD_BYTES = 1 << 20
+TEXT_FIELD = "field with no number"  # counted, but no error: most devices send some text beside their numbers
 
 _SWITCH_WORDS = {"on": 1.0, "true": 1.0, "off": 0.0, "false": 0.0}
-
-
-@dataclass(frozen=True)
-class Sample:
-    channel: str
-    time_us: int | None  # None if the message has no time of its own
-    value: float
-    good: bool
-    unit: str
 
 
 class Unreadable(InputError):
@@ -103,17 +95,18 @@ def _samples(
     labels = {name: _label(name, topic, take) for name in PLACEHOLDER.findall(template) if name != "field"}
 
     path = _bare(mapping.value or "") or next((key for key in ("value", "Value") if key in values), "")
+    found: list[Sample | Unreadable] = []
     if path in values:
         fields = {path: values[path]}
     else:
         below = f"{path}." if path else ""
-        fields = {
-            k.removeprefix(below): v for k, v in values.items() if k.startswith(below) and isinstance(v, int | float)
-        }
+        inner = {key.removeprefix(below): value for key, value in values.items() if key.startswith(below)}
+        fields = {key: value for key, value in inner.items() if _is_number(value)}
+        if fields and (others := [key for key in inner if key not in fields]):
+            found.append(Unreadable(TEXT_FIELD, f"{shown(others[0])} holds no number"))
         template += "" if "{field}" in template else "/{field}"
     if not fields:
         raise Unreadable("no value", f"the message has no number{f' at {shown(path)}' if path else ''}")
-    found: list[Sample | Unreadable] = []
     for field, value in fields.items():
         labels["field"] = field or "value"
         channel = PLACEHOLDER.sub(lambda name: labels[name[1]], template)
@@ -138,16 +131,29 @@ def _is_good(mark: object, mapping: TopicMapping) -> bool:
     if mark is None:
         return True
     if mapping.good_quality:
-        return plain_mark(mark) in map(plain_mark, mapping.good_quality)
+        return _as_listed(mark) in map(_as_listed, mapping.good_quality)
     good = is_good(mark)
     if good is None:
         raise Unreadable("unclear quality", f"the quality {shown(mark)} is not clear; set good_quality for this topic")
     return good
 
 
+def _as_listed(mark: object) -> str:
+    """Gateways write one flag as true or 1, and one code in hexadecimal or decimal."""
+    text = plain_mark(mark)
+    return {"true": "1", "false": "0"}.get(text, text) if (code := quality_code(text)) is None else str(code)
+
+
+def _is_number(value: object) -> bool:
+    try:
+        return isinstance(value, int | float) or math.isfinite(_number(value, good=True))
+    except InputError:
+        return False
+
+
 def _number(value: object, good: bool) -> float:
-    if isinstance(value, str) and value.lower() in _SWITCH_WORDS:
-        return _SWITCH_WORDS[value.lower()]
+    if isinstance(value, str) and value.strip().lower() in _SWITCH_WORDS:
+        return _SWITCH_WORDS[value.strip().lower()]
     try:
         number = read_value(value)
     except InputError:

@@ -7,8 +7,10 @@ from typing import Literal, Self
 from pydantic import Field, SecretStr, model_validator
 
 from monitor.core.records import Record
+from monitor.sources.mqtt_filters import split_share
 from monitor.sources.source import SOURCE_NAME, SourceSettings
 
+SPARKPLUG = "spBv1.0"  # the first level of its topics
 # {topic}, {field}, a topic level such as {2}, or a JSON path such as {$.device.id}.
 PLACEHOLDER = re.compile(r"\{([^{}]*)\}")
 
@@ -35,6 +37,9 @@ class TopicMapping(Record):
         for name in PLACEHOLDER.findall(self.channel or ""):
             if not re.fullmatch(r"topic|field|[1-9]\d?|\$\..+", name):
                 raise ValueError(f"{{{name}}} is not one of {{topic}}, {{field}}, {{1}}, {{2}}, ... or {{$.path}}")
+        plain = TopicMapping.model_construct(filter=self.filter)
+        if split_share(self.filter)[1].startswith(f"{SPARKPLUG}/") and dict(self) != dict(plain):
+            raise ValueError("Sparkplug B messages name their own channels, times and units; give only the filter")
         return self
 
 

@@ -1,8 +1,8 @@
-"""A source that runs by itself and feeds the engine: an MQTT subscription or a watched folder."""
+"""A source that runs by itself and feeds the engine: a subscription or a watched folder."""
 
 import threading
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from datetime import tzinfo
 from pathlib import Path
@@ -12,6 +12,7 @@ from pydantic import Field
 
 from monitor.core.records import Record
 from monitor.sources.batch import Sink
+from monitor.sources.preview import Preview
 
 # The present, in microseconds since 1970.
 Clock = Callable[[], int]
@@ -49,6 +50,9 @@ class Source(Protocol):
 
     def status(self) -> SourceStatus: ...
 
+    def confirmed_us(self) -> Mapping[str, int]:
+        """For the channels whose values are sent only when they change: when each was last known to be current."""
+
 
 @dataclass(frozen=True)
 class SourceType:
@@ -59,6 +63,8 @@ class SourceType:
     # Takes its settings, the site's time zone, the clock, and a folder in which to keep its state.
     build: Callable[[Any, tzinfo, Clock, Path], Source]
     feed: Feed
+    # Tries settings out beside any running source. Takes them, the time zone and the folder.
+    probe: Callable[[Any, tzinfo, Path], Preview] | None = None
 
 
 class StatusKeeper:

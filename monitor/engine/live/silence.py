@@ -38,8 +38,19 @@ def stale_after_us(fitted: FittedWatch | SensorProfile) -> int:
 
 
 def silent_channels(
-    live_channels: LiveChannels, learned_us: Mapping[int, int], now_us: int, started_us: int, least_us: int
+    live_channels: LiveChannels,
+    learned_us: Mapping[int, int],
+    now_us: int,
+    started_us: int,
+    least_us: int,
+    confirmed_us: Mapping[str, int] | None = None,
 ) -> list[int]:
+    """`confirmed_us` says when the channels that are sent only on change were last known to be current.
+
+    Their habit does not count: they are silent once nothing has confirmed them for `least_us`.
+    """
+    ids = live_channels.ids
+    on_change = {ids[name]: time_us for name, time_us in (confirmed_us or {}).items() if name in ids}
     # While the server was down, nobody could have been heard.
     silence_us = now_us - np.maximum(live_channels.arrived_us, started_us)
     overdue = silence_us > np.maximum(least_us, SILENCES_ALLOWED * live_channels.usual_silence_us)
@@ -47,8 +58,10 @@ def silent_channels(
     mean_period_us = (live_channels.last_us[channels] - live_channels.first_us[channels]) // (
         live_channels.samples[channels] - 1
     )
-    return [
+    by_habit = [
         channel
         for channel, period_us in zip(channels.tolist(), mean_period_us.tolist(), strict=True)
-        if silence_us[channel] > learned_us.get(channel, PERIODS_ALLOWED * period_us)
+        if channel not in on_change and silence_us[channel] > learned_us.get(channel, PERIODS_ALLOWED * period_us)
     ]
+    lost = (channel for channel, time_us in on_change.items() if now_us - time_us > least_us)
+    return by_habit + [channel for channel in lost if silence_us[channel] > least_us and live_channels.samples[channel]]

@@ -14,6 +14,7 @@ from monitor.core.errors import BiaswatchError, ConflictError, InputError, Unava
 from monitor.core.home import ACCESS_FILE, DATABASE_FILE, SAVED_SETTINGS_FILE, SETTINGS_FILE, SOURCES_FOLDER
 from monitor.core.whole_file import DRAFT_SUFFIX, whole_file
 from monitor.engine.context import Context
+from monitor.sources.mqtt import mark_as_copy
 from monitor.store import alarms, samples, snapshot
 from monitor.store.database import Store
 
@@ -81,6 +82,7 @@ def restore(backup: Path, home: Path) -> Restored:
             restored = _checked(scratch / DATABASE_FILE)
         except (zipfile.BadZipFile, zlib.error, EOFError, KeyError, TypeError, ValueError, BiaswatchError) as error:
             raise InputError(f"{backup} cannot be restored: {str(error).replace(f'{scratch}{os.sep}', '')}") from None
+        mark_as_copy(scratch / SOURCES_FOLDER)
         for path in sorted(scratch.iterdir(), key=lambda path: path.name == DATABASE_FILE):
             path.rename(home / path.name)
     return restored

@@ -1,0 +1,1 @@
+"""Sparkplug B, read from the messages of an MQTT source."""
