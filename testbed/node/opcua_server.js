@@ -5,6 +5,7 @@ const ua = require("node-opcua");
 
 const folder = process.argv[2];
 const past = new Map(); // the history outlives a restart, as that of a real historian does
+const requests = new Set();
 let server, variables, ticker;
 
 function parentOf(levels) {
@@ -59,6 +60,7 @@ const commands = {
       serverCapabilities: { operationLimits: limits, minSupportedSampleRate: 0 },
     });
     await server.initialize();
+    server.on("request", (request) => requests.add(request.schema.name));
     variables = new Map();
     tree.forEach(add);
     await server.start();
@@ -84,15 +86,12 @@ const commands = {
       if (--times === 0) clearInterval(ticker);
     }, 1000);
   },
-  sessions() {
-    return Object.values(server.engine._sessions instanceof Map ? [...server.engine._sessions.values()] : server.engine._sessions).map(
-      (session) => ({
-        mode: ua.MessageSecurityMode[session.channel?.securityMode],
-        user: session.userIdentityToken?.userName ?? null,
-        writes: session.sessionDiagnostics.writeCount.totalCount + session.sessionDiagnostics.callCount.totalCount,
-      }),
-    );
-  },
+  sessions: () =>
+    Object.values(server.engine._sessions).map((session) => ({
+      mode: ua.MessageSecurityMode[session.channel?.securityMode],
+      user: session.userIdentityToken?.userName ?? null,
+    })),
+  requests: () => [...requests],
 };
 
 const answer = (fields) => process.stdout.write(`answer ${JSON.stringify(fields)}\n`);

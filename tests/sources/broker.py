@@ -46,6 +46,6 @@ class Broker:
             self._process.terminate()
             self._process.wait()
 
-    def publish(self, topic, *payloads, retain=False, **options):
-        """Returns when the broker has acknowledged them all."""
-        publish.multiple([(topic, payload, 1, retain) for payload in payloads], "127.0.0.1", self.port, **options)
+    def publish(self, topic, *payloads, retain=False, qos=1, **options):
+        """Returns when the broker has acknowledged them all, if their QoS is 1."""
+        publish.multiple([(topic, payload, qos, retain) for payload in payloads], "127.0.0.1", self.port, **options)

@@ -152,3 +152,18 @@ def test_importing_twice_adds_nothing(server):
     content = (APP_FOLDER / "data" / "examples" / "workbook.xlsx").read_bytes()
     reports = [server.http.post("/api/v1/files/import", content=content).json() for _ in range(2)]
     assert [(report["stored"], report["duplicates"]) for report in reports] == [(96, 0), (0, 96)]
+
+
+def test_a_client_of_influxdb_1_writes(server):
+    with InfluxDBClient(server.url, token="any", org="any") as client:
+        assert (client.ping(), client.version()) == (True, "1.8")
+    assert server.http.get("/health").json()["status"] == "pass"
+    assert server.http.post("/query", data={"q": 'CREATE DATABASE "plant"'}).json() == {
+        "results": [{"statement_id": 0}]
+    }
+    assert "answers no queries" in server.http.post("/query?q=SELECT+1").json()["error"]
+    body = f"press force=4 {START_S // 60}\npress force=oops"
+    reply = server.http.post("/write?db=plant&precision=m", content=body, auth=("root", "root"))
+    assert (reply.status_code, reply.json()["error"][:31]) == (400, "partial write: 1 samples stored")
+    assert server.http.post("/write?db=plant&precision=s", content=f"press force=4 {START_S}").status_code == 204
+    assert stored(server, "press/force") == [4]

@@ -39,7 +39,10 @@ def test_every_field_type():
     [
         (r"my\ pump\,1,tag\ key=a\=b\,c\ d flow\ rate=1", "my pump,1/a=b,c d/flow rate"),
         (r'a=b,id="x" "f"=1', 'a=b/"x"/"f"'),
-        (r"m,path=C:\dir\\sub f=1", r"m/C:\dir\sub/f"),
+        (r"m,path=C:\dir\\sub f=1", r"m/C:\dir\\sub/f"),
+        (r"m,host=\\srv f=1", r"m/\\srv/f"),
+        (r"m,host=\srv f=1", r"m/\srv/f"),
+        (r"m\\1,a=b\\,c f\\\ g=1", r"m\\1/b\,c/f\\ g"),
         ("  m,t=🍭   f=1   5  \r", "m/🍭/f"),
     ],
 )

@@ -1,26 +1,35 @@
+import itertools
 import socket
 import subprocess
 import time
 from datetime import UTC
 
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from paho.mqtt.client import topic_matches_sub
 
 from monitor.core.errors import UnavailableError
+from monitor.engine.actor import LOCAL_USER
+from monitor.engine.engine import Engine
+from monitor.engine.services.backup import restore, write_backup
 from monitor.sources.mqtt import MqttSettings, MqttSource
+from monitor.sources.mqtt_filters import cover
+from monitor.sources.mqtt_probe import probe
 from testbed.server import wait_until
 from tests.sources.samples import Recorder
 
 
 @pytest.fixture
 def listen(broker, tmp_path):
-    """Starts a source, always with the same state folder."""
+    """Starts a source, by default with the same state folder."""
     started = []
 
-    def start(sink, state="running", version_5=True, **more):
+    def start(sink, state="running", version_5=True, folder=tmp_path / "state", **more):
         settings = MqttSettings.parse(
             {"host": "127.0.0.1", "port": broker.port, "topics": [{"filter": "plant/#"}], **more}
         )
-        started.append(source := MqttSource(settings, UTC, lambda: time.time_ns() // 1000, tmp_path / "state"))
+        started.append(source := MqttSource(settings, UTC, lambda: time.time_ns() // 1000, folder))
         source._version_5 = version_5
         source.start(sink)
         wait_until(lambda: source.status().state == state)
@@ -106,3 +115,85 @@ def test_tls_and_a_password(broker, listen, system_program, tmp_path):
     listen(sink := Recorder(), ca_file=certificate, **login)
     broker.publish("plant/temp", "21.5", auth=login, tls={"ca_certs": str(certificate)})
     assert wait_until(lambda: sink.values) == [21.5]
+
+    broker.stop()
+    broker.start(f"certfile {certificate}", f"cafile {certificate}", f"keyfile {key}", "require_certificate true")
+    bare = listen(Recorder(), "retrying", name="bare", ca_file=certificate)
+    assert "a client certificate: set cert_file and key_file" in bare.status().last_error
+
+
+def topics(*filters):
+    return [{"filter": one} for one in filters]
+
+
+@pytest.mark.parametrize("filters", [("a/pump1/+", "a/#"), ("a/pump1/+", "a/+/flow")])
+def test_a_message_that_matches_two_filters_is_stored_once(broker, listen, filters):
+    broker.start()
+    listen(Recorder(), topics=topics("a/+/+")).stop()  # the session's earlier filter overlaps too
+    source = listen(sink := Recorder(), topics=topics(*filters))
+    broker.publish("a/pump1/flow", 0)
+    wait_until(lambda: sink.values)
+    broker.publish("a/pump1/flow", 1, 2)
+    wait_until(lambda: 2 in sink.values)
+    assert (sink.values[sink.values.index(1) :], source.status().counts) == ([1, 2], {})
+
+
+FILTERS = st.tuples(st.lists(st.sampled_from("ab+"), min_size=1, max_size=3), st.sampled_from(["", "/#"]))
+
+
+@given(st.lists(FILTERS.map(lambda parts: "/".join(parts[0]) + parts[1]), min_size=1, max_size=4))
+def test_the_filters_that_are_subscribed_to_match_each_wanted_topic_once(filters):
+    subscribed = cover(filters)
+    for topic in ("/".join(levels) for depth in range(1, 5) for levels in itertools.product("abc", repeat=depth)):
+        wanted = any(topic_matches_sub(one, topic) for one in filters)
+        assert wanted <= sum(topic_matches_sub(one, topic) for one in subscribed) <= 1
+
+
+def test_a_broker_that_grants_only_qos_0_is_named(broker, listen):
+    broker.start("allow_anonymous true", "max_qos 0")
+    assert "grants only QoS 0 for plant/#" in listen(Recorder()).status().last_error
+
+
+@pytest.mark.parametrize("more", [{}, {"client_id": "hall"}, {"topics": topics("$share/all/plant/#")}])
+def test_a_restored_home_takes_nothing_from_its_original_until_it_is_asked_to(broker, listen, tmp_path, more):
+    broker.start()
+    home, copy = tmp_path / "home", tmp_path / "copy"
+    with Engine(home) as engine:
+        original = listen(first := Recorder(), folder=home / "sources", **more)
+        write_backup(home, engine.store_copy(LOCAL_USER), tmp_path / "backup.zip")
+    restore(tmp_path / "backup.zip", copy)
+    restored = listen(second := Recorder(), folder=copy / "sources", **more)
+    broker.publish("plant/temp", *range(50))
+    wait_until(lambda: first.values == second.values == list(range(50)))
+    assert original.status().last_error is None
+
+    original.stop()
+    restored.stop()
+    broker.publish("plant/temp", 50)
+    (mark,) = (copy / "sources").glob("*.copy1")
+    assert f"delete {mark} and restart" in restored.status().last_error
+    mark.unlink()
+    listen(heir := Recorder(), folder=copy / "sources", **more)
+    wait_until(lambda: 50 in heir.values)
+
+
+def test_a_take_over_is_named(broker, listen):
+    broker.start()
+    first = listen(Recorder(), client_id="hall")
+    listen(Recorder(), client_id="hall", name="second")
+    assert 'another client with the id "hall"' in wait_until(lambda: first.status().last_error)
+
+
+def test_a_trial_shows_messages_and_their_channels_and_leaves_the_running_session_alone(broker, listen, tmp_path):
+    broker.start().publish("plant/p1", '{"flow": 4, "ts": 1741946400}', retain=True)
+    broker.publish("plant/p2", "{", retain=True)
+    source = listen(Recorder(), client_id="hall")
+    settings = MqttSettings(host="127.0.0.1", port=broker.port, client_id="hall", topics=topics("plant/#"))
+    good, broken = probe(settings, UTC, tmp_path / "trial", listen_s=1).messages
+    assert [(one.channel, one.value) for one in good.samples] == [("plant/p1/flow", 4)]
+    assert (broken.text, broken.problems[0][:11]) == ("{", "broken JSON")
+    assert "hall" not in source.status().last_error
+    assert not (tmp_path / "trial").exists()
+    broker.stop()
+    with pytest.raises(UnavailableError, match="cannot connect"):
+        probe(settings, UTC, tmp_path / "trial")

@@ -128,7 +128,10 @@ def test_every_number_below_a_path_comes_encrypted_with_its_time_and_unit(plant,
     assert {name: unit for batch in sink.batches for name, unit in batch.units.items()} == {
         "Line 1/Pump 3/Flow": "m³/h"
     }
-    assert plant.program.ask("sessions") == [{"mode": "SignAndEncrypt", "user": "plant", "writes": 0}]
+    assert plant.program.ask("sessions") == [{"mode": "SignAndEncrypt", "user": "plant"}]
+    asked = plant.program.ask("requests")
+    assert "PublishRequest" in asked
+    assert not [name for name in asked if name.startswith(("Write", "Call", "Add", "HistoryUpdate"))]
 
 
 def test_a_status_that_is_not_good_makes_a_bad_sample_and_the_value_no_longer_counts_as_current(plant, listen):

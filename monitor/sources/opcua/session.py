@@ -25,7 +25,7 @@ _CERTIFICATE_REFUSED = ("BadSecurityChecksFailed", "BadCertificate")
 
 Asked, Answer = TypeVar("Asked"), TypeVar("Answer")
 
-# Each failure is named in the source's status. asyncua would log it again at every try, and whole requests for debugging.
+# Each failure is named in the source's status. asyncua would log it again at every try.
 logging.getLogger("asyncua").setLevel(logging.CRITICAL + 1)
 
 
