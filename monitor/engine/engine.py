@@ -62,6 +62,7 @@ class Engine:
         store = Store(home / DATABASE_FILE, self.settings.store_memory_mb)
         self._context = context = Context(clock, store, Writer(store, self.settings, clock, serving))
         self.inflow = Inflow(context, home / SOURCES_FOLDER)
+        context.writer.confirmed_us = self.inflow.confirmed_us
         self.fleet = Fleet(context)
         self.charts = Charts(context)
         self.alarm_actions = AlarmActions(context)
@@ -140,7 +141,7 @@ class Engine:
 
     def tick(self) -> None:
         """Raise `stale` and end expired shelving now. A serving engine does so every second."""
-        self._context.write(LiveState.tick)
+        self._context.write(lambda live, db, now_us: live.tick(db, now_us, self.inflow.confirmed_us()))
 
     def tidy(self) -> None:
         """Sort and expire some stored rows now. The engine does so every second."""

@@ -1,6 +1,6 @@
 """Everything the writer holds in memory, and the way of a batch through it."""
 
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 
 import numpy as np
 
@@ -202,7 +202,7 @@ class LiveState:
         self.judge_waiting(db, now_us, assets)
         return False
 
-    def tick(self, db: Db, now_us: int) -> None:
+    def tick(self, db: Db, now_us: int, confirmed_us: Mapping[str, int]) -> None:
         """Raises the alarms and ends the shelvings that depend on the clock, and not on a sample."""
         self._release_ahead(db, now_us)
         self.alarms.lift_expired(db, now_us)
@@ -212,9 +212,11 @@ class LiveState:
             if self.watches.ids[alarm.watch] not in self.watches.readers[self.channels.ids[name]]:
                 self.alarms.put(alarm.clear(now_us))
                 self.alarms.log(now_us, SYSTEM, "clear", alarm.watch, "the watch no longer reads the channel", alarm.id)
+            elif confirmed_us.get(name, 0) > alarm.raised_us:
+                self.alarms.put(alarm.clear(now_us))
         least_us = duration_us(self.settings.stale_after)
         for channel in silent_channels(
-            self.channels, self.watches.stale_after_us, now_us, self.listening_since_us, least_us
+            self.channels, self.watches.stale_after_us, now_us, self.listening_since_us, least_us, confirmed_us
         ):
             name, readers = self.channels.names[channel], self.watches.readers[channel]
             if readers and name not in self.alarms.stale:

@@ -4,7 +4,7 @@ import logging
 import threading
 import time
 from collections import deque
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import Future
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
@@ -63,6 +63,7 @@ class Writer:
         self._live: LiveState | None = None
         self._failure: str | None = None
         self.queued_samples = 0
+        self.confirmed_us: Callable[[], Mapping[str, int]] = dict  # of all sources, as in Source.confirmed_us
         self._streamed_s = -STREAMING_S
         self._transact(lambda live, db, now_us: None)
         self._turned_s = self._ticked_s = self._learned_s = self._replayed_s = self._failed_s = time.monotonic()
@@ -200,7 +201,7 @@ class Writer:
         # While samples are refused, silence is not the senders' doing.
         if self._failure or self._store.shortage():
             self._listening_since_us = live.listening_since_us = now_us
-        live.tick(db, now_us)
+        live.tick(db, now_us, self.confirmed_us())
 
     def _tidy(self, live: LiveState, db: Db, now_us: int) -> None:
         live.tidy(db, now_us)

@@ -115,6 +115,12 @@ class Inflow:
                 for name, flow in self._flows.items()
             ]
 
+    def confirmed_us(self) -> dict[str, int]:
+        """When the channels that are sent only on change were last known to be current."""
+        with self._lock:
+            sources = [source for source, _ in self._sources.values()]
+        return {name: time_us for source in sources for name, time_us in source.confirmed_us().items()}
+
     def backlog(self) -> Backlog:
         return Backlog(self._context.writer.queued_samples, self._context.writer.lag_s)
 
