@@ -21,6 +21,7 @@ from monitor.api.guard import ACTOR
 from monitor.api.replies import Reply, refusal
 from monitor.api.route import Route
 from monitor.api.routes import LARGEST_BODY, MIB, find_route
+from monitor.api.routes.influx import INFLUX_ROUTES
 from monitor.core.errors import UnavailableError
 from monitor.core.home import find_home
 from monitor.engine.running import is_running, running_engine
@@ -120,7 +121,8 @@ def _response(reply: Reply) -> Response:
 
 
 _API = Api()
-ROUTES = [StarletteRoute(path, _API) for path in ("/healthz", "/metrics", "/api/{rest:path}")]
+_PATHS = ("/healthz", "/metrics", "/api/{rest:path}", *(route.path for route in INFLUX_ROUTES))
+ROUTES = [StarletteRoute(path, _API) for path in _PATHS]
 
 
 @asynccontextmanager

@@ -1,5 +1,6 @@
 """The one check that every request passes: pages, their websocket, uploads, downloads, metrics and the API."""
 
+from collections.abc import Mapping
 from urllib.parse import quote, urlencode
 
 from starlette.datastructures import Headers, MutableHeaders
@@ -7,6 +8,7 @@ from starlette.responses import RedirectResponse, Response
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 from starlette.websockets import WebSocketClose
 
+from monitor.api.handlers import influx
 from monitor.api.hosts import objection
 from monitor.api.replies import JSON, refusal
 from monitor.api.routes import find_route
@@ -47,7 +49,10 @@ def _admitted(scope: Scope) -> Actor:
         raise ForbiddenError(reason)
     if (right := right_needed(scope["method"], scope["path"]) if scope["type"] == "http" else "read") is None:
         return NOBODY
-    actor = engine.authenticator.identify(Headers(scope=scope))
+    headers: Mapping[str, str] = Headers(scope=scope)
+    if scope["path"] in influx.LOGIN_PATHS:
+        headers = influx.with_token(headers, scope["query_string"].decode("latin-1"))
+    actor = engine.authenticator.identify(headers)
     actor.require(right)
     return actor
 

@@ -15,9 +15,9 @@ ENGINEERS = ("engineer",)
 NO_ROLE = ()  # for the command line alone, or not in use
 
 ROUTE_RULES = [
-    (ANYONE, ["GET /healthz", "GET /sign-in", "POST /sign-in"]),
+    (ANYONE, ["GET /healthz", "GET /ping", "GET /health", "GET /sign-in", "POST /sign-in"]),
     (NO_ROLE, ["* /api/v1/access*", "* /_stcore/agent/*"]),
-    (SENDERS, ["POST /api/v1/samples", "POST /api/v2/write"]),
+    (SENDERS, ["POST /api/v1/samples", "POST /api/v2/write", "POST /write", "POST /query"]),
     (OPERATORS, ["POST */acknowledge", "POST */comment", "POST */verdict", "POST */shelve", "POST */unshelve"]),
     (OPERATORS, ["POST */out-of-service", "POST */return-to-service", "POST /api/v1/notifications/test"]),
     (ENGINEERS, ["GET /api/v1/store/copy"]),

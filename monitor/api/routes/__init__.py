@@ -11,6 +11,7 @@ from monitor.api.replies import WrongMethodError
 from monitor.api.route import Body, Route
 from monitor.api.routes.alarms import ALARM_ROUTES
 from monitor.api.routes.data import DATA_ROUTES
+from monitor.api.routes.influx import INFLUX_ROUTES
 from monitor.api.routes.models import MODEL_ROUTES
 from monitor.api.routes.watches import WATCH_ROUTES
 from monitor.core.errors import NotFoundError
@@ -26,6 +27,7 @@ ROUTES = (
     Route("GET", "/api/v1/status", status.status, "read"),
     Route("GET", "/api/v1/store/copy", status.store_copy, "configure"),
     *DATA_ROUTES,
+    *INFLUX_ROUTES,
     *WATCH_ROUTES,
     *MODEL_ROUTES,
     *ALARM_ROUTES,
