@@ -1,10 +1,7 @@
-"""Where notifications go, and their delivery through apprise."""
+"""Where notifications go."""
 
-import logging
-import re
 from fnmatch import fnmatchcase
 from typing import Literal, Protocol
-from urllib.parse import unquote
 
 from pydantic import Field, SecretStr
 
@@ -42,27 +39,3 @@ class Route(Record):
 def _covers(pattern: str, asset: str) -> bool:
     # A name that holds brackets does not match itself as a pattern, so it is also taken as it stands.
     return f"{asset}/".startswith(f"{pattern}/") or fnmatchcase(asset, pattern) or fnmatchcase(asset, f"{pattern}/*")
-
-
-def deliver(route: Route, title: str, body: str) -> str | None:
-    """Send plain text. Returns why that failed, with nothing of the URL in it, or None."""
-    import apprise
-
-    url = route.url.get_secret_value()
-    # apprise's own log lines can quote the URL.
-    logging.getLogger("apprise").propagate = False
-    with apprise.LogCapture(level=logging.WARNING, fmt="%(message)s") as log:  # type: ignore[no-untyped-call]
-        sender = apprise.Apprise()
-        if not sender.add(url):
-            return "its URL is not one that apprise understands"
-        if sender.notify(title=title, body=body, body_format=apprise.NotifyFormat.TEXT):
-            return None
-        return _without_secrets(" ".join(log.getvalue().split()), url) or "the service refused it"
-
-
-def _without_secrets(message: str, url: str) -> str:
-    parts = re.split(r"[/:@?&=,#]", url.partition("://")[2])
-    for part in sorted({*parts, *map(unquote, parts)} - {""}, key=len, reverse=True):
-        whole = re.escape(part) if len(part) > 3 else rf"\b{re.escape(part)}\b"
-        message = re.sub(whole, "…", message)
-    return message

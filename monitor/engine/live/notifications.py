@@ -13,6 +13,7 @@ from monitor.alarms.incident import Incident
 from monitor.alarms.news import Event, Told, escalation, growth, has_grown, size_of, still_known
 from monitor.alarms.routes import Per, Route
 from monitor.engine.live.channels import LiveChannels
+from monitor.engine.notify.urls import is_ping
 from monitor.engine.settings import Settings
 from monitor.store import alarms, incidents, outbox
 from monitor.store.database import Db
@@ -62,6 +63,7 @@ class LiveNotifications:
         self._settings = settings
         routes = settings.notify
         outbox.settle_older_routes(db, [one.name for one in routes], [one.name for one in routes if one.per])
+        routes = tuple(route for route in routes if not is_ping(route))
         modes = route_modes(db, routes)
         self._per_alarm = [route for route in routes if modes[route.name] == "alarm"]
         self._per_incident = [route for route in routes if modes[route.name] == "incident"]
@@ -276,13 +278,17 @@ class LiveNotifications:
         title += ", found late" * late
         body = f"Worse: {why}.\n" * bool(why) + incident.finding(self._settings.zone) + _FOUND_LATE * late
         body += self._link(f"incident?id={incident.id}")
-        return Notification(self._last_id, case.route.name, None, incident.id, event, title, body, now_us)
+        return Notification(
+            self._last_id, case.route.name, None, incident.id, event, title, body, now_us, priority=priority
+        )
 
     def _announce_alarm(self, route: Route, alarm: Alarm, now_us: int) -> None:
         self._last_id += 1
         title = f"{alarm.watch}: {alarm.kind} alarm, {alarm.priority} priority" + ", found late" * alarm.found_late
         body = self._about(alarm, _FOUND_LATE * alarm.found_late)
-        self._queued.append(Notification(self._last_id, route.name, alarm.id, None, None, title, body, now_us))
+        self._queued.append(
+            Notification(self._last_id, route.name, alarm.id, None, None, title, body, now_us, priority=alarm.priority)
+        )
 
     def _announce_withdrawal(self, route: str, alarm: Alarm, incident: int | None, now_us: int) -> None:
         """Of the alarm, or of the incident that it was the first of."""

@@ -7,6 +7,7 @@ of a watch or an asset model is told even if it is mended at once.
 from collections import defaultdict, deque
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from itertools import filterfalse
 
 from monitor.alarms.news import Event
 from monitor.core.plurals import counted
@@ -15,6 +16,7 @@ from monitor.engine.context import Context
 from monitor.engine.live.replay_requests import LONGEST_WAIT_US
 from monitor.engine.live.state import LiveState
 from monitor.engine.notify.trouble_words import News, message
+from monitor.engine.notify.urls import is_ping
 from monitor.engine.services.inflow import Inflow
 from monitor.store import outbox, troubles
 from monitor.store.database import Db
@@ -134,11 +136,14 @@ class SelfCheck:
         link = f"\n{settings.public_url.rstrip('/')}/data" if settings.public_url else ""
         event: Event = "ended" if news == "ended" else "opened"
         first_id = outbox.last_notification_id(db) + 1
-        for route in settings.notify:
+        for route in filterfalse(is_ping, settings.notify):
             if taken := [one for one in some if (route.takes(one) if one.kind in FAILURES else route.assets)]:
                 title, body = message(news, taken, outcomes, settings.zone)
                 key = first_id + len(queued)
-                queued.append(Notification(key, route.name, None, None, event, title, body + link, now_us))
+                about = " ".join([taken[0].kind, *(one.subject for one in taken)])
+                queued.append(
+                    Notification(key, route.name, None, None, event, title, body + link, now_us, trouble=about)
+                )
         return queued
 
     def _outcome(self, news: News, trouble: Trouble, phases: Mapping[_Key, Phase]) -> str:
