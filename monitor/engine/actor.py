@@ -12,11 +12,11 @@ from monitor.core.errors import ForbiddenError
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
 
-UserRole = Literal["viewer", "operator", "engineer"]
+UserRole = Literal["viewer", "operator", "engineer", "admin"]
 TokenRole = Literal["write-only", UserRole]
 # The owner is whoever can read the home's files. No account or token has that role.
 Role = Literal["none", TokenRole, "owner"]
-Right = Literal["read", "send", "operate", "configure", "administer"]
+Right = Literal["read", "send", "operate", "configure", "connect", "administer"]
 
 RIGHTS: dict[Role, tuple[Right, ...]] = {
     "none": (),
@@ -24,13 +24,15 @@ RIGHTS: dict[Role, tuple[Right, ...]] = {
     "viewer": ("read",),
     "operator": ("read", "operate"),
     "engineer": ("read", "send", "operate", "configure"),
-    "owner": ("read", "send", "operate", "configure", "administer"),
+    "admin": ("read", "send", "operate", "configure", "connect"),
+    "owner": ("read", "send", "operate", "configure", "connect", "administer"),
 }
 HOLDERS: dict[Right, str] = {
     "read": "a viewer, an operator or an engineer",
     "send": "a write-only token or an engineer",
     "operate": "an operator or an engineer",
     "configure": "an engineer",
+    "connect": "an admin",
     "administer": "the command line on the server's computer",
 }
 
@@ -41,7 +43,8 @@ class Actor:
     role: Role
 
     def may(self, right: Right) -> bool:
-        return right in RIGHTS[self.role]
+        # Until access is set up nobody could be made an admin, and the local user is reported as an engineer.
+        return right in RIGHTS["admin" if self == LOCAL_USER else self.role]
 
     def require(self, right: Right, deed: str = "do this") -> None:
         if not self.may(right):

@@ -13,6 +13,7 @@ from monitor.engine.context import Context, OnProgress
 from monitor.engine.live.state import LiveState
 from monitor.engine.live.writer import Writer
 from monitor.engine.notify.notifier import Notifier
+from monitor.engine.saved_settings import load_saved
 from monitor.engine.services import backtest, backup, importing
 from monitor.engine.services.alarm_actions import AlarmActions
 from monitor.engine.services.alarm_history import AlarmHistory
@@ -20,6 +21,7 @@ from monitor.engine.services.asset_modelling import AssetModelling
 from monitor.engine.services.backtest import Backtest
 from monitor.engine.services.channel_changes import ChannelChanges
 from monitor.engine.services.charts import Charts
+from monitor.engine.services.configuration import Configuration
 from monitor.engine.services.exports import Exports
 from monitor.engine.services.false_alarms import FalseAlarms
 from monitor.engine.services.fleet import Fleet
@@ -57,12 +59,13 @@ class Engine:
         except OSError as error:
             raise InputError(f"cannot use {home} as the home folder: {error.strerror}") from None
         self.home = home
-        self.settings = settings or load_settings(home)
+        given, saved = settings or load_settings(home), load_saved(home)
         self.clock = clock
-        store = Store(home / DATABASE_FILE, self.settings.store_memory_mb)
-        self._context = context = Context(clock, store, Writer(store, self.settings, clock, serving))
+        store = Store(home / DATABASE_FILE, given.store_memory_mb)
+        self._context = context = Context(clock, store, Writer(store, saved.beside(given), clock, serving))
         self.inflow = Inflow(context, home / SOURCES_FOLDER)
         context.writer.confirmed_us = self.inflow.confirmed_us
+        self.configuration = Configuration(context, self.inflow, home, given, saved)
         self.fleet = Fleet(context)
         self.charts = Charts(context)
         self.alarm_actions = AlarmActions(context)
@@ -84,6 +87,11 @@ class Engine:
         if serving:
             self.notifier.start()
             self.inflow.start()
+
+    @property
+    def settings(self) -> Settings:
+        """With what has been saved on the Settings page."""
+        return self._context.settings
 
     @needs("configure", "import a file")
     def import_file(

@@ -5,13 +5,14 @@ A new route or action needs a line here only if the last rules are wrong for it.
 
 from fnmatch import fnmatchcase
 
-CALLERS = ("no login", "write-only", "viewer", "operator", "engineer")
+CALLERS = ("no login", "write-only", "viewer", "operator", "engineer", "admin")
 
 ANYONE = CALLERS
-SENDERS = ("write-only", "engineer")
-VIEWERS = ("viewer", "operator", "engineer")
-OPERATORS = ("operator", "engineer")
-ENGINEERS = ("engineer",)
+ADMINS = ("admin",)
+ENGINEERS = ("engineer", *ADMINS)
+OPERATORS = ("operator", *ENGINEERS)
+VIEWERS = ("viewer", *OPERATORS)
+SENDERS = ("write-only", *ENGINEERS)
 NO_ROLE = ()  # for the command line alone, or not in use
 
 ROUTE_RULES = [
@@ -20,12 +21,14 @@ ROUTE_RULES = [
     (SENDERS, ["POST /api/v1/samples", "POST /api/v2/write", "POST /write", "POST /query"]),
     (OPERATORS, ["POST */acknowledge", "POST */comment", "POST */verdict", "POST */shelve", "POST */unshelve"]),
     (OPERATORS, ["POST */out-of-service", "POST */return-to-service", "POST /api/v1/notifications/test"]),
+    (ADMINS, ["POST /api/v1/settings/*"]),
     (ENGINEERS, ["GET /api/v1/store/copy"]),
     (VIEWERS, ["GET *", "WEBSOCKET /_stcore/stream", "POST /account", "POST /sign-out"]),
     (ENGINEERS, ["*"]),
 ]
 ACTION_RULES = [
     (NO_ROLE, ["* account*", "* token"]),
+    (ADMINS, ["* a connection", "set the retention"]),
     (SENDERS, ["send samples"]),
     (OPERATORS, ["acknowledge *", "add a note *", "give a verdict*", "shelve *", "unshelve *"]),
     (OPERATORS, ["* out of service", "* to service", "send a test message"]),

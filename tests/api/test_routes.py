@@ -49,6 +49,11 @@ def test_no_odd_value_in_any_field_makes_a_route_fail(owned, asset, alarmed):
         "name": "not: a name",
         "role": "viewer",
         "password": "short",
+        # Nor any connection.
+        "host": "127.0.0.1",
+        "url": "none",
+        "topics": [],
+        "browse": [],
     }
     for route in (route for route in ROUTES if route.body == "json" and route.path.startswith("/api/")):
 

@@ -13,6 +13,7 @@ from monitor.api.routes.alarms import ALARM_ROUTES
 from monitor.api.routes.data import DATA_ROUTES
 from monitor.api.routes.influx import INFLUX_ROUTES
 from monitor.api.routes.models import MODEL_ROUTES
+from monitor.api.routes.settings import SETTINGS_ROUTES
 from monitor.api.routes.watches import WATCH_ROUTES
 from monitor.core.errors import NotFoundError
 
@@ -31,6 +32,7 @@ ROUTES = (
     *WATCH_ROUTES,
     *MODEL_ROUTES,
     *ALARM_ROUTES,
+    *SETTINGS_ROUTES,
     # Accounts and tokens
     Route("GET", "/api/v1/access", access.listed, "administer"),
     Route("POST", "/api/v1/access/users", access.add_user, "administer"),

@@ -12,7 +12,7 @@ from monitor.core.times import SECOND_US
 from monitor.engine.actor import Actor, needs
 from monitor.engine.context import Context
 from monitor.sources.batch import Batch, Receipt
-from monitor.sources.source import Feed, Source, SourceStatus
+from monitor.sources.source import Feed, Source, SourceSettings, SourceStatus
 from monitor.store import samples, sizes
 
 RATE_WINDOW_S = 60
@@ -59,20 +59,51 @@ class Inflow:
         self._started_us = context.clock()
         self._lock = threading.Lock()
         self._recent: dict[str, deque[list[int]]] = {}  # [second, stored in it]
-        shared = (context.settings.zone, context.clock, state_folder)
-        self._sources: dict[str, tuple[Source, Feed]] = {
-            own.name: (source_type.build(own, *shared), source_type.feed)
-            for source_type, own in context.settings.sources
-        }
-        self._flows = {name: Flow(name) for name in self._sources}
+        self._state_folder = state_folder
+        self._switching = threading.Lock()  # held while sources are started or stopped
+        self._started = False
+        self._built_from: dict[str, SourceSettings] = {}
+        self._sources: dict[str, tuple[Source, Feed]] = {}
+        self._flows: dict[str, Flow] = {}
+        self.follow_settings()
 
     def start(self) -> None:
-        for name, (source, feed) in self._sources.items():
-            source.start(partial(self.ingest, source=name, feed=feed))
+        with self._switching:
+            self._started = True
+            for name in self._sources:
+                self._start(name)
+
+    def _start(self, name: str) -> None:
+        source, feed = self._sources[name]
+        source.start(partial(self.ingest, source=name, feed=feed))
 
     def stop(self) -> None:
-        for source, _ in self._sources.values():
-            source.stop()
+        with self._switching:
+            self._started = False
+            for source, _ in self._sources.values():
+                source.stop()
+
+    def follow_settings(self) -> None:
+        """Make the sources those of the settings. One that has not changed runs on."""
+        with self._switching:
+            settings = self._context.settings
+            wanted = {own.name: own for _, own in settings.sources}
+            for name in [name for name, own in self._built_from.items() if wanted.get(name) != own]:
+                with self._lock:
+                    source, _ = self._sources.pop(name)
+                source.stop()
+                if name not in wanted:
+                    with self._lock:
+                        del self._flows[name]
+            for source_type, own in settings.sources:
+                if own.name not in self._sources:
+                    source = source_type.build(own, settings.zone, self._context.clock, self._state_folder)
+                    with self._lock:
+                        self._sources[own.name] = source, source_type.feed
+                        self._flows.setdefault(own.name, Flow(own.name))
+                    if self._started:
+                        self._start(own.name)
+            self._built_from = wanted
 
     @needs("send", "send samples")
     def receive(self, batch: Batch, source: str, by: Actor) -> Receipt:
