@@ -45,7 +45,7 @@ class SavedSettings(Record):
         """Both together. Where they set the same thing, `given` wins."""
         both: dict[str, Any] = {
             kind: (
-                *getattr(given, kind, ()),
+                *getattr(given, kind),
                 *(one for one in getattr(self, kind) if one.name not in names_taken(given, kind)),
             )
             for kind in KINDS

@@ -31,6 +31,7 @@ from monitor.engine.services.inflow import Inflow
 from monitor.engine.services.retention_change import retention_effects
 from monitor.engine.settings import Settings
 from monitor.sources.opcua.settings import OpcUaSettings
+from monitor.sources.opcua.source import children
 from monitor.sources.preview import Branch, Preview
 from monitor.sources.table import SOURCE_TYPES
 from monitor.store import outbox
@@ -130,8 +131,6 @@ class Configuration:
     @needs("connect", "browse a connection")
     def browse(self, fields: Fields, path: str, by: Actor) -> list[Branch]:
         """What lies right below `path` on an OPC UA server, which is given as for `test`."""
-        from monitor.sources.opcua.source import children
-
         in_file = fields.keys() == {"name"}
         tried = self._to_try("opcua", fields if in_file else {**fields, "browse": [path]})
         assert isinstance(tried, OpcUaSettings)
@@ -153,7 +152,7 @@ class Configuration:
         return effects
 
     def _in_file(self, kind: Kind, name: str) -> Connection | None:
-        return next((one for one in getattr(self._given, kind, ()) if one.name == name), None)
+        return next((one for one in getattr(self._given, kind) if one.name == name), None)
 
     def _saved_one(self, kind: Kind, name: str) -> Connection:
         if found := self._saved.find(kind, name):
