@@ -7,14 +7,18 @@ import io
 import signal
 import sys
 import time
-from datetime import UTC
+from contextlib import nullcontext
+from datetime import UTC, datetime, timedelta
 
 import pytest
 from cryptography import x509
+from cryptography.hazmat.primitives import hashes, serialization
+from cryptography.hazmat.primitives.asymmetric import ec
 
 from monitor.core.errors import InputError, NotFoundError, UnavailableError
 from monitor.core.times import iso
 from monitor.sources.opcua import subscription
+from monitor.sources.opcua.security import check_trust
 from monitor.sources.opcua.settings import OpcUaSettings
 from monitor.sources.opcua.source import OpcUaSource, children, probe
 from monitor.sources.preview import Branch, Sample, UntrustedCertificateError
@@ -156,6 +160,33 @@ def test_a_certificate_is_refused_by_name_until_it_is_trusted(plant, state, tmp_
         assert refused.value.subject == x509.load_der_x509_certificate(plant.certificate).subject.rfc4514_string()
     (tmp_path / "server.der").write_bytes(plant.certificate)
     assert probe(plant.settings(ca_file=tmp_path / "server.der", security="sign"), UTC, state).channels == 4
+
+
+@pytest.mark.parametrize(
+    ("issuer", "host", "days", "why"),
+    [
+        ("plant", "plc.example", 1, None),
+        ("other", "plc.example", 1, "it is not known"),
+        ("plant", "else.example", 1, "not issued for plc.example"),
+        ("plant", "plc.example", -1, "it is valid from"),
+    ],
+)
+def test_an_authority_vouches_only_for_its_own_certificates_of_this_host_and_day(tmp_path, issuer, host, days, why):
+    keys = {name: ec.generate_private_key(ec.SECP256R1()) for name in ("plant", "other", "server")}
+    now = datetime.now(UTC)
+
+    def issued(name, signer, extension, days):
+        subject, by = (x509.Name.from_rfc4514_string(f"CN={one}") for one in (name, "plant"))
+        draft = x509.CertificateBuilder(
+            by, subject, keys[name].public_key(), 1, now - timedelta(9), now + timedelta(days)
+        )
+        return draft.add_extension(extension, False).sign(keys[signer], hashes.SHA256())
+
+    authority = issued("plant", "plant", x509.BasicConstraints(True, None), 1)
+    (tmp_path / "ca.pem").write_bytes(authority.public_bytes(serialization.Encoding.PEM))
+    settings = OpcUaSettings(url="opc.tcp://plc.example", browse=("",), ca_file=tmp_path / "ca.pem")
+    with pytest.raises(UntrustedCertificateError, match=why) if why else nullcontext():
+        check_trust(settings, issued("server", issuer, x509.SubjectAlternativeName([x509.DNSName(host)]), days))
 
 
 def test_a_wrong_password_is_named_and_not_shown(plant, state):

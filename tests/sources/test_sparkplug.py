@@ -44,6 +44,9 @@ class Node:
         raw = bytes.fromhex(self._tahu.ask("encode", payload=payload))
         if not lost:
             self.client.publish(f"spBv1.0/plant/{kind}/edge" + "/pump" * (kind[0] == "D"), raw, int(kind == "NDEATH"))
+
+    def flush(self):
+        """Returns when the broker has had all that was sent."""
         self.client.publish("flush", qos=1).wait_for_publish(30)
 
     def be_born(self, flow, heat, session=0, lost=False):
@@ -82,6 +85,7 @@ def restart(node, broker, sink, tmp_path):
         while running:
             running.pop().stop()
         meanwhile()
+        node.flush()
         settings = MqttSettings(host="127.0.0.1", port=broker.port, topics=[{"filter": "spBv1.0/#"}], **more)
         running.append(source := MqttSource(settings, UTC, lambda: time.time_ns() // 1000, tmp_path / "state"))
         source.start(sink)
@@ -145,7 +149,7 @@ def test_a_rebirth_may_swap_the_aliases_and_they_survive_a_restart(node, restart
     assert by_channel(sink, 3) == {FLOW: [1, 2, 1, 3], HEAT: [-1, -1, -2]}
 
 
-@pytest.mark.parametrize("data_before", [0, 3])
+@pytest.mark.parametrize("data_before", [0, 1])
 def test_after_a_birth_that_was_missed_nothing_is_stored_under_a_wrong_name(node, restart, sink, data_before):
     restart()
     node.be_born(flow=1, heat=2)

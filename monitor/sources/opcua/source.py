@@ -60,6 +60,7 @@ class OpcUaSource(Feeder):
         self._path = state_folder / f"opcua-{settings.name}.json"
         self._presence = Presence(clock)
         self._place = _Place()  # as committed
+        self._saved_s = -_SAVE_S
         self._last_us: dict[str, int] = {}
         self._gaps: dict[tuple[str, int], int] = {}  # the start of each, by channel and end
         self._latest: dict[str, Reading] = {}  # of this session
@@ -88,28 +89,30 @@ class OpcUaSource(Feeder):
         subscription, pages = Subscription(session), self._history(session)
         browse_s = self._subscribe(session, subscription)
         self._succeed()
-        saved_s = -_SAVE_S
+        page = None
         while not self._stopping.is_set():
             if time.monotonic() > browse_s:
                 browse_s = self._subscribe(session, subscription)
-            live = subscription.receive(_WAKE_S / 10 if self._gaps else _WAKE_S)
-            readings = [self._dated(reading) for reading in live]
+            live = list(map(self._dated, subscription.receive(_WAKE_S if page is None else _WAKE_S / 10)))
+            past: list[Reading] = []
             until_s = time.monotonic() + _HISTORY_S
-            while time.monotonic() < until_s and (page := next(pages)) is not None:
-                readings += page
-            if not readings:
-                continue
-            if not self._store(sink, readings):
-                return
-            gaps = tuple((name, start, end) for (name, end), start in self._gaps.items())
-            self._place = _Place.model_construct(last_us=dict(self._last_us), gaps=gaps)
-            if time.monotonic() - saved_s > _SAVE_S:
-                save_state(self._path, self._place)
-                saved_s = time.monotonic()
-            # One bad sample raises no alarm, so a value that stays bad must be able to go stale.
-            good = {reading.variable.channel: reading.good for reading in live}
-            self._presence.confirm(name for name in good if good[name])
-            self._presence.lose(name for name in good if not good[name])
+            try:
+                while time.monotonic() < until_s and (page := next(pages)) is not None:
+                    past += page
+            finally:  # what has come is stored, even if the session is lost over the history
+                if (live or past) and self._store(sink, past + live):
+                    self._note_commit(live)
+
+    def _note_commit(self, live: "list[Reading]") -> None:
+        gaps = tuple((name, start, end) for (name, end), start in self._gaps.items())
+        self._place = _Place.model_construct(last_us=dict(self._last_us), gaps=gaps)
+        if time.monotonic() - self._saved_s > _SAVE_S:
+            save_state(self._path, self._place)
+            self._saved_s = time.monotonic()
+        # One bad sample raises no alarm, so a value that stays bad must be able to go stale.
+        good = {reading.variable.channel: reading.good for reading in live}
+        self._presence.confirm(name for name in good if good[name])
+        self._presence.lose(name for name in good if not good[name])
 
     def _subscribe(self, session: "Session", subscription: "Subscription") -> float:
         """Adds the variables that it does not have yet. Returns when to look again."""

@@ -60,14 +60,16 @@ def history(session: Session, variable: Variable, start_us: int, end_us: int) ->
     """What lies between the two times, a page at a time. Raises `NotFoundError` if the server will not give it."""
     details = ua.ReadRawModifiedDetails(False, from_us(start_us), from_us(end_us), PAGE_VALUES, False)
     asked = ua.HistoryReadValueId(variable.id)
+    parameters = ua.HistoryReadParameters(details, ua.TimestampsToReturn.Source, False, [asked])
     while True:
         try:
-            (result,) = session.run(
-                session.services.history_read(ua.HistoryReadParameters(details, NodesToRead=[asked]))
-            )
+            (result,) = session.run(session.services.history_read(parameters))
             result.StatusCode.check()
+        except TimeoutError:
+            present(session, [variable])  # raises if it is the server that has gone, and not only its historian
+            raise NotFoundError(f"no answer in {ANSWER_S:.0f} s") from None
         except ua.UaStatusCodeError as error:
-            if (name := status_name(error.code)).startswith(("BadSession", "BadSecureChannel", "BadTimeout")):
+            if (name := status_name(error.code)).startswith(("BadSession", "BadSecureChannel")):
                 raise
             if name == "BadNoData":
                 return
@@ -87,6 +89,7 @@ class Subscription:
         self._arrived = asyncio.Event()
         self._next_numbers: dict[int, int] = {}  # by the server's subscriptions
         self._silent_s = 0.0
+        self._ended = ""  # why, once it has
 
     def add(self, variables: Sequence[Variable]) -> list[str]:
         """Returns the server's refusals."""
@@ -132,6 +135,8 @@ class Subscription:
 
     def receive(self, wait_s: float) -> list[Reading]:
         """What has come. Raises `ConnectionError` or `TimeoutError` once there is nothing, and the session is gone."""
+        if self._ended:
+            raise ConnectionError(self._ended)
         began_s = time.monotonic()
         self._session.run(self._wait(wait_s))
         results, self._results = self._results, []
@@ -144,13 +149,15 @@ class Subscription:
 
     def _readings(self, result: ua.PublishResult) -> Iterator[Reading]:
         message = result.NotificationMessage
-        for news in message.NotificationData or ():
+        if not message.NotificationData or self._ended:
+            return
+        # Connecting again fills in what is missing, as after any other gap.
+        if message.SequenceNumber > self._next_numbers[result.SubscriptionId]:
+            self._ended = "a message of the subscription is missing"
+            return
+        self._next_numbers[result.SubscriptionId] = message.SequenceNumber + 1
+        for news in message.NotificationData:
             if isinstance(news, ua.StatusChangeNotification):
-                raise ConnectionError(f"the subscription ended: {status_name(news.Status.value)}")
+                self._ended = f"the subscription ended: {status_name(news.Status.value)}"
             if isinstance(news, ua.DataChangeNotification):
                 yield from (_reading(self.variables[one.ClientHandle], one.Value) for one in news.MonitoredItems or ())
-        if message.NotificationData:
-            # Connecting again fills in what is missing, as after any other gap.
-            if message.SequenceNumber > self._next_numbers[result.SubscriptionId]:
-                raise ConnectionError("a message of the subscription is missing")
-            self._next_numbers[result.SubscriptionId] = message.SequenceNumber + 1

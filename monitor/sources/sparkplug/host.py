@@ -48,7 +48,7 @@ class _Sequences(Record):
 
     last: dict[str, int] = Field(default_factory=dict)  # by node
     doubted: frozenset[str] = frozenset()  # senders that have died, or whose birth may have been missed
-    bad: frozenset[str] = frozenset()  # channels whose present value is
+    bad: frozenset[str] = frozenset()  # channels whose present value is bad
 
 
 class Host:
@@ -122,9 +122,9 @@ class Host:
             self._confirm(self._senders(node))
         elif first:
             self._doubt(node)
-        elif last is not None and seq is not None and self._heard[node] and not (in_turn or message.dup or seq == last):
+        elif last is not None and seq is not None and self._heard[node] and not (in_turn or message.dup):
             self._wanted.add(node)
-            if seq < last:  # a birth starts the numbers again
+            if seq <= last:  # a birth starts the numbers again
                 self._doubt(node)
             yield Unreadable("missed messages", f"message {seq} of the node follows its message {last}")
 
@@ -173,7 +173,7 @@ class Host:
         if not metric.historical:
             # One bad sample raises no alarm, so a value that stays bad must be able to go stale.
             (self._bad.discard if good else self._bad.add)(channel)
-            if trusted:
+            if birth and name in birth.metrics:
                 (self._presence.confirm if good else self._presence.lose)([channel])
         return [Sample(channel, metric.time_ms and metric.time_ms * 1000, value, good, metric.unit or unit)]
 
