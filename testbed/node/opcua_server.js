@@ -6,7 +6,7 @@ const ua = require("node-opcua");
 const folder = process.argv[2];
 const past = new Map(); // the history outlives a restart, as that of a real historian does
 const requests = new Set();
-let server, variables, ticker;
+let server, variables, ticker, tickedAt;
 
 function parentOf(levels) {
   const space = server.engine.addressSpace;
@@ -71,9 +71,6 @@ const commands = {
     if (server) await server.shutdown(0);
     server = null;
   },
-  add({ tree }) {
-    tree.forEach(add);
-  },
   set({ path: name, rows }) {
     past.get(name).push(...rows);
     if (server) rows.forEach((row) => write(variables.get(name), ...row));
@@ -81,11 +78,12 @@ const commands = {
   // Gives every variable a noisy value each second, so many times.
   tick({ times }) {
     ticker = setInterval(() => {
-      const now = Date.now();
+      const now = (tickedAt = Date.now());
       for (const node of variables.values()) write(node, 20 + Math.random() + Math.random() + Math.random(), "Good", now);
       if (--times === 0) clearInterval(ticker);
     }, 1000);
   },
+  last_tick: () => tickedAt,
   sessions: () =>
     Object.values(server.engine._sessions).map((session) => ({
       mode: ua.MessageSecurityMode[session.channel?.securityMode],
