@@ -157,7 +157,7 @@ def test_an_incident_is_shelved_as_one_and_a_false_alarm_is_learned(plant, page)
     expect(row(page, f"Incident {incident['id']}")).to_contain_text("fan")
 
 
-def test_a_phone_shows_the_menu_and_whole_findings_and_paper_has_no_overlap(plant, page):
+def test_a_phone_clips_nothing_a_drag_zooms_and_on_paper_no_chart_covers_the_notes(plant, page):
     def overflow(selector):
         return page.locator(selector).evaluate_all("all => Math.max(...all.map(e => e.scrollWidth - e.clientWidth))")
 
@@ -174,6 +174,13 @@ def test_a_phone_shows_the_menu_and_whole_findings_and_paper_has_no_overlap(plan
 
     page.set_viewport_size({"width": 1366, "height": 900})
     wait_until(lambda: page.locator(f"{CHART} .main-svg").first.bounding_box()["width"] > 800)
+    settle(page)
+    box = page.locator(CHART).bounding_box()
+    page.mouse.move(box["x"] + 300, box["y"] + 150)
+    page.mouse.down()
+    page.mouse.move(box["x"] + 500, box["y"] + 150, steps=4)
+    page.mouse.up()
+    page.wait_for_url(re.compile("from=2025-03-01"))
     page.emulate_media(media="print")
     page.set_viewport_size({"width": 700, "height": 900})
     drawn, notes = (page.locator(one).first.bounding_box() for one in (f"{CHART} .main-svg", ".st-key-incident-story"))

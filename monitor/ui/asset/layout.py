@@ -147,6 +147,8 @@ def _cautions(machine: Machine, outlooks: Mapping[str, Outlook | None], zone: tz
 
 
 def _incidents(machine: Machine, incidents: Sequence[Incident], count: int, zone: tzinfo, now_us: int) -> Html:
+    if course := machine.course:  # as the headline has it, though a sample may have come since
+        incidents = [course.incident if one.id == course.incident.id else one for one in incidents]
     entries = [
         tag("li", incident_link(one.id), " ", incident_badges(one), tag("div", incident_sentence(one, zone, now_us)))
         for one in incidents
