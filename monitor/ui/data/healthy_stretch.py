@@ -76,8 +76,14 @@ def _choose(key: str, way: str | None, span: Span | None = None) -> None:
 
 
 def _widget(key: str, way: str) -> dict[str, Any]:
-    own = st.session_state.setdefault(f"{key}-{way}", fresh_key())
-    return {"key": f"{own}-{way}", "on_change": _choose, "args": (key, way)}
+    own = f"{st.session_state.setdefault(f'{key}-{way}', fresh_key())}-{way}"
+
+    def changed() -> None:
+        # Streamlit can also call this when the browser merely repeats that the widget is empty.
+        if st.session_state.get(own):
+            _choose(key, way)
+
+    return {"key": own, "on_change": changed}
 
 
 def _controls(preview: Preview, machine: str, key: str, busy: bool) -> Healthy:

@@ -83,6 +83,8 @@ def test_labels_are_unticked_and_the_healthy_stretch_is_dragged(site, page, refe
     names = {one["name"] for one in site.get("/api/v1/channels") if one["name"].startswith("valve/")}
     assert len(names) == 7
     assert names.isdisjoint({"valve/anomaly", "valve/changepoint", "valve/Voltage"})
+    (learned,) = site.get("/api/v1/assets/model", asset="valve")["include"]
+    assert learned["start"].startswith("2020-03-09T10:15")
     assert learned_from(site, "valve/Current") == rows
 
 
