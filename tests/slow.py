@@ -4,7 +4,7 @@ import inspect
 import re
 
 # A browser, a broker, a server or a cluster must start, or public data be read.
-_FIXTURES = {"system_program", "server", "guarded", "cluster", "reference"}
+_FIXTURES = {"system_program", "node_program", "server", "guarded", "cluster", "reference"}
 _STARTS_A_PROCESS = re.compile(r"Server\(|\bbiaswatch\(|\bsubprocess\.")
 # Folders that share a server or a fleet, and the simulations that `pytest --durations` shows to cost most.
 _COSTLY = re.compile(
