@@ -12,7 +12,7 @@ from monitor.core.markup import joined as joined
 from monitor.core.markup import tag as tag
 
 Tone = Literal["calm", "info", "good", "caution", "warning", "alarm"]
-PageName = Literal["fleet", "asset", "incident", "channel", "alarms", "models", "detectability", "data"]
+PageName = Literal["fleet", "asset", "incident", "channel", "alarms", "models", "detectability", "data", "settings"]
 
 
 def link(content: Content, page: PageName, /, *, current: bool = False, **query: object) -> Html:

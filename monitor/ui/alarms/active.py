@@ -6,7 +6,6 @@ import streamlit as st
 
 from monitor.alarms.finding import moment
 from monitor.alarms.life_cycle import WAITING
-from monitor.alarms.routes import Per, Route
 from monitor.core.plurals import counted
 from monitor.engine.live.alarms import ACTIVE, OPEN
 from monitor.engine.running import running_engine
@@ -16,6 +15,7 @@ from monitor.ui.alarms.suppressed import in_force
 from monitor.ui.alarms.tables import active_table, incident_link, muted_table, until
 from monitor.ui.browser import panel, ticked, untick
 from monitor.ui.markup import Content, badge, joined, link, muted, section, table, tag
+from monitor.ui.settings.lists import reach
 from monitor.ui.widgets import action, actor, empty_page, lacks, live, note_box, open_dialog, show, wipe_note
 from monitor.ui.words import WATCH_LOOKS
 
@@ -135,13 +135,7 @@ def show_suppressions() -> None:
 def show_routes() -> None:
     engine = running_engine()
     if not (statuses := engine.notifier.statuses()):
-        where = [
-            "Add a route to ",
-            tag("code", "biaswatch.toml"),
-            " in the home folder, and restart. It takes any apprise URL.",
-        ]
-        empty_page("Nobody is notified of alarms yet", where)
-        st.code('[[notify]]\nname = "shift"\nurl = "mailto://user:password@example.com"\npriority = "medium"', "toml")
+        empty_page("Nobody is notified of alarms yet", link("Add a route on the Settings page", "settings"))
         return
     routes = {route.name: route for route in engine.settings.notify}
     tests: dict[str, str | None] = st.session_state.setdefault("route-tests", {})
@@ -152,7 +146,9 @@ def show_routes() -> None:
         state = badge("Working" if status.sent else "Nothing sent yet", "calm", "○")
         if status.error:
             tries = muted(f" ({counted(status.failed_attempts, 'failed try', 'failed tries')}; it keeps trying)")
-            state = joined(badge("Failing", "warning", "✕"), " ", status.error, tries if route else None)
+            state = joined(
+                badge("Failing", "warning", "✕"), " ", status.error, tries if route and status.waiting else None
+            )
         outcome = None
         if status.route in tests:
             failure = tests[status.route]
@@ -164,7 +160,7 @@ def show_routes() -> None:
         rows.append(
             (
                 tag("b", status.route),
-                route and _reach(route, status.per),
+                route and reach(route, status.per),
                 state,
                 f"{status.waiting:,}",
                 f"{status.sent:,}",
@@ -177,13 +173,8 @@ def show_routes() -> None:
             )
         )
     pressed = panel(table(("Route", "Takes", "State", "Waiting", "Sent", "Last sent", ""), rows), key="routes")
-    show(muted("Routes are set in biaswatch.toml. Their URLs hold secrets, so they are never shown."))
+    show(muted("Routes are added and changed on the ", link("Settings page", "settings"), "."))
     if pressed:
         with st.spinner("Sending"):
             tests[pressed] = engine.notifier.send_test(pressed, actor())
         st.rerun()
-
-
-def _reach(route: Route, per: Per | None) -> str:
-    assets = "All assets" if "*" in route.assets else ", ".join(route.assets)
-    return f"{assets}; {route.priority} priority and up; a message for each {per}"

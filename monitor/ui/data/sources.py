@@ -22,7 +22,7 @@ LITTLE_ROOM_BYTES = 1e9
 FEW_DAYS = 30
 LISTED = 10
 QUIET_AFTER_US = 60 * SECOND_US
-_STATES: dict[SourceState, tuple[str, Tone, str]] = {
+SOURCE_LOOKS: dict[SourceState, tuple[str, Tone, str]] = {
     "running": ("Running", "calm", "○"),
     "connecting": ("Connecting", "caution", "◔"),
     "retrying": ("Retrying", "warning", "◆"),
@@ -69,7 +69,7 @@ def source_table(flows: Sequence[Flow], rejections: Sequence[RejectedSample], no
     for flow in sorted(flows, key=lambda flow: flow.source):
         status = flow.status
         quiet = now_us - (flow.last_us or 0) > QUIET_AFTER_US
-        state = badge(*_STATES[status.state]) if status else badge("Quiet" if quiet else "Receiving", "calm", "○")
+        state = badge(*SOURCE_LOOKS[status.state]) if status else badge("Quiet" if quiet else "Receiving", "calm", "○")
         refused = next((one.reason for one in rejections if one.source == flow.source and flow.rejected), None)
         left_out = ", ".join(f"{reason}: {count:,}" for reason, count in (status.counts if status else {}).items())
         rows.append(

@@ -14,7 +14,7 @@ from monitor.engine.settings import Settings
 from monitor.sources.files import FileOptions, read_file
 from monitor.sources.files.chosen import ChosenChannels
 from monitor.store.passed_over import PassedOver
-from monitor.ui.data.connecting import FOLDER_EXAMPLE, MQTT_EXAMPLE
+from monitor.ui.data.connecting import FOLDER_EXAMPLE
 from monitor.ui.data.import_outcome import Outcome, summary
 from monitor.ui.data.preview import Preview, first_lines
 from monitor.ui.data.sources import store_tile
@@ -107,9 +107,9 @@ def test_the_first_lines_are_shown_of_text_only():
     assert first_lines(gzip.compress(b"t,a\n1,2"), "utf-8") == ""
 
 
-def test_the_examples_are_valid_settings():
-    settings = Settings(**tomllib.loads(MQTT_EXAMPLE + FOLDER_EXAMPLE))
-    assert (settings.mqtt[0].topics[0].filter, settings.folder[0].name) == ("plant/#", "logger")
+def test_the_example_is_a_valid_setting():
+    settings = Settings(**tomllib.loads(FOLDER_EXAMPLE))
+    assert settings.folder[0].name == "logger"
 
 
 def test_a_disk_that_will_soon_be_full_says_when():
