@@ -23,11 +23,15 @@ function write(node, value, status, time) {
   node.setValueFromSource(variant, ua.StatusCodes[status || "Good"], new Date(time));
 }
 
-function add({ path: name, type = "Double", unit, history, value = 0, time }) {
+function add({ path: name, type = "Double", unit, history, polled, value = 0, time }) {
   const space = server.engine.addressSpace;
   const levels = name.split("/");
   const options = { browseName: levels.pop(), organizedBy: parentOf(levels), dataType: type, minimumSamplingInterval: 0 };
   if (Array.isArray(value)) options.valueRank = 1;
+  if (polled) {
+    const get = () => new ua.Variant({ dataType: type, value: polled === "rising" ? ++value : value });
+    return space.getOwnNamespace().addVariable({ ...options, minimumSamplingInterval: 100, value: { get } });
+  }
   const node = unit
     ? space.getOwnNamespace().addAnalogDataItem({
         ...options,
@@ -57,7 +61,7 @@ const commands = {
       userCertificateManager: certificates("users", false),
       allowAnonymous: anonymous,
       userManager: { isValidUser: (name, password) => name === "plant" && password === "secret" },
-      serverCapabilities: { operationLimits: limits, minSupportedSampleRate: 0 },
+      serverCapabilities: { operationLimits: limits },
     });
     await server.initialize();
     server.on("request", (request) => requests.add(request.schema.name));
@@ -70,6 +74,9 @@ const commands = {
     clearInterval(ticker);
     if (server) await server.shutdown(0);
     server = null;
+  },
+  add({ tree }) {
+    tree.forEach(add);
   },
   set({ path: name, rows }) {
     past.get(name).push(...rows);

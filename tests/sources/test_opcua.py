@@ -39,6 +39,8 @@ TREE = [
     {"path": "Paged/Logged", "history": True},
     {"path": "Paged/Unlogged"},
     {"path": "Flood/Logged", "history": True},
+    {"path": "Polled/Rising", "polled": "rising"},
+    {"path": "Polled/Steady", "polled": "steady"},
     {"path": "Hung/Level"},
     {"path": "Restart/Count", "history": True},
     {"path": "Restart/Setpoint", "value": 50},
@@ -136,6 +138,27 @@ def test_every_number_below_a_path_comes_encrypted_with_its_time_and_unit(plant,
     asked = plant.program.ask("requests")
     assert "PublishRequest" in asked
     assert not [name for name in asked if name.startswith(("Write", "Call", "Add", "HistoryUpdate"))]
+
+
+def test_the_empty_path_is_all_but_the_servers_own_variables(plant, state):
+    assert probe(plant.settings("", security="none"), UTC, state).channels == len(TREE) - 2  # a text and an array
+
+
+@pytest.mark.parametrize("repeats", [False, True])
+def test_a_value_that_the_server_polls_is_repeated_only_on_request(plant, listen, repeats):
+    listen(plant.settings("Polled", name=f"polled {repeats}", security="none", repeats=repeats), sink := Recorder())
+    wait_until(lambda: len(values_of("Polled/Rising", sink)) > 3)
+    assert (sum(name == "Polled/Steady" for name, _, _ in sink.samples) > 1) == repeats
+
+
+def test_a_path_that_is_missing_is_named_and_looked_for_again(plant, listen, monkeypatch):
+    monkeypatch.setattr("monitor.sources.opcua.source._BROWSE_AGAIN_S", 0.1)
+    source = listen(plant.settings("Line 1/Pump 30", "Later", name="later", security="none"), sink := Recorder())
+    wait_until(lambda: sink.samples)
+    assert source.status().last_error.startswith('the server has no "Later"')
+    plant.program.ask("add", tree=[{"path": "Later/Level", "value": 3, "time": START_MS}])
+    wait_until(lambda: 3 in sink.values)
+    assert (sink.values, source.status().counts) == ([0, 3], {"path not read": 1})
 
 
 def test_a_status_that_is_not_good_makes_a_bad_sample_and_the_value_no_longer_counts_as_current(plant, listen):

@@ -1,7 +1,8 @@
 """Finding a server's variables by their browse names."""
 
-from collections.abc import Awaitable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 from asyncua import ua
 
@@ -122,7 +123,7 @@ class Tree:
     ) -> list[list[ua.ReferenceDescription]]:
         session = self._session
 
-        def first(part: list[ua.NodeId]) -> Awaitable[list[ua.BrowseResult]]:
+        def first(part: list[ua.NodeId]) -> Any:
             asked = [
                 ua.BrowseDescription(n, direction, reference, True, classes, ua.BrowseResultMask.All) for n in part
             ]

@@ -23,7 +23,8 @@ _MOST_OPERATIONS = 1000  # in a request, unless the server takes fewer
 _LOGIN_REFUSED = ("BadUserAccessDenied", "BadIdentityToken", "BadUserSignature")
 _CERTIFICATE_REFUSED = ("BadSecurityChecksFailed", "BadCertificate")
 
-Asked, Answer = TypeVar("Asked"), TypeVar("Answer")
+Asked = TypeVar("Asked")
+Answer = TypeVar("Answer")
 
 # Each failure is named in the source's status. asyncua would log it again at every try.
 logging.getLogger("asyncua").setLevel(logging.CRITICAL + 1)
@@ -73,10 +74,8 @@ class Session:
         return self.run(in_parts())
 
     def read(self, nodes: Sequence[ua.NodeId], attribute: ua.AttributeIds) -> list[ua.DataValue]:
-        def ask(part: list[ua.ReadValueId]) -> Awaitable[list[ua.DataValue]]:
-            return self.services.read(ua.ReadParameters(0, ua.TimestampsToReturn.Both, part))
-
-        return self.each(ask, [ua.ReadValueId(node, attribute) for node in nodes])
+        asked = [ua.ReadValueId(node, attribute) for node in nodes]
+        return self.each(lambda part: self.services.read(ua.ReadParameters(0, ua.TimestampsToReturn.Both, part)), asked)
 
     def connect(self, state_folder: Path) -> None:
         """The login is sent only after the server's certificate has passed."""

@@ -3,10 +3,10 @@
 import asyncio
 import math
 import time
-from collections.abc import Awaitable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from datetime import datetime
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from asyncua import ua
 from asyncua.client.ua_client import UaClientState
@@ -118,7 +118,7 @@ class Subscription:
         ]
         self.variables += variables
 
-        def ask(part: list[ua.MonitoredItemCreateRequest]) -> Awaitable[list[ua.MonitoredItemCreateResult]]:
+        def ask(part: list[ua.MonitoredItemCreateRequest]) -> Any:
             asked = ua.CreateMonitoredItemsParameters(made.SubscriptionId, ua.TimestampsToReturn.Both, part)
             return session.services.create_monitored_items(asked)
 

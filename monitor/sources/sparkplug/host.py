@@ -93,7 +93,7 @@ class Host:
             if not (birth and None not in (session, birth.session) and session != birth.session):
                 self._doubt(sender)
             return []
-        found = list(self._follow(_node_of(sender), kind, payload, message))
+        found: list[Sample | Unreadable] = list(self._follow(_node_of(sender), kind, payload, message))
         if kind == "DDEATH":
             self._doubt(sender)
             return found
