@@ -107,7 +107,7 @@ def _figures(
         history = fetch_history(engine, status, model, alarm, span, shown)
         distribution = _distribution(status, model, alarm, history) if model and not model.sensor_only else None
         passed_over = engine.fleet.passed_over(history.config.channels[:1], span) if model else None
-        judged = passed_over and judging_in_range(status, history.stretches, passed_over)
+        judged = judging_in_range(status, history.stretches, passed_over) if passed_over else None
         figures = watch_figure(history, engine.settings.zone), distribution, judged
         drawn = st.session_state["watch-figures"] = depends_on, figures
     return drawn[1]

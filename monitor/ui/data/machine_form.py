@@ -40,8 +40,8 @@ def choose_channels(preview: Preview, file_name: str, key: str, busy: bool) -> t
 
 def _tick(names: list[str], labels: list[str], key: str, busy: bool) -> set[str]:
     if len(names) > MOST_BOXES:
-        looks = {"key": f"{key}-left-out", "placeholder": "None"}
-        return set(names) - set(st.multiselect("Channels to leave out", names, labels, disabled=busy, **looks))
+        left_out = st.multiselect("Channels to leave out", names, labels, key=f"{key}-left-out", disabled=busy)
+        return set(names) - set(left_out)
     with st.container(horizontal=True, key="ticked-channels"):
         return {
             name
