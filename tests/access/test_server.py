@@ -36,8 +36,8 @@ def test_every_route_lets_through_whom_the_manual_says(guarded):
     def open_to(column):
         return {path for (_, path), row in verdicts.items() if row[column]}
 
-    assert open_to(0) == {"/healthz", "/sign-in"}
-    assert open_to(1) - open_to(0) == {"/api/v1/samples", "/api/v2/write"}
+    assert open_to(0) == {"/healthz", "/health", "/ping", "/sign-in"}
+    assert open_to(1) - open_to(0) == {"/api/v1/samples", "/api/v2/write", "/write", "/query"}
     changing = {path for (method, path), row in verdicts.items() if row[2] and method not in ("GET", attempts.SOCKET)}
     assert changing == {"/sign-in", "/sign-out", "/account"}
     by_cookie = attempts.route_verdicts(guarded, [guarded.cookie(role) for role in attempts.ROLES[1:]])
@@ -228,3 +228,13 @@ def test_a_shift_in_the_browser(guarded, page):
 def test_a_changed_setting_is_in_the_record(guarded):
     ((by, action, note),) = guarded.actions("server.allowed_hosts")
     assert (by.endswith(" (settings file)"), action, json.loads(note)) == (True, "change setting", ["Plant-PC"])
+
+
+def test_a_client_of_influxdb_1_gives_its_token_as_the_password(guarded):
+    def status(path="/write", **options):
+        return guarded.http.post(path, content="influx1 level=1 1741946400000000000", **options).status_code
+
+    sender, viewer = (guarded.tokens[role]["authorization"].split()[1] for role in ("write-only", "viewer"))
+    assert status(auth=("any", sender)) == status(params={"u": "any", "p": sender}) == 204
+    assert (status(auth=("root", "root")), status(auth=("any", viewer))) == (401, 403)
+    assert status("/api/v2/write", auth=("any", sender)) == 401
