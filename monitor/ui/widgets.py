@@ -132,6 +132,11 @@ def live(draw: Callable[Arguments, None], every_s: float | None = REFRESH_S) -> 
     return st.fragment(guarded, run_every=every_s)
 
 
+def slowly_live(draw: Callable[Arguments, None]) -> Callable[Arguments, None]:
+    """As `live`, at half the pace, for a part that asks the store a dozen things."""
+    return live(draw, 2 * REFRESH_S)
+
+
 def kept(name: str, depends_on: object, make: Callable[[], Kept]) -> Kept:
     """For what is costly to make at each refresh of a live part. It is made again when the whole page is drawn."""
     held: dict[str, tuple[object, Kept]] = st.session_state.setdefault("kept", {})

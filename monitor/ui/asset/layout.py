@@ -28,7 +28,7 @@ from monitor.ui.channel.history import opening_spans
 from monitor.ui.judge_again import judge_again_button
 from monitor.ui.markup import Content, Html, link, message, muted, section, tag
 from monitor.ui.time_range import pick_range
-from monitor.ui.widgets import lacks, live
+from monitor.ui.widgets import lacks, slowly_live
 from monitor.ui.words import WATCH_LOOKS, ago, watch_link
 from monitor.watch.selection import Span
 
@@ -46,7 +46,7 @@ def spans_of(machine: Machine, now_us: int) -> tuple[Span, Span]:
     return opening_spans(status, alarm, now_us)
 
 
-@live
+@slowly_live
 def show_machine(key: str, just_read: Iterator[Machine]) -> None:
     """`just_read` spares the first drawing a second look at the store."""
     engine = running_engine()

@@ -25,7 +25,7 @@ from monitor.ui.incident.actions import offer_actions
 from monitor.ui.incident.false_alarm import offer_to_learn
 from monitor.ui.markup import Html, badge, link, message, muted, rows_table, section, tag
 from monitor.ui.time_range import pick_range
-from monitor.ui.widgets import kept, live
+from monitor.ui.widgets import kept, slowly_live
 from monitor.ui.words import ALARM_LOOKS, VERDICTS, machine_link
 from monitor.watch.selection import Span
 
@@ -33,7 +33,7 @@ DRAWN = 4  # sensors
 LISTED_NOTES = 3
 
 
-@live
+@slowly_live
 def show_incident(incident_id: int) -> None:
     engine = running_engine()
     zone, now_us = engine.settings.zone, engine.clock()
