@@ -7,20 +7,28 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, TypeVar
 
-from pydantic import ValidationError
+from pydantic import BaseModel, ValidationError
 
-from monitor.api.replies import JSON_LINES, Reply, refusal, strict_json
+from monitor.api.replies import JSON_LINES, Progress, refusal, strict_json
 from monitor.core.errors import InputError, UnavailableError, explain
 from monitor.core.records import Record
 from monitor.engine.actor import Actor
 from monitor.engine.context import OnProgress
 from monitor.engine.engine import Engine
-from monitor.engine.services.jobs import Job
+from monitor.engine.services.jobs import Job, Result
 from monitor.sources.json_values import load_json
 
 Asked = TypeVar("Asked", bound=Record)
 
 PROGRESS_EVERY_S = 0.2
+
+
+@dataclass(frozen=True)
+class Takes:
+    """In the type of `call`, for a handler that reads the request by itself: what it takes, for the description."""
+
+    query: type[BaseModel] | None = None
+    body: type[BaseModel] | None = None
 
 
 @dataclass(frozen=True)
@@ -58,14 +66,15 @@ class Call:
             known = f" (known: {', '.join(kind.model_fields) or 'none'})"
             raise InputError(explain(error) + known * bool(fields.keys() - kind.model_fields.keys())) from None
 
-    def long(self, task: Callable[[OnProgress], object]) -> object:
+    def long(self, task: Callable[[OnProgress], Result]) -> Result | Progress:
         """The task's result or, for a caller that accepts JSON lines, its progress followed by its result."""
         if JSON_LINES not in self.headers.get("accept", ""):
             return task(lambda share: None)
-        return Reply(_progress_lines(self.engine.jobs.start(task)), media_type=JSON_LINES)
+        unbuffered = {"X-Accel-Buffering": "no"}  # or nginx would hold the lines back
+        return Progress(_progress_lines(self.engine.jobs.start(task)), media_type=JSON_LINES, headers=unbuffered)
 
 
-def _progress_lines(job: Job[object]) -> Iterator[bytes]:
+def _progress_lines(job: Job[Any]) -> Iterator[bytes]:
     while not job.wait(PROGRESS_EVERY_S):
         yield strict_json({"progress": round(job.progress, 4)}) + b"\n"
     try:

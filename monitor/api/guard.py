@@ -9,7 +9,7 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 from starlette.websockets import WebSocketClose
 
 from monitor.api.handlers import influx
-from monitor.api.hosts import objection
+from monitor.api.hosts import is_encrypted, objection
 from monitor.api.replies import JSON, refusal
 from monitor.api.routes import find_route
 from monitor.core.errors import BiaswatchError, ForbiddenError, UnauthenticatedError
@@ -83,9 +83,16 @@ class Guard:
             if message["type"] == "http.response.start":
                 for name, rule in _BROWSER_RULES.items():  # a report has a stricter policy of its own
                     MutableHeaders(scope=message).setdefault(name, rule)
+                message["headers"] = [_secured(scope, *header) for header in message["headers"]]
             await send(message)
 
         await self._app({**scope, ACTOR: actor}, receive, send_with_rules)
+
+
+def _secured(scope: Scope, name: bytes, value: bytes) -> tuple[bytes, bytes]:
+    """Every cookie, Streamlit's too, which cannot know of a proxy that does the TLS."""
+    open_cookie = name.lower() == b"set-cookie" and b"secure" not in map(bytes.strip, value.lower().split(b";"))
+    return name, value + b"; Secure" if open_cookie and is_encrypted(scope, running_engine().settings) else value
 
 
 def _turned_away(scope: Scope, error: BiaswatchError) -> ASGIApp:

@@ -6,7 +6,7 @@ from contextlib import suppress
 from ipaddress import ip_address
 from urllib.parse import urlsplit
 
-from starlette.datastructures import Headers
+from starlette.datastructures import URL, Headers
 from starlette.types import Scope
 
 from monitor.engine.settings import Settings
@@ -19,6 +19,13 @@ def is_loopback(name: str) -> bool:
         return ip_address(name.removeprefix("::ffff:")).is_loopback
     except ValueError:
         return name == "localhost"
+
+
+def is_encrypted(scope: Scope, settings: Settings) -> bool:
+    """Between the browser and this server, or its proxy."""
+    url = URL(scope=scope)
+    by_proxy = urlsplit(settings.public_url or "").scheme == "https" and not is_loopback(url.hostname or "")
+    return url.scheme == "https" or by_proxy or Headers(scope=scope).get("origin", "").startswith("https:")
 
 
 def objection(scope: Scope, settings: Settings | None = None) -> str | None:

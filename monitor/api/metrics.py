@@ -1,14 +1,14 @@
 """The engine's own health, in Prometheus' text format. No label holds a channel's name, so their number stays small."""
 
 from collections.abc import Iterator, Mapping
-from typing import get_args
+from typing import Annotated, get_args
 
 from prometheus_client import CollectorRegistry, ProcessCollector, generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
 from monitor.api.call import Call
-from monitor.api.replies import Reply
+from monitor.api.replies import Gives, Reply
 from monitor.core.errors import UnavailableError
 from monitor.core.times import SECOND_US
 from monitor.engine.engine import Engine
@@ -18,7 +18,7 @@ from monitor.store.troubles import TroubleKind
 MEDIA_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 
 
-def metrics(call: Call) -> Reply:
+def metrics(call: Call) -> Annotated[Reply, Gives(media_types=("text/plain",))]:
     registry = CollectorRegistry()
     ProcessCollector(registry=registry)
     registry.register(_Readings(call.engine))

@@ -4,6 +4,7 @@ import json
 import logging
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
+from typing import Annotated
 
 from pydantic_core import to_json
 
@@ -24,6 +25,9 @@ log = logging.getLogger(__name__)
 
 JSON = "application/json"
 JSON_LINES = "application/x-ndjson"
+BYTES = "application/octet-stream"
+CSV, PARQUET = "text/csv", "application/vnd.apache.parquet"
+TOTAL_HEADER = "biaswatch-total"  # how many there are on all pages
 RETRY_AFTER_S = 5
 
 
@@ -40,7 +44,7 @@ class UnknownEncodingError(InputError):
 
 
 # The codes are InfluxDB's, whose clients read them too. Narrower errors come first.
-_REFUSALS: dict[type[BiaswatchError], tuple[int, str]] = {
+REFUSALS: dict[type[BiaswatchError], tuple[int, str]] = {
     TooLargeError: (413, "request too large"),
     UnknownEncodingError: (415, "unsupported media type"),
     WrongMethodError: (405, "method not allowed"),
@@ -62,6 +66,23 @@ class Reply:
     headers: Mapping[str, str] = field(default_factory=dict)
 
 
+class Progress(Reply):
+    """JSON lines: a long task's progress, and then its result."""
+
+
+@dataclass(frozen=True)
+class Gives:
+    """In the return type of a handler that builds its own reply: what that holds, for the OpenAPI description."""
+
+    content: object = bytes  # a type
+    status: int = 200
+    media_types: tuple[str, ...] = (JSON,)
+    headers: tuple[str, ...] = ()
+
+
+Download = Annotated[Reply, Gives(media_types=(CSV, PARQUET))]
+
+
 def strict_json(content: object) -> bytes:
     return to_json(content, inf_nan_mode="null")
 
@@ -73,7 +94,7 @@ def reply_with(result: object) -> Reply:
 
 
 def download(chunks: Iterator[bytes], name: str) -> Reply:
-    media_type = "text/csv" if name.endswith(".csv") else "application/vnd.apache.parquet"
+    media_type = CSV if name.endswith(".csv") else PARQUET
     return Reply(chunks, media_type=media_type, headers={"Content-Disposition": f'attachment; filename="{name}"'})
 
 
@@ -85,7 +106,7 @@ def error_json(code: str, message: str, **more: object) -> bytes:
 def refusal(error: BaseException) -> Reply:
     if isinstance(error, MemoryError):
         error = UnavailableError(RAN_OUT)
-    for kind, (status, code) in _REFUSALS.items():
+    for kind, (status, code) in REFUSALS.items():
         if isinstance(error, kind):
             headers = {"Retry-After": str(RETRY_AFTER_S)} if status == 503 else {}
             if isinstance(error, TooSoonError):

@@ -6,7 +6,7 @@ from functools import cache, partial
 from html import escape
 from pathlib import Path
 from string import Template
-from urllib.parse import parse_qsl, urlsplit
+from urllib.parse import parse_qsl
 
 from anyio import CapacityLimiter, to_thread
 from starlette.requests import ClientDisconnect, Request
@@ -15,7 +15,6 @@ from starlette.routing import Route
 
 from monitor.api.bodies import read_body
 from monitor.api.guard import ACTOR, SIGN_IN
-from monitor.api.hosts import is_loopback
 from monitor.api.replies import refusal
 from monitor.core.errors import BiaswatchError, InputError, UnavailableError
 from monitor.engine.access.passwords import SHORTEST_PASSWORD
@@ -60,17 +59,8 @@ async def _signed_in(request: Request, check: Callable[[str], str], then: str) -
         raise UnavailableError("many are signing in at once; try again shortly")
     key = await to_thread.run_sync(check, request.client.host if request.client else "", limiter=_checking)
     authenticator, response = running_engine().authenticator, RedirectResponse(then, 303)
-    response.set_cookie(
-        authenticator.cookie_name, key, authenticator.sign_in_lasts_s, secure=_is_encrypted(request), httponly=True
-    )
+    response.set_cookie(authenticator.cookie_name, key, authenticator.sign_in_lasts_s, httponly=True)
     return response
-
-
-def _is_encrypted(request: Request) -> bool:
-    """Between the browser and this server, or its proxy."""
-    public = urlsplit(running_engine().settings.public_url or "")
-    by_proxy = public.scheme == "https" and not is_loopback(request.url.hostname or "")
-    return request.url.scheme == "https" or by_proxy or request.headers.get("origin", "").startswith("https:")
 
 
 async def sign_in(request: Request) -> Response:

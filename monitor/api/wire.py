@@ -2,7 +2,16 @@
 
 from typing import Annotated, Any, Self
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainSerializer, PlainValidator, ValidationInfo
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    PlainSerializer,
+    PlainValidator,
+    ValidationInfo,
+    WithJsonSchema,
+)
 
 from monitor.core.errors import InputError
 from monitor.core.records import Record
@@ -36,8 +45,12 @@ def _given_time_us(given: object, info: ValidationInfo) -> int:
 
 
 # Both are microseconds inside, and ISO 8601 on the wire.
-Time = Annotated[int, PlainSerializer(iso)]
-GivenTime = Annotated[int, PlainValidator(_given_time_us)]
+Time = Annotated[int, PlainSerializer(iso), WithJsonSchema({"type": "string", "format": "date-time"})]
+GivenTime = Annotated[
+    int,
+    PlainValidator(_given_time_us),
+    WithJsonSchema({"type": ["string", "number"], "description": "ISO 8601, or a number since 1970"}),
+]
 # In a query, a parameter that may be repeated.
 Repeated = BeforeValidator(lambda given: given if isinstance(given, list) else [given])
 

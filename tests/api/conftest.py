@@ -2,12 +2,15 @@ import numpy as np
 import pytest
 
 from testbed.server import Server
+from tests.api.described import Described
 
 
 @pytest.fixture(scope="session")
 def site(tmp_path_factory):
-    """One server for many tests, each of which keeps to an asset of its own."""
+    """One server for many tests, each of which keeps to an asset of its own. Each answer must be as described."""
     with Server(tmp_path_factory.mktemp("site"), BIASWATCH_TIMEZONE="Europe/Berlin") as server:
+        server.described = Described(server.get("/api/v1/openapi.json"))
+        server.http.event_hooks["response"] = [server.described.check]
         yield server
 
 

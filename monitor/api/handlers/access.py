@@ -30,36 +30,36 @@ class Entry(Shown):
     created_at: Time = taken_from("created_us")
 
 
+class NewToken(Shown):
+    token: str
+
+
 class Listing(Shown):
     set_up: bool
     users: list[Entry]
     tokens: list[Entry]
 
 
-def listed(call: Call) -> Listing:
-    call.parameters(Nothing)
+def listed(call: Call, _: Nothing) -> Listing:
     credentials = call.engine.accounts.credentials(call.by)
     return Listing.of({"set_up": credentials is not None, "users": (), "tokens": ()} | dict(credentials or {}))
 
 
-def add_user(call: Call) -> None:
-    asked = call.json(AddUser)
+def add_user(call: Call, asked: AddUser) -> None:
     call.engine.accounts.add_user(asked.name, asked.role, asked.password, call.by)
 
 
-def change_user(call: Call) -> None:
-    asked = call.json(ChangeUser)
+def change_user(call: Call, asked: ChangeUser) -> None:
     call.engine.accounts.change_user(asked.name, asked.role, asked.password, call.by)
 
 
-def remove_user(call: Call) -> None:
-    call.engine.accounts.remove_user(call.json(Named).name, call.by)
+def remove_user(call: Call, asked: Named) -> None:
+    call.engine.accounts.remove_user(asked.name, call.by)
 
 
-def add_token(call: Call) -> dict[str, str]:
-    asked = call.json(AddToken)
-    return {"token": call.engine.accounts.add_token(asked.name, asked.role, call.by)}
+def add_token(call: Call, asked: AddToken) -> NewToken:
+    return NewToken(token=call.engine.accounts.add_token(asked.name, asked.role, call.by))
 
 
-def revoke_token(call: Call) -> None:
-    call.engine.accounts.revoke_token(call.json(Named).name, call.by)
+def revoke_token(call: Call, asked: Named) -> None:
+    call.engine.accounts.revoke_token(asked.name, call.by)

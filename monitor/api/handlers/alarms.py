@@ -10,7 +10,7 @@ from monitor.alarms.life_cycle import State
 from monitor.api.alarm_fields import StoredAlarm
 from monitor.api.call import Call
 from monitor.api.model_fields import Version
-from monitor.api.replies import Reply, download, strict_json
+from monitor.api.replies import TOTAL_HEADER, Download, Gives, Reply, download, strict_json
 from monitor.api.wire import LONGEST_PAGE, Nothing, Page, Range, Repeated, Shown, ShownRange, Time, taken_from
 from monitor.core.errors import NotFoundError
 from monitor.core.records import Record
@@ -136,57 +136,50 @@ def _shown(call: Call, alarms: list[Alarm]) -> list[StoredAlarm]:
     return [StoredAlarm.worded(alarm, zone) for alarm in alarms]
 
 
-def listed(call: Call) -> Reply:
-    asked = call.parameters(ListAlarms)
+def listed(call: Call, asked: ListAlarms) -> Annotated[Reply, Gives(list[StoredAlarm], headers=(TOTAL_HEADER,))]:
     alarms = call.engine.alarm_history.alarms(asked.filter(), asked.order, asked.limit, asked.offset)
     total = call.engine.alarm_history.count(asked.filter())
-    return Reply(strict_json(_shown(call, alarms)), headers={"biaswatch-total": str(total)})
+    return Reply(strict_json(_shown(call, alarms)), headers={TOTAL_HEADER: str(total)})
 
 
-def export(call: Call) -> Reply:
-    asked = call.parameters(ExportAlarms)
+def export(call: Call, asked: ExportAlarms) -> Download:
     return download(call.engine.exports.alarms(asked.filter(), asked.format), f"alarms.{asked.format}")
 
 
-def one(call: Call) -> StoredAlarm:
-    call.parameters(Nothing)
+def one(call: Call, _: Nothing) -> StoredAlarm:
     if not (found := call.engine.alarm_history.find([call.number])):
         raise NotFoundError(f"there is no alarm {call.number}")
     return _shown(call, [*found.values()])[0]
 
 
-def evidence(call: Call) -> Evidence:
-    call.parameters(Nothing)
+def evidence(call: Call, _: Nothing) -> Evidence:
     found = call.engine.alarm_history.evidence(call.number)
     return Evidence.of(vars(found) | {"model": found.model and Version.stored(found.model)})
 
 
-def acknowledge(call: Call) -> StoredAlarm:
-    return _shown(call, call.engine.alarm_actions.acknowledge([call.number], call.by, call.json(Note).note or ""))[0]
+def acknowledge(call: Call, asked: Note) -> StoredAlarm:
+    return _shown(call, call.engine.alarm_actions.acknowledge([call.number], call.by, asked.note or ""))[0]
 
 
-def acknowledge_many(call: Call) -> list[StoredAlarm]:
-    asked = call.json(AcknowledgeMany)
+def acknowledge_many(call: Call, asked: AcknowledgeMany) -> list[StoredAlarm]:
     return _shown(call, call.engine.alarm_actions.acknowledge(asked.ids, call.by, asked.note or ""))
 
 
-def comment(call: Call) -> None:
-    call.engine.alarm_actions.comment(call.number, call.by, call.json(Note).note or "")
+def comment(call: Call, asked: Note) -> None:
+    call.engine.alarm_actions.comment(call.number, call.by, asked.note or "")
 
 
-def judge(call: Call) -> StoredAlarm:
-    asked = call.json(Judge)
+def judge(call: Call, asked: Judge) -> StoredAlarm:
     judged = call.engine.alarm_actions.judge(call.number, asked.verdict, call.by, asked.note or "", asked.replacing)
     return _shown(call, [judged])[0]
 
 
-def accept_as_normal(call: Call) -> StoredAlarm:
-    call.engine.models.accept_as_normal(call.number, call.by, call.json(Reason).reason)
+def accept_as_normal(call: Call, asked: Reason) -> StoredAlarm:
+    call.engine.models.accept_as_normal(call.number, call.by, asked.reason)
     return one(call)
 
 
-def load(call: Call) -> Load:
-    asked = call.parameters(AskLoad)
+def load(call: Call, asked: AskLoad) -> Load:
     end_us = call.engine.clock() if asked.end is None else asked.end
     span = asked.span(end_us - LOAD_DAYS * DAY_US, end_us)
     found = call.engine.alarm_history.load(span, asked.asset)
@@ -194,6 +187,5 @@ def load(call: Call) -> Load:
     return Load.of(vars(found) | dict(span) | {"worst": worst})
 
 
-def actions(call: Call) -> list[Action]:
-    asked = call.parameters(ListActions)
+def actions(call: Call, asked: ListActions) -> list[Action]:
     return [Action.of(action) for action in call.engine.alarm_history.actions(asked.subject, asked.limit, asked.offset)]

@@ -7,6 +7,7 @@ from pydantic import Field
 from monitor.api.asset_fields import AssetModel, AssetVersionFields, NoticeFields, StoredAssetModel
 from monitor.api.call import Call
 from monitor.api.handlers.models import Backtest, Nominal, backtest_fields
+from monitor.api.replies import Progress
 from monitor.api.wire import Page, Range, Repeated, Shown, Time, taken_from
 from monitor.core.errors import ConflictError, InputError
 from monitor.core.records import Record
@@ -102,20 +103,18 @@ def _candidate(call: Call, recipe: Recipe) -> AssetCandidate:
     return service.fit(recipe.asset, selection, recipe.roles, recipe.settings, by=call.by)
 
 
-def versions(call: Call) -> Versions:
-    asset = call.parameters(OfAsset).asset
+def versions(call: Call, asked: OfAsset) -> Versions:
+    asset = asked.asset
     status, stored = call.engine.asset_models.status(asset), call.engine.asset_models.versions(asset)
     return Versions.of(vars(status) | {"active": status.model, "versions": [*map(AssetVersionFields.stored, stored)]})
 
 
-def one(call: Call) -> StoredAssetModel:
-    asked = call.parameters(OfVersion)
+def one(call: Call, asked: OfVersion) -> StoredAssetModel:
     version = _active(call, asked.asset) if asked.version is None else asked.version
     return StoredAssetModel.whole(*call.engine.asset_models.version(asked.asset, version))
 
 
-def fit(call: Call) -> object:
-    asked = call.json(Fit)
+def fit(call: Call, asked: Fit) -> Fitted | Progress:
 
     def task(progress: OnProgress) -> Fitted:
         candidate, active, saved = _candidate(call, asked), asked.then == "activate", None
@@ -137,14 +136,12 @@ def fit(call: Call) -> object:
     return call.long(task)
 
 
-def activate(call: Call) -> None:
-    asked = call.json(Activate)
+def activate(call: Call, asked: Activate) -> None:
     service = call.engine.asset_models
     service.activate(asked.asset, asked.version, call.by, asked.reason, asked.replacing, asked.judge_again)
 
 
-def backtest(call: Call) -> object:
-    asked = call.json(AskBacktest)
+def backtest(call: Call, asked: AskBacktest) -> Comparison | Progress:
     engine, status = call.engine, call.engine.asset_models.status(asked.asset)
     span = asked.span(status.first_us, status.last_us)
     refit = bool(asked.settings or asked.roles or asked.include or asked.exclude)
@@ -173,8 +170,7 @@ def backtest(call: Call) -> object:
     return call.long(task)
 
 
-def notices(call: Call) -> list[NoticeFields]:
-    asked = call.parameters(ListNotices)
+def notices(call: Call, asked: ListNotices) -> list[NoticeFields]:
     wanted = NoticeFilter(
         asset=asked.asset, channel=asked.channel, kinds=asked.kind, open_only=asked.open, **dict(asked.span())
     )

@@ -65,51 +65,41 @@ def _changed(change: Change, asked: Asked) -> Changed:
     return Changed(dry_run=asked.dry_run, **vars(change))
 
 
-def imports(call: Call) -> list[Import]:
-    asked = call.parameters(ListImports)
+def imports(call: Call, asked: ListImports) -> list[Import]:
     return [Import.of(one) for one in call.engine.imports.newest(asked.limit, asked.offset, asked.all)]
 
 
-def undo(call: Call) -> Changed:
-    asked = call.json(Asked)
+def undo(call: Call, asked: Asked) -> Changed:
     return _changed(call.engine.imports.undo(call.number, call.by, asked.dry_run), asked)
 
 
-def rename(call: Call) -> Changed:
-    asked = call.json(Rename)
+def rename(call: Call, asked: Rename) -> Changed:
     return _changed(call.engine.channel_changes.rename(asked.channel, asked.to, call.by, asked.dry_run), asked)
 
 
-def move(call: Call) -> Changed:
-    asked = call.json(Move)
+def move(call: Call, asked: Move) -> Changed:
     return _changed(call.engine.channel_changes.move(asked.channel, asked.asset, call.by, asked.dry_run), asked)
 
 
-def merge(call: Call) -> Changed:
-    asked = call.json(Merge)
+def merge(call: Call, asked: Merge) -> Changed:
     return _changed(call.engine.channel_changes.merge(asked.channel, asked.into, call.by, asked.dry_run), asked)
 
 
-def delete(call: Call) -> Changed:
-    asked = call.json(OfChannel)
+def delete(call: Call, asked: OfChannel) -> Changed:
     return _changed(call.engine.channel_changes.delete(asked.channel, call.by, asked.dry_run), asked)
 
 
-def retire(call: Call) -> Changed:
-    asked = call.json(OfChannel)
+def retire(call: Call, asked: OfChannel) -> Changed:
     return _changed(call.engine.channel_changes.retire(asked.channel, call.by, asked.dry_run), asked)
 
 
-def bring_back(call: Call) -> Changed:
-    asked = call.json(OfChannel)
+def bring_back(call: Call, asked: OfChannel) -> Changed:
     return _changed(call.engine.channel_changes.bring_back(asked.channel, call.by, asked.dry_run), asked)
 
 
-def retired(call: Call) -> list[str]:
-    call.parameters(Nothing)
+def retired(call: Call, _: Nothing) -> list[str]:
     return call.engine.channel_changes.retired()
 
 
-def rename_asset(call: Call) -> Changed:
-    asked = call.json(RenameAsset)
+def rename_asset(call: Call, asked: RenameAsset) -> Changed:
     return _changed(call.engine.channel_changes.rename_asset(asked.asset, asked.to, call.by, asked.dry_run), asked)

@@ -6,6 +6,7 @@ from monitor.alarms.model_change import Rerun
 from monitor.api.alarm_fields import AlarmFields
 from monitor.api.call import Call
 from monitor.api.handlers.alarms import Reason
+from monitor.api.replies import Progress
 from monitor.api.wire import Nothing, Shown, ShownRange, Time
 from monitor.core.errors import ConflictError
 from monitor.engine.context import OnProgress
@@ -54,15 +55,14 @@ class OfferFields(Shown):
         )
 
 
-def offer(call: Call) -> object:
-    call.json(Nothing)
+def offer(call: Call, _: Nothing) -> OfferFields | Progress:
     service = call.engine.false_alarms
     return call.long(lambda progress: OfferFields.worded(call, service.offer(call.number, call.by, progress)))
 
 
-def accept(call: Call) -> object:
+def accept(call: Call, asked: Accept) -> OfferFields | Progress:
     """The offer is made afresh, so that what is activated has just been backtested."""
-    asked, service = call.json(Accept), call.engine.false_alarms
+    service = call.engine.false_alarms
 
     def task(progress: OnProgress) -> OfferFields:
         made = service.offer(call.number, call.by, progress)

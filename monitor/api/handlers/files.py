@@ -6,6 +6,7 @@ from pydantic import field_validator
 
 from monitor.api.call import Call
 from monitor.api.inspection import Inspection, inspection
+from monitor.api.replies import Progress
 from monitor.api.wire import Shown, taken_from
 from monitor.engine.context import OnProgress
 from monitor.sources.files import FileOptions, read_file
@@ -59,14 +60,13 @@ class Imported(Shown):
     passed_over: PassedOver | None
 
 
-def inspect(call: Call) -> Inspection:
+def inspect(call: Call, asked: InspectFile) -> Inspection:
     assert call.file
-    with read_file(call.file, call.parameters(InspectFile).options(call.engine.settings.timezone)) as reading:
+    with read_file(call.file, asked.options(call.engine.settings.timezone)) as reading:
         return inspection(reading)
 
 
-def import_(call: Call) -> object:
-    asked = call.parameters(ImportFile)
+def import_(call: Call, asked: ImportFile) -> Imported | Progress:
     options = asked.options(call.engine.settings.timezone)
 
     def task(progress: OnProgress) -> Imported:

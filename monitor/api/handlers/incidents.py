@@ -1,13 +1,13 @@
 """Incidents: finding them, and answering all of an incident's alarms as one."""
 
-from typing import Self
+from typing import Annotated, Self
 
 from pydantic import Field
 
 from monitor.alarms.incident import Incident
 from monitor.api.call import Call
 from monitor.api.handlers.alarms import AcknowledgeMany, Action, Judge, ListAlarms, Note, Notification
-from monitor.api.replies import Reply, strict_json
+from monitor.api.replies import TOTAL_HEADER, Gives, Reply, strict_json
 from monitor.api.wire import Nothing, Shown, Time, taken_from
 from monitor.core.records import Record
 from monitor.engine.services.alarm_history import MOST_ALIKE
@@ -70,16 +70,14 @@ class SeenBefore(Shown):
     notes: list[Action]
 
 
-def listed(call: Call) -> Reply:
-    asked = call.parameters(ListAlarms)
+def listed(call: Call, asked: ListAlarms) -> Annotated[Reply, Gives(list[StoredIncident], headers=(TOTAL_HEADER,))]:
     found = call.engine.alarm_history.incidents(asked.filter(), asked.order, asked.limit, asked.offset)
     total = call.engine.alarm_history.count_incidents(asked.filter())
     shown = [StoredIncident.worded(call, incident) for incident in found]
-    return Reply(strict_json(shown), headers={"biaswatch-total": str(total)})
+    return Reply(strict_json(shown), headers={TOTAL_HEADER: str(total)})
 
 
-def one(call: Call) -> StoredIncident:
-    call.parameters(Nothing)
+def one(call: Call, _: Nothing) -> StoredIncident:
     return _as_it_stands(call)
 
 
@@ -87,42 +85,37 @@ def _as_it_stands(call: Call) -> StoredIncident:
     return StoredIncident.worded(call, call.engine.alarm_history.find_incidents([call.number])[0])
 
 
-def evidence(call: Call) -> IncidentEvidence:
-    call.parameters(Nothing)
+def evidence(call: Call, _: Nothing) -> IncidentEvidence:
     return IncidentEvidence.of(call.engine.alarm_history.incident_evidence(call.number))
 
 
-def seen_before(call: Call) -> list[SeenBefore]:
-    found = call.engine.alarm_history.seen_before(call.number, call.parameters(AskSeenBefore).limit)
+def seen_before(call: Call, asked: AskSeenBefore) -> list[SeenBefore]:
+    found = call.engine.alarm_history.seen_before(call.number, asked.limit)
     return [SeenBefore.of(vars(one) | {"incident": StoredIncident.worded(call, one.incident)}) for one in found]
 
 
-def acknowledge(call: Call) -> StoredIncident:
-    call.engine.alarm_actions.acknowledge_incidents([call.number], call.by, call.json(Note).note or "")
+def acknowledge(call: Call, asked: Note) -> StoredIncident:
+    call.engine.alarm_actions.acknowledge_incidents([call.number], call.by, asked.note or "")
     return _as_it_stands(call)
 
 
-def acknowledge_many(call: Call) -> list[StoredIncident]:
-    asked = call.json(AcknowledgeMany)
+def acknowledge_many(call: Call, asked: AcknowledgeMany) -> list[StoredIncident]:
     call.engine.alarm_actions.acknowledge_incidents(asked.ids, call.by, asked.note or "")
     return [StoredIncident.worded(call, one) for one in call.engine.alarm_history.find_incidents(asked.ids)]
 
 
-def comment(call: Call) -> None:
-    call.engine.alarm_actions.comment_on_incident(call.number, call.by, call.json(Note).note or "")
+def comment(call: Call, asked: Note) -> None:
+    call.engine.alarm_actions.comment_on_incident(call.number, call.by, asked.note or "")
 
 
-def judge(call: Call) -> StoredIncident:
-    asked = call.json(Judge)
+def judge(call: Call, asked: Judge) -> StoredIncident:
     call.engine.alarm_actions.judge_incident(call.number, asked.verdict, call.by, asked.note or "", asked.replacing)
     return _as_it_stands(call)
 
 
-def shelve(call: Call) -> Shelf:
-    asked = call.json(Shelve)
+def shelve(call: Call, asked: Shelve) -> Shelf:
     return Shelf.of(call.engine.alarm_actions.shelve_incident(call.number, call.by, asked.reason, asked.duration))
 
 
-def unshelve(call: Call) -> None:
-    call.json(Nothing)
+def unshelve(call: Call, _: Nothing) -> None:
     call.engine.alarm_actions.unshelve_incident(call.number, call.by)

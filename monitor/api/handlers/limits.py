@@ -61,29 +61,26 @@ def _shown(channel: str, limits: ChannelLimits) -> Limits:
     return Limits(channel=channel, **dict(limits))
 
 
-def _wanted(call: Call) -> dict[str, ChannelLimits]:
-    asked = call.parameters(Wanted)
+def _wanted(call: Call, asked: Wanted) -> dict[str, ChannelLimits]:
     found = call.engine.limits.of([call.engine.fleet.channel(name).name for name in asked.channel] or None)
     return {name: own for name, own in found.items() if asked.asset is None or name.startswith(f"{asked.asset}/")}
 
 
-def listed(call: Call) -> list[Limits]:
-    return [_shown(*one) for one in _wanted(call).items()]
+def listed(call: Call, asked: Wanted) -> list[Limits]:
+    return [_shown(*one) for one in _wanted(call, asked).items()]
 
 
-def set_limits(call: Call) -> Limits:
-    asked = call.json(Set)
+def set_limits(call: Call, asked: Set) -> Limits:
     return _shown(asked.channel, call.engine.limits.set(**dict(asked), by=call.by))
 
 
-def copy(call: Call) -> list[Copied]:
-    asked = call.json(Copy)
+def copy(call: Call, asked: Copy) -> list[Copied]:
     return [
         Copied.of(vars(plan) | {"limits": [_shown(*one) for one in plan.limits.items()]})
         for plan in call.engine.limits.copy(asked.asset, asked.to, by=call.by, dry_run=asked.dry_run)
     ]
 
 
-def time_left(call: Call) -> list[TimeLeft]:
-    found = filter(None, map(call.engine.limits.outlook, _wanted(call)))
+def time_left(call: Call, asked: Wanted) -> list[TimeLeft]:
+    found = filter(None, map(call.engine.limits.outlook, _wanted(call, asked)))
     return [TimeLeft.of(one) for one in sorted(found, key=lambda one: one.likely_us)]

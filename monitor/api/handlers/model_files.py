@@ -1,6 +1,7 @@
 """A file of asset models, sent as the whole body."""
 
 from monitor.api.call import Call
+from monitor.api.replies import Progress
 from monitor.api.wire import Shown
 from monitor.core.records import Record
 from monitor.engine.archive.loading import load_assets
@@ -20,8 +21,7 @@ class Loaded(Shown):
     error: str | None
 
 
-def load(call: Call) -> object:
-    asked = call.parameters(Load)
+def load(call: Call, asked: Load) -> list[Loaded] | Progress:
 
     def task(progress: OnProgress) -> list[Loaded]:
         assert call.file

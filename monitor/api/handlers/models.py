@@ -8,6 +8,7 @@ from monitor.alarms.alarm import Verdict
 from monitor.api.alarm_fields import JudgedAlarm
 from monitor.api.call import Call
 from monitor.api.model_fields import Model, Version
+from monitor.api.replies import Progress
 from monitor.api.wire import OfWatch, Range, Shown, ShownRange, Time, taken_from
 from monitor.core.errors import ConflictError, InputError
 from monitor.core.records import Record
@@ -119,26 +120,23 @@ def _candidate(call: Call, recipe: Recipe) -> Candidate:
     return call.engine.models.fit(watch.name, watch.config.changed(**recipe.settings), selection, by=call.by)
 
 
-def versions(call: Call) -> Versions:
-    watch = call.engine.fleet.watch(call.parameters(OfWatch).watch)
+def versions(call: Call, asked: OfWatch) -> Versions:
+    watch = call.engine.fleet.watch(asked.watch)
     return Versions(active=watch.model, versions=[*map(Version.stored, call.engine.models.versions(watch.name))])
 
 
-def one(call: Call) -> Version:
-    asked = call.parameters(OfVersion)
+def one(call: Call, asked: OfVersion) -> Version:
     return Version.stored(call.engine.models.version(asked.watch, _version(call, asked)))
 
 
-def nominal(call: Call) -> dict[str, NominalSamples]:
-    asked = call.parameters(OfVersion)
+def nominal(call: Call, asked: OfVersion) -> dict[str, NominalSamples]:
     return {
         channel: NominalSamples.of({name: column.tolist() for name, column in vars(readings).items()})
         for channel, readings in call.engine.models.nominal(asked.watch, _version(call, asked)).items()
     }
 
 
-def fit(call: Call) -> Fitted:
-    asked = call.json(Fit)
+def fit(call: Call, asked: Fit) -> Fitted:
     candidate = _candidate(call, asked)
     if asked.replacing not in (None, candidate.replacing):
         raise ConflictError(f'version {asked.replacing} of "{asked.watch}" is not the active one; look at that first')
@@ -153,13 +151,11 @@ def fit(call: Call) -> Fitted:
     )
 
 
-def activate(call: Call) -> None:
-    asked = call.json(Activate)
+def activate(call: Call, asked: Activate) -> None:
     call.engine.models.activate(asked.watch, asked.version, call.by, asked.reason, asked.replacing)
 
 
-def backtest(call: Call) -> object:
-    asked = call.json(AskBacktest)
+def backtest(call: Call, asked: AskBacktest) -> Comparison | Progress:
     engine, watch = call.engine, call.engine.fleet.watch(asked.watch)
     span = asked.span(watch.first_us, watch.last_us)
     refit = bool(asked.settings or asked.include or asked.exclude)
@@ -196,8 +192,7 @@ def backtest_fields(call: Call, version: int | None, found: backtests.Backtest) 
     )
 
 
-def refit_asset(call: Call) -> object:
-    asked = call.json(RefitAsset)
+def refit_asset(call: Call, asked: RefitAsset) -> list[Refitted] | Progress:
     if (selection := asked.selection(None, None, None)) is None:
         raise InputError("include: give the range in which the asset was healthy")
 

@@ -4,9 +4,9 @@ from typing import Annotated
 
 from pydantic import Field
 
-from monitor.api.call import Call
-from monitor.api.replies import Reply, download, error_json
-from monitor.api.wire import LONGEST_PAGE, Nothing, Page, Range, Repeated, Shown, Time, taken_from
+from monitor.api.call import Call, Takes
+from monitor.api.replies import Download, Gives, Reply, download, error_json
+from monitor.api.wire import LONGEST_PAGE, GivenTime, Nothing, Page, Range, Repeated, Shown, Time, taken_from
 from monitor.core.records import Record
 from monitor.engine.services.exports import Format
 from monitor.sources.json_samples import parse_samples
@@ -68,7 +68,39 @@ class Rejection(Shown):
     reason: str
 
 
-def post(call: Call) -> dict[str, object]:
+class Sample(Shown):
+    channel: str
+    time: GivenTime
+    value: float | bool | str | None
+    unit: str | None = None
+    quality: str | int | bool | None = None
+
+
+class Samples(Shown):
+    samples: list[Sample]
+
+
+class RejectedSample(Shown):
+    index: int
+    reason: str
+
+
+class Receipt(Shown):
+    """The last three are there only if a stored sample has not been judged yet."""
+
+    stored: int
+    duplicates: int
+    rejected: list[RejectedSample]
+    late: int = 0
+    ahead: int = 0
+    unjudged: dict[str, int] = Field(default_factory=dict)
+
+
+class WriteLines(Record):
+    precision: str = Field("ns", description="The unit of the times: ns, us, ms or s")
+
+
+def post(call: Annotated[Call, Takes(body=Samples)]) -> Annotated[dict[str, object], Gives(Receipt)]:
     receipt = call.engine.inflow.receive(parse_samples(call.body, call.engine.settings.zone), "http", call.by)
     # Plain, since there may be a million, and a model of each would take three times the memory.
     rejected = [{"index": one.index, "reason": one.reason} for one in receipt.rejected]
@@ -78,7 +110,7 @@ def post(call: Call) -> dict[str, object]:
     return answer
 
 
-def write_lines(call: Call) -> Reply:
+def write_lines(call: Annotated[Call, Takes(query=WriteLines)]) -> Annotated[Reply, Gives(None, 204)]:
     """Telegraf does not send a batch again after a 400, which is right: its good lines are stored."""
     parsed = parse_lines(call.body, dict(call.query).get("precision") or "ns", call.engine.clock())
     receipt = call.engine.inflow.receive(parsed.batch, "line protocol", call.by)
@@ -94,14 +126,12 @@ def write_lines(call: Call) -> Reply:
     return Reply(error_json("invalid", message, line=receipt.rejected[0].index), 400, headers=headers)
 
 
-def export(call: Call) -> Reply:
-    asked = call.parameters(ExportSamples)
+def export(call: Call, asked: ExportSamples) -> Download:
     pieces = call.engine.exports.samples(asked.span(), asked.channel, asked.asset, asked.format)
     return download(pieces, f"samples.{asked.format}")
 
 
-def channels(call: Call) -> list[Channel]:
-    page = call.parameters(Page)
+def channels(call: Call, page: Page) -> list[Channel]:
     listed = call.engine.fleet.channels(page.limit, page.offset)
     states = call.engine.fleet.states()
     return [
@@ -118,15 +148,13 @@ def channels(call: Call) -> list[Channel]:
     ]
 
 
-def set_unit(call: Call) -> None:
-    asked = call.json(SetUnit)
+def set_unit(call: Call, asked: SetUnit) -> None:
     call.engine.fleet.set_unit(asked.channel, asked.unit, call.by)
 
 
-def sources(call: Call) -> list[Source]:
-    call.parameters(Nothing)
+def sources(call: Call, _: Nothing) -> list[Source]:
     return [Source.of(flow) for flow in call.engine.inflow.flows()]
 
 
-def rejections(call: Call) -> list[Rejection]:
-    return [Rejection.of(one) for one in call.engine.inflow.rejections(call.parameters(Latest).limit)]
+def rejections(call: Call, asked: Latest) -> list[Rejection]:
+    return [Rejection.of(one) for one in call.engine.inflow.rejections(asked.limit)]

@@ -69,28 +69,24 @@ def _columns(frame: pd.DataFrame) -> dict[str, list[Any]]:
     return {str(name): [None if pd.isna(cell) else cell for cell in cells.tolist()] for name, cells in named.items()}
 
 
-def signal(call: Call) -> Signal:
-    asked = call.parameters(OfChannel)
+def signal(call: Call, asked: OfChannel) -> Signal:
     channel = call.engine.fleet.channel(asked.channel)
     good, bad = call.engine.charts.signal(channel.name, asked.span(channel.first_us, channel.last_us), asked.points)
     return Signal(good=Values.of(_columns(good)), bad=Values.of(_columns(bad)))
 
 
-def rollups(call: Call) -> Rollups:
-    asked = call.parameters(RollupsOf)
+def rollups(call: Call, asked: RollupsOf) -> Rollups:
     frame = call.engine.charts.rollups(asked.channel, asked.span(*TIME_RANGE_US))
     return Rollups.of(_columns(frame.rename(columns={"start_us": "time_us"})))
 
 
-def scores(call: Call) -> dict[str, Scores]:
-    asked = call.parameters(OfWatch)
+def scores(call: Call, asked: OfWatch) -> dict[str, Scores]:
     watch = call.engine.fleet.watch(asked.watch)
     frames = call.engine.charts.scores(watch.name, asked.span(watch.first_us, watch.last_us), asked.points)
     return {detector: Scores.of(_columns(frame)) for detector, frame in frames.items()}
 
 
-def expectations(call: Call) -> dict[str, Expectations]:
-    asked = call.parameters(OfWatch)
+def expectations(call: Call, asked: OfWatch) -> dict[str, Expectations]:
     watch = call.engine.fleet.watch(asked.watch)
     frames = call.engine.charts.expectations(watch.name, asked.span(watch.first_us, watch.last_us), asked.points)
     return {channel: Expectations.of(_columns(frame)) for channel, frame in frames.items()}

@@ -106,8 +106,7 @@ def _failed(error: UnavailableError) -> dict[str, object]:
     return {"error": str(error), "untrusted": error if isinstance(error, UntrustedCertificateError) else None}
 
 
-def listed(call: Call) -> Listing:
-    call.parameters(Nothing)
+def listed(call: Call, _: Nothing) -> Listing:
     engine = call.engine
     return Listing.of(
         {
@@ -118,8 +117,7 @@ def listed(call: Call) -> Listing:
     )
 
 
-def set_retention(call: Call) -> RetentionEffects:
-    asked = call.json(SetRetention)
+def set_retention(call: Call, asked: SetRetention) -> RetentionEffects:
     fields = asked.model_dump(exclude_unset=True, exclude={"dry_run"})
     effects = call.engine.configuration.set_retention(fields, call.by, asked.dry_run)
     return RetentionEffects(dry_run=asked.dry_run, effects=effects)
@@ -128,8 +126,8 @@ def set_retention(call: Call) -> RetentionEffects:
 Browse = _form("opcua", "Browse", whole=False, path=(str, ""))
 
 
-def browse(call: Call) -> Browsed:
-    fields = call.json(Browse).model_dump(exclude_unset=True)
+def browse(call: Call, asked: Browse) -> Browsed:
+    fields = asked.model_dump(exclude_unset=True)
     path = fields.pop("path", "")
     try:
         return Browsed.of({"children": call.engine.configuration.browse(fields, path, call.by)})
@@ -140,17 +138,17 @@ def browse(call: Call) -> Browsed:
 def routes_of(kind: Kind) -> list[Route]:
     new, changed = _form(kind, "New", whole=True), _form(kind, "Changed", whole=False)
 
-    def add(call: Call) -> None:
-        call.engine.configuration.add(kind, call.json(new).model_dump(exclude_unset=True), call.by)
+    def add(call: Call, asked: new) -> None:
+        call.engine.configuration.add(kind, asked.model_dump(exclude_unset=True), call.by)
 
-    def change(call: Call) -> None:
-        call.engine.configuration.change(kind, call.json(changed).model_dump(exclude_unset=True), call.by)
+    def change(call: Call, asked: changed) -> None:
+        call.engine.configuration.change(kind, asked.model_dump(exclude_unset=True), call.by)
 
-    def remove(call: Call) -> None:
-        call.engine.configuration.remove(kind, call.json(Named).name, call.by)
+    def remove(call: Call, asked: Named) -> None:
+        call.engine.configuration.remove(kind, asked.name, call.by)
 
-    def test(call: Call) -> Tried:
-        fields = call.json(changed).model_dump(exclude_unset=True)
+    def test(call: Call, asked: changed) -> Tried:
+        fields = asked.model_dump(exclude_unset=True)
         try:
             return Tried.of(call.engine.configuration.test(kind, fields, call.by) or {})
         except UnavailableError as error:

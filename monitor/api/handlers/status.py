@@ -2,9 +2,10 @@
 
 from contextlib import suppress
 from importlib.metadata import version
+from typing import Annotated
 
 from monitor.api.call import Call
-from monitor.api.replies import Reply, strict_json
+from monitor.api.replies import BYTES, Gives, Reply, strict_json
 from monitor.api.wire import Nothing, Shown, Time, taken_from
 from monitor.core.errors import UnavailableError
 from monitor.core.home import PROOF_HEADER
@@ -70,8 +71,7 @@ def health(call: Call) -> Health:
     return Health()
 
 
-def status(call: Call) -> Reply:
-    call.parameters(Nothing)
+def status(call: Call, _: Nothing) -> Annotated[Reply, Gives(Status)]:
     engine, unjudged, troubles = call.engine, None, None
     with suppress(UnavailableError):
         site, zone = engine.site_status(), engine.settings.zone
@@ -96,16 +96,14 @@ def status(call: Call) -> Reply:
     )
 
 
-def store_copy(call: Call) -> Reply:
-    call.parameters(Nothing)
-    return Reply(call.engine.store_copy(call.by), media_type="application/octet-stream")
+def store_copy(call: Call, _: Nothing) -> Annotated[Reply, Gives(media_types=(BYTES,))]:
+    return Reply(call.engine.store_copy(call.by), media_type=BYTES)
 
 
-def notifications(call: Call) -> list[NotificationRoute]:
-    call.parameters(Nothing)
+def notifications(call: Call, _: Nothing) -> list[NotificationRoute]:
     return [NotificationRoute.of(route) for route in call.engine.notifier.statuses()]
 
 
-def send_test(call: Call) -> Delivery:
-    error = call.engine.notifier.send_test(call.json(OfRoute).route, call.by)
+def send_test(call: Call, asked: OfRoute) -> Delivery:
+    error = call.engine.notifier.send_test(asked.route, call.by)
     return Delivery(delivered=error is None, error=error)

@@ -7,7 +7,7 @@ from pydantic import Field
 
 from monitor.alarms.alarm import Priority
 from monitor.api.call import Call
-from monitor.api.replies import Reply, reply_with
+from monitor.api.replies import Gives, Reply, reply_with
 from monitor.api.wire import Nothing, OfWatch, Page, Range, Repeated, Shown, Time, taken_from
 from monitor.core.records import Record
 from monitor.store.fleet import FleetFilter, WatchState, WatchStatus
@@ -105,21 +105,19 @@ def _shown(status: WatchStatus) -> Watch:
     return Watch.of(vars(status) | {"settings": status.config.model_dump(mode="json")})
 
 
-def listed(call: Call) -> list[Watch]:
-    asked = call.parameters(ListWatches)
+def listed(call: Call, asked: ListWatches) -> list[Watch]:
     return [_shown(status) for status in call.engine.fleet.watches(asked.filter(), asked.limit, asked.offset)]
 
 
-def counts(call: Call) -> dict[WatchState, int]:
-    return call.engine.fleet.counts(call.parameters(Wanted).filter())
+def counts(call: Call, asked: Wanted) -> dict[WatchState, int]:
+    return call.engine.fleet.counts(asked.filter())
 
 
-def one(call: Call) -> Watch:
-    return _shown(call.engine.fleet.watch(call.parameters(OfWatch).watch))
+def one(call: Call, asked: OfWatch) -> Watch:
+    return _shown(call.engine.fleet.watch(asked.watch))
 
 
-def create(call: Call) -> Reply:
-    asked = call.json(Create)
+def create(call: Call, asked: Create) -> Annotated[Reply, Gives(Watch, 201)]:
     config = WatchConfig.parse(dict(call.engine.settings.detection) | asked.settings)
     lead = call.engine.fleet.channel(config.channels[0])
     nominal = asked.nominal.span(lead.first_us, lead.last_us) if asked.nominal else None
@@ -127,53 +125,45 @@ def create(call: Call) -> Reply:
     return replace(reply_with(_shown(call.engine.fleet.watch(asked.watch))), status=201)
 
 
-def switch(call: Call) -> Watch:
-    asked = call.json(Switch)
+def switch(call: Call, asked: Switch) -> Watch:
     call.engine.fleet.switch(asked.watch, asked.on, call.by, asked.reason)
     return _shown(call.engine.fleet.watch(asked.watch))
 
 
-def judge_watch_again(call: Call) -> JudgedAgain:
-    asked = call.json(JudgeWatchAgain)
+def judge_watch_again(call: Call, asked: JudgeWatchAgain) -> JudgedAgain:
     return JudgedAgain.of(call.engine.replays.judge_again(by=call.by, watch=asked.watch, span=asked.span()))
 
 
-def judge_asset_again(call: Call) -> JudgedAgain:
-    asked = call.json(JudgeAssetAgain)
+def judge_asset_again(call: Call, asked: JudgeAssetAgain) -> JudgedAgain:
     return JudgedAgain.of(call.engine.replays.judge_again(by=call.by, asset=asked.asset, span=asked.span()))
 
 
-def set_priority(call: Call) -> Watch:
-    asked = call.json(SetPriority)
+def set_priority(call: Call, asked: SetPriority) -> Watch:
     call.engine.fleet.set_priority(asked.watch, asked.priority, call.by, asked.replacing)
     return _shown(call.engine.fleet.watch(asked.watch))
 
 
-def shelve(call: Call) -> Suppression:
-    asked = call.json(Shelve)
+def shelve(call: Call, asked: Shelve) -> Suppression:
     return Suppression.of(call.engine.alarm_actions.shelve(asked.watch, call.by, asked.reason, asked.duration))
 
 
-def unshelve(call: Call) -> None:
-    call.engine.alarm_actions.unshelve(call.json(OfWatch).watch, call.by)
+def unshelve(call: Call, asked: OfWatch) -> None:
+    call.engine.alarm_actions.unshelve(asked.watch, call.by)
 
 
-def assets(call: Call) -> list[str]:
-    call.parameters(Nothing)
+def assets(call: Call, _: Nothing) -> list[str]:
     return call.engine.fleet.assets()
 
 
-def take_out_of_service(call: Call) -> Suppression:
-    asked = call.json(TakeOutOfService)
+def take_out_of_service(call: Call, asked: TakeOutOfService) -> Suppression:
     return Suppression.of(
         call.engine.alarm_actions.take_out_of_service(asked.asset, call.by, asked.reason, asked.duration)
     )
 
 
-def return_to_service(call: Call) -> None:
-    call.engine.alarm_actions.return_to_service(call.json(OfAsset).asset, call.by)
+def return_to_service(call: Call, asked: OfAsset) -> None:
+    call.engine.alarm_actions.return_to_service(asked.asset, call.by)
 
 
-def suppressions(call: Call) -> list[Suppression]:
-    call.parameters(Nothing)
+def suppressions(call: Call, _: Nothing) -> list[Suppression]:
     return [Suppression.of(suppression) for suppression in call.engine.alarm_actions.suppressions()]

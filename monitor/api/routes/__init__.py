@@ -4,9 +4,12 @@ Names hold slashes and any other text, so they travel in the query or the body a
 """
 
 import re
+from typing import Any
 
+from monitor.api.call import Call
 from monitor.api.handlers import access, status
 from monitor.api.metrics import metrics
+from monitor.api.openapi import description
 from monitor.api.replies import WrongMethodError
 from monitor.api.route import Body, Route
 from monitor.api.routes.alarms import ALARM_ROUTES
@@ -15,6 +18,7 @@ from monitor.api.routes.influx import INFLUX_ROUTES
 from monitor.api.routes.models import MODEL_ROUTES
 from monitor.api.routes.settings import SETTINGS_ROUTES
 from monitor.api.routes.watches import WATCH_ROUTES
+from monitor.api.wire import Nothing
 from monitor.core.errors import NotFoundError
 
 MIB = 1 << 20
@@ -22,10 +26,16 @@ MIB = 1 << 20
 LARGEST_BODY: dict[Body, int] = {"json": 4 * MIB, "samples": 64 * MIB, "file": 4096 * MIB}
 
 
-ROUTES = (
+def openapi(call: Call, _: Nothing) -> dict[str, Any]:
+    """This description."""
+    return description(ROUTES)
+
+
+ROUTES: tuple[Route, ...] = (
     Route("GET", "/healthz", status.health, None),
     Route("GET", "/metrics", metrics, "read"),
     Route("GET", "/api/v1/status", status.status, "read"),
+    Route("GET", "/api/v1/openapi.json", openapi, "read"),
     Route("GET", "/api/v1/store/copy", status.store_copy, "configure"),
     *DATA_ROUTES,
     *INFLUX_ROUTES,
