@@ -30,7 +30,8 @@ function add({ path: name, type = "Double", unit, history, polled, value = 0, ti
   if (Array.isArray(value)) options.valueRank = 1;
   if (polled) {
     const get = () => new ua.Variant({ dataType: type, value: polled === "rising" ? ++value : value });
-    return space.getOwnNamespace().addVariable({ ...options, minimumSamplingInterval: 100, value: { get } });
+    const timestamped_get = () => new ua.DataValue({ value: get(), sourceTimestamp: new Date() });
+    return space.getOwnNamespace().addVariable({ ...options, minimumSamplingInterval: 100, value: { timestamped_get } });
   }
   const node = unit
     ? space.getOwnNamespace().addAnalogDataItem({
@@ -61,7 +62,7 @@ const commands = {
       userCertificateManager: certificates("users", false),
       allowAnonymous: anonymous,
       userManager: { isValidUser: (name, password) => name === "plant" && password === "secret" },
-      serverCapabilities: { operationLimits: limits },
+      serverCapabilities: { operationLimits: limits, minSupportedSampleRate: 0 },
     });
     await server.initialize();
     server.on("request", (request) => requests.add(request.schema.name));
