@@ -5,12 +5,13 @@ import json
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
+from typing import Annotated
 from urllib.parse import parse_qsl
 
-from monitor.api.call import Call
-from monitor.api.handlers.samples import write_lines
+from monitor.api.call import Call, Takes
+from monitor.api.handlers.samples import WriteLines, write_lines
 from monitor.api.handlers.status import health as check_health
-from monitor.api.replies import Reply, error_json, refusal, strict_json
+from monitor.api.replies import Gives, Reply, error_json, refusal, strict_json
 from monitor.core.errors import BiaswatchError
 
 LOGIN_PATHS = ("/write", "/query")
@@ -28,7 +29,7 @@ def with_token(headers: Mapping[str, str], query: str) -> dict[str, str]:
     return dict(headers) | ({"authorization": f"Token {password}"} if password else {})
 
 
-def write(call: Call) -> Reply:
+def write(call: Annotated[Call, Takes(query=WriteLines)]) -> Annotated[Reply, Gives(None, 204)]:
     try:
         reply = write_lines(call)
     except BiaswatchError as error:
@@ -39,7 +40,7 @@ def write(call: Call) -> Reply:
     return replace(reply, headers={**reply.headers, **_HEADERS})
 
 
-def query(call: Call) -> Reply:
+def query(call: Call) -> Annotated[Reply, Gives(dict[str, object])]:
     """Many clients create their database before they write. There is nothing to create."""
     asked = dict([*parse_qsl(call.body.decode(errors="replace")), *call.query]).get("q", "")
     if asked.upper().split()[:2] == ["CREATE", "DATABASE"]:
@@ -48,11 +49,11 @@ def query(call: Call) -> Reply:
     return Reply(error_json("invalid", message, error=message), 400, headers=_HEADERS)
 
 
-def ping(call: Call) -> Reply:
+def ping(call: Call) -> Annotated[Reply, Gives(None, 204)]:
     return Reply(status=204, media_type=None, headers=_HEADERS)
 
 
-def health(call: Call) -> Reply:
+def health(call: Call) -> Annotated[Reply, Gives(dict[str, object])]:
     check_health(call)
     fields = {"name": "biaswatch", "message": "ready for writes", "status": "pass", "checks": [], "version": _SPOKEN}
     return Reply(strict_json(fields), headers=_HEADERS)
