@@ -5,8 +5,6 @@ would multiply the size of a sample sevenfold; the one writer keeps rows unique.
 in _new, _sorted, _kept and _coarse.
 """
 
-from monitor.store.format_4 import health, imports, limits, units
-
 MIGRATIONS: tuple[str, ...] = (
     """
     CREATE TABLE channels (
@@ -165,6 +163,7 @@ MIGRATIONS: tuple[str, ...] = (
     CREATE TABLE older_routes AS SELECT DISTINCT route FROM notifications
         UNION ALL SELECT NULL FROM duckdb_tables() WHERE table_name = 'format';
     """,
+    # Replays, and samples that wait for their time.
     """
     ALTER TABLE samples_new ADD COLUMN import_id INTEGER DEFAULT 0;  -- 0 unless an import stored it
     ALTER TABLE samples_sorted ADD COLUMN import_id INTEGER DEFAULT 0;
@@ -215,8 +214,8 @@ MIGRATIONS: tuple[str, ...] = (
         FROM (SELECT withdrawn_us, false AS found_late, unnest(from_json(alarm_json, '{
             "id": "BIGINT", "watch": "TEXT", "asset": "TEXT", "channel": "TEXT", "unit": "TEXT", "kind": "TEXT",
             "raised_us": "BIGINT", "changed_us": "BIGINT", "episode_us": "BIGINT", "model": "INTEGER",
-            "priority": "TEXT",
-            "state": "TEXT", "cleared_us": "BIGINT", "bias": "DOUBLE", "statistic": "DOUBLE", "threshold": "DOUBLE",
+            "priority": "TEXT", "state": "TEXT",
+            "cleared_us": "BIGINT", "bias": "DOUBLE", "statistic": "DOUBLE", "threshold": "DOUBLE",
             "beta": "DOUBLE", "diagnosis_json": "TEXT", "recorded_us": "BIGINT", "notified": "BOOLEAN",
             "suppressed": "TEXT", "acknowledged_us": "BIGINT", "acknowledged_by": "TEXT", "verdict": "TEXT",
             "observed": "DOUBLE", "expected": "DOUBLE", "incident": "BIGINT", "model_incident": "BIGINT"
@@ -225,7 +224,60 @@ MIGRATIONS: tuple[str, ...] = (
     UPDATE withdrawn_alarms w SET id = (SELECT greatest(max(id), (SELECT max(id) FROM alarms)) FROM withdrawn_alarms)
         + 1 + w.rowid WHERE id IN (SELECT id FROM alarms);
     DROP TABLE old_withdrawn;
-    """ + imports.TABLES + limits.TABLES + units.TABLES + health.TABLES,
+    """
+    # Imports, and what undoing one needs.
+    """
+    CREATE TABLE imports (
+        id INTEGER, name TEXT, time_us BIGINT, imported_by TEXT, state TEXT, stored BIGINT, replaced BIGINT,
+        duplicates BIGINT, rejected BIGINT, chose_nominal BOOLEAN,
+        after_alarm BIGINT, last_alarm BIGINT  -- the highest alarm id as it began, and as it ended
+    );
+    CREATE TABLE replaced_samples AS SELECT 0 AS replaced_by, channel, time_us, value, good, import_id
+        FROM samples_new LIMIT 0;
+
+    -- How things stood as an import began. `top` is the highest model version that there was.
+    CREATE TABLE channels_before (
+        import_id INTEGER, channel TEXT, existed BOOLEAN, given_unit TEXT, last_us BIGINT, jumped_from_us BIGINT,
+        jumped_at_us BIGINT
+    );
+    CREATE TABLE watches_before AS SELECT 0 AS import_id, id AS watch, 0 AS top, model, config_json, phase, note,
+        in_asset, learn_from_us, learn_until_us, retry_at, unusable, watched_from_us, judged_us FROM watches LIMIT 0;
+    CREATE TABLE assets_before AS SELECT 0 AS import_id, id AS asset, 0 AS top, model, note, wait_us, period_us,
+        window_from_us, unfamiliar_us, calm_from_us, refusals FROM assets LIMIT 0;
+
+    -- A row for each watch that retiring the channel switched off, and one with no watch.
+    CREATE TABLE retired (channel INTEGER, watch INTEGER);
+"""
+    # Plain limits.
+    """
+    -- A row for each side of a channel's limits, as it was set. It judges the samples after `after_us`, and up to
+    -- `until_us` once it has been changed or removed. A NULL `dead_band` is measured from the samples.
+    CREATE TABLE limits (
+        id INTEGER, channel INTEGER, kind TEXT, value DOUBLE, delay INTEGER, dead_band DOUBLE, after_us BIGINT,
+        until_us BIGINT
+    );
+    -- Of those in force, as of the channel's latest sample.
+    CREATE TABLE limit_states (
+        id INTEGER, active BIGINT, count BIGINT, since_us BIGINT, start_us BIGINT, raised_us BIGINT, value DOUBLE,
+        seen BIGINT, last DOUBLE, step DOUBLE, turn DOUBLE, within BIGINT
+    );
+"""
+    # What a channel's senders call its unit; units.py explains it.
+    """
+    ALTER TABLE channels ADD COLUMN sent_unit TEXT;
+    UPDATE channels SET sent_unit = '?' WHERE name IN (SELECT subject FROM actions WHERE action = 'set unit');
+"""
+    # The monitor's own troubles.
+    """
+    CREATE TABLE troubles (
+        kind TEXT, subject TEXT, reason TEXT, asset TEXT, priority TEXT, since_us BIGINT, gone_us BIGINT, told TEXT
+    );
+    -- The times of the failures in `actions` that have been dealt with. Those before an upgrade are no news.
+    CREATE TABLE noted_stops AS SELECT DISTINCT time_us FROM actions WHERE action = 'stop the asset model';
+    ALTER TABLE notifications ADD COLUMN priority TEXT;
+    ALTER TABLE notifications ADD COLUMN trouble TEXT;
+    ALTER TABLE notifications ADD COLUMN reached TEXT DEFAULT '';
+""",
 )
 
 FORMAT_VERSION = len(MIGRATIONS)

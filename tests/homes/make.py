@@ -14,6 +14,7 @@ from monitor.engine.actor import LOCAL_USER, Actor
 from monitor.engine.engine import Engine
 from monitor.engine.services.asset_modelling import NO_MODEL
 from monitor.engine.services.backup import write_backup
+from monitor.sources.files import FileOptions, read_file
 from monitor.store.alarms import AlarmFilter
 from monitor.store.notices import NoticeFilter
 from monitor.store.schema import FORMAT_VERSION
@@ -69,6 +70,36 @@ def asset_contents(engine):
     }
 
 
+def add_corrections(engine, home):
+    """An import, a limit, a withdrawn alarm, and samples that wait: one for its time and five for a replay."""
+    values = np.random.RandomState(2).normal(size=500).round(3)
+    (path := home / "spare.csv").write_text(
+        "time,spare\n" + "".join(f"{at(n) // 10**6},{values[n]}\n" for n in range(400))
+    )
+    with read_file(path, FileOptions(timezone="UTC")) as reading:
+        engine.import_file(reading, LOCAL_USER, label="spare.csv")
+    engine.limits.set("spare", high=3.5, by=LOCAL_USER)
+    engine.inflow.ingest(batch_of([("spare", n, 3.6) for n in (410, 420, 430)]), "test")
+    engine.inflow.ingest(batch_of([("spare", n, values[n]) for n in range(400, 500) if n % 10]), "test")
+    engine.replays.finish()
+    engine.inflow.ingest(batch_of([("spare", n, 0.0) for n in (440, 450, 460, 470, 480, ALL_ROWS + 60)]), "test")
+
+
+def correction_contents(engine):
+    return {
+        "imports": [[one.id, one.name, one.stored] for one in engine.imports.listed()],
+        "limits": {name: one.high for name, one in engine.limits.of(["spare"]).items()},
+        "withdrawn": [[one.id, one.kind] for one in engine.alarm_history.alarms(AlarmFilter(withdrawn=True))],
+        "unjudged": engine.fleet.unjudged().samples,
+    }
+
+
+def all_contents(engine, version):
+    """What a home of that format was given."""
+    later = {"assets": (3, asset_contents), "corrections": (4, correction_contents)}
+    return contents(engine) | {name: part(engine) for name, (since, part) in later.items() if version >= since}
+
+
 def contents(engine):
     """What a user would miss."""
     watches = engine.fleet.watches()
@@ -107,9 +138,10 @@ def make(home):
         engine.alarm_actions.judge(1, "real-fault", LOCAL_USER)
         engine.alarm_actions.shelve("rig/load", LOCAL_USER, "an input", "1d")
         engine.fleet.set_priority("rig/flow", "high", LOCAL_USER)
+        add_corrections(engine, home)
         engine.accounts.add_user("ann", "operator", PASSWORD, OWNER)
         write_backup(home, engine.store_copy(LOCAL_USER), FOLDER / f"format-{FORMAT_VERSION}.zip")
-        found = contents(engine) | {"assets": asset_contents(engine)}
+        found = all_contents(engine, FORMAT_VERSION)
         (FOLDER / f"format-{FORMAT_VERSION}.json").write_text(json.dumps(found) + "\n")
 
 

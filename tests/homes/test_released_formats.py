@@ -1,15 +1,18 @@
 import json
 from dataclasses import replace
 
+import duckdb
 import pytest
 
 from monitor.checks.shift.table import DETECTORS
+from monitor.core.home import DATABASE_FILE
 from monitor.engine.engine import Engine
 from monitor.engine.services.backup import restore
 from monitor.engine.settings import Settings
+from monitor.store.alarms import AlarmFilter
 from monitor.store.schema import FORMAT_VERSION
 from tests.engine.site import at, batch_of
-from tests.homes.make import ALL_ROWS, FOLDER, PASSWORD, STORED_ROWS, WATCHES, asset_contents, contents, pump_rows, rows
+from tests.homes.make import ALL_ROWS, FOLDER, PASSWORD, STORED_ROWS, WATCHES, all_contents, pump_rows, rows
 
 
 @pytest.mark.parametrize("added_detector", [False, True])
@@ -19,9 +22,7 @@ def test_a_home_of_each_format_opens_whole_and_carries_on(version, added_detecto
         monkeypatch.setitem(DETECTORS, "fourth", replace(DETECTORS["glr"], name="fourth"))
     restore(FOLDER / f"format-{version}.zip", tmp_path)
     with Engine(tmp_path, clock=lambda: at(ALL_ROWS)) as engine:
-        assert contents(engine) | ({"assets": asset_contents(engine)} if version >= 3 else {}) == json.loads(
-            (FOLDER / f"format-{version}.json").read_text()
-        )
+        assert all_contents(engine, version) == json.loads((FOLDER / f"format-{version}.json").read_text())
         assert engine.authenticator.sign_in("ann", PASSWORD, "127.0.0.1")
         active = [alarm for alarm in engine.alarm_history.alarms() if alarm.active]
         assert {alarm.watch for alarm in active} >= {"rig/flow", *WATCHES}
@@ -34,7 +35,25 @@ def test_a_home_of_each_format_opens_whole_and_carries_on(version, added_detecto
         # Only a watch that has kept its state can end the alarm that it had raised.
         ended = engine.alarm_history.find(alarm.id for alarm in active).values()
         assert all(at(600) <= alarm.cleared_us < at(ALL_ROWS) for alarm in ended)
+        engine.replays.finish()
         assert not any(incident.active for incident in engine.alarm_history.incidents())
+        assert engine.fleet.unjudged().waiting == 0
+
+
+def test_the_late_samples_of_an_earlier_home_are_judged_and_its_withdrawn_alarms_listed(tmp_path):
+    restore(FOLDER / "format-3.zip", tmp_path)
+    with duckdb.connect(tmp_path / DATABASE_FILE) as db:
+        late = (
+            "SELECT id, ? + 1000000 * n + 500000, 50, true, true FROM channels, range(20) r(n) WHERE name = 'rig/flow'"
+        )
+        db.execute(f"INSERT INTO samples_new {late}", [at(460)])
+        db.execute("INSERT INTO withdrawn_alarms SELECT 7, watch, to_json(a) FROM alarms a WHERE id = 1")
+    with Engine(tmp_path, clock=lambda: at(ALL_ROWS)) as engine:
+        engine.replays.finish()
+        alarms = engine.alarm_history.alarms()
+        assert "rig/flow" in [one.watch for one in alarms if at(459) < one.raised_us < at(480) and one.found_late]
+        gone = engine.alarm_history.alarms(AlarmFilter(withdrawn=True))[0]
+        assert (gone.withdrawn_us, gone.verdict, gone.id in {one.id for one in alarms}) == (7, "real-fault", False)
 
 
 @pytest.mark.parametrize("version", [1, 2])

@@ -1,1 +1,0 @@
-"""The parts of home format 4."""
