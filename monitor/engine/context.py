@@ -67,9 +67,9 @@ class Context:
         self._catch_up(self.writer.do(lambda live, db, now_us: live.replays.watches_of(channels)))
 
     def _catch_up(self, watches: set[int]) -> None:
-        behind = bool(watches)
+        behind, asked_us = bool(watches), self.clock()
         while behind:
-            behind = self.writer.do(lambda live, db, now_us: live.catch_up(db, now_us, watches))
+            behind = self.writer.do(lambda live, db, now_us: live.catch_up(db, now_us, watches, asked_us))
 
     def record(self, by: Actor, action: str, subject: str, note: str = "") -> None:
         """For an action outside the store, which a full disk must not prevent: the log then has it instead."""

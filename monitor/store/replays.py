@@ -22,6 +22,7 @@ class Request:
     late: bool = False  # they came after newer ones
     live: bool = False  # some came from a live source, so what is found is notified
     holds: bool = False  # the watch judges nothing newer until this is done
+    first_pass: bool = False  # a model that has just started is catching up, and the samples are as they were
 
 
 @dataclass(frozen=True)

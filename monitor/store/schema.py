@@ -174,7 +174,7 @@ MIGRATIONS: tuple[str, ...] = (
     -- A row for each stretch that a watch is still to judge. `samples` counts those in it that it has never judged.
     CREATE TABLE replays (
         watch INTEGER, first_us BIGINT, last_us BIGINT, samples BIGINT, asked_us BIGINT, late BOOLEAN, live BOOLEAN,
-        holds BOOLEAN
+        holds BOOLEAN, first_pass BOOLEAN
     );
     -- A model version judges a watch's samples after `after_us`, up to the next row's.
     CREATE TABLE model_spans (watch INTEGER, after_us BIGINT, model INTEGER);
@@ -197,11 +197,11 @@ MIGRATIONS: tuple[str, ...] = (
     """
     # They left late samples unjudged.
     """
-    INSERT INTO replays SELECT w.id, min(time_us), max(time_us), count(*), 0, true, false, false
+    INSERT INTO replays SELECT w.id, min(time_us), max(time_us), count(*), 0, true, false, false, false
         FROM due_samples JOIN watches w ON lead = channel
         WHERE late AND phase = 'watching' AND time_us > watched_from_us
-        GROUP BY ALL UNION ALL SELECT watch, first_us, last_us, samples, 0, true, false, false FROM late_runs
-        WHERE samples > 0;
+        GROUP BY ALL UNION ALL SELECT watch, first_us, last_us, samples, 0, true, false, false, false
+        FROM late_runs WHERE samples > 0;
     DROP TABLE late_runs;
     DELETE FROM notices WHERE cause = 'late';
 

@@ -25,7 +25,7 @@ def inconsistency(db: Db) -> str | None:
     """What does not add up, if anything."""
     miscounted = db.run(
         """SELECT name, samples - expired, coalesce(found, 0) FROM channels
-        LEFT JOIN (SELECT channel AS id, count(*) AS found FROM samples GROUP BY ALL) USING (id)
+        LEFT JOIN (SELECT channel AS id, count(*) AS found FROM due_samples GROUP BY ALL) USING (id)
         WHERE samples - expired != coalesce(found, 0)"""
     )
     for name, expected, found in miscounted:

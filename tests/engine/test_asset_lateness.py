@@ -67,3 +67,15 @@ def test_a_clock_that_is_ahead_takes_no_other_channel_out_of_the_model(site):
             site.settle()
     assert (site.engine.asset_models.status("pump").alone, suspects(site)) == ([], ["pump/current"])
     assert scored(site, "pump/current") == list(range(1000, 1600))
+
+
+def test_a_sender_whose_batches_by_channel_are_too_long_to_wait_for_keeps_the_asset_whole(make_site):
+    site, frame = make_site(assets={"grow": False}), pump(3400)
+    send(site, frame[:1000])
+    for first in (1000, 2200):
+        for name in frame:
+            send(site, frame[first : first + 1200][[name]])
+        site.now_s += 1200
+    site.settle()
+    assert site.engine.asset_models.status("pump").alone == []
+    assert scored(site, "pump/current") == list(range(1000, 3400))

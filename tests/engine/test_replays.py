@@ -1,16 +1,23 @@
 """Every stored sample gets judged: late ones, older files, those ahead of the clock, and a new watch's history."""
 
+from concurrent.futures import Future
+from types import SimpleNamespace
+
+import loky
 import numpy as np
 import pandas as pd
 import pytest
 
 from monitor.core.errors import ConflictError, InputError, NotFoundError
 from monitor.engine.actor import LOCAL_USER
-from monitor.engine.live import replays, starts, writer
+from monitor.engine.engine import Engine
+from monitor.engine.live import learning, replays, starts, writer
 from monitor.engine.live.replay import Replay
+from monitor.engine.services.backup import restore, write_backup
 from monitor.store.alarms import AlarmFilter
 from monitor.watch.config import WatchConfig
 from monitor.watch.results import StepResult
+from monitor.watch.selection import Selection
 from monitor.watch.watch_set import WatchSet
 from testbed.pumps import duty, pump
 from testbed.server import wait_until
@@ -321,3 +328,71 @@ def test_a_channel_that_comes_long_after_its_covariate_is_judged(site):
     assert site.state("given") == "waiting"
     site.settle()
     assert [round(changed, -1) for _, changed, _, _ in found(site, watch="given")] == [1500]
+
+
+def test_older_samples_that_come_while_a_worker_fits_the_model_are_judged(site, monkeypatch):
+    jobs = []
+    workers = SimpleNamespace(submit=lambda attempt: (jobs.append((Future(), attempt)), jobs[-1][0])[1])
+    monkeypatch.setattr(loky, "get_reusable_executor", lambda *_, **__: workers)
+    monkeypatch.setattr(learning, "FITS_INLINE", 0)
+    site.feed("a", FAULTY[1800:], first=1800)
+    ((job, attempt),) = wait_until(lambda: jobs, 60)
+    site.feed("a", FAULTY[:1800])
+    site.now_s += 60
+    in_writer(site, lambda live, db, now_us: live.replay_some(db, now_us))
+    job.set_result(attempt())
+    site.settle()
+    assert [round(changed, -1) for _, changed, _, _ in found(site)] == [1500]
+
+
+def test_a_command_does_not_wait_for_late_samples_that_came_after_it(site, monkeypatch):
+    with_gap(site, noise(2000), 1200, 1400)
+    seconds, conclude = iter(range(1200, 1210)), replays.Replays._conclude
+
+    def and_another(self, db, run, now_us):
+        conclude(self, db, run, now_us)
+        site.now_s += 0.001
+        self.note_late(np.array([0]), np.array([at(next(seconds))]), True, at(site.now_s))
+
+    monkeypatch.setattr(replays.Replays, "_conclude", and_another)
+    site.engine.replays.judge_again(by=LOCAL_USER, watch="a")
+    assert (next(seconds), site.state("a")) == (1201, "waiting")
+
+
+def test_a_replay_leaves_the_time_when_a_watch_was_off_and_its_two_alarms_as_they_are(site):
+    values = noise(2600, steps=[(1500, None, 5), (1900, 2000, 50)])
+    site.feed("a", values[:1200])
+    site.engine.limits.set("a", high=30, by=LOCAL_USER)
+    site.feed("a", values[1201:1800], first=1201)
+    for on, first, end in ((False, 1800, 2100), (True, 2100, 2300)):
+        site.engine.fleet.switch("a", on, LOCAL_USER)
+        site.feed("a", values[first:end], first=first)
+    site.feed("a", values[2301:], first=2301)
+    before = [(one.id, one.kind, one.state) for one in site.alarms()]
+    site.send([("a", second, values[second]) for second in (1200, 2300)])
+    site.settle()
+    assert [(one.id, one.kind, one.state) for one in site.alarms()] == before
+    assert [state for *_, state in before] == ["closed", "unacknowledged"]
+
+
+def test_a_first_model_judges_what_lies_between_its_ranges(make_site):
+    site = make_site(learn_samples=5000)
+    site.feed("a", FAULTY)
+    ranges = Selection(include=(span(0, 999), span(2000, 2999)))
+    site.engine.models.save(site.engine.models.fit("a", selection=ranges, by=LOCAL_USER), LOCAL_USER)
+    assert [round(changed, -1) for _, changed, _, _ in found(site)] == [1500]
+
+
+def test_samples_that_are_merged_into_the_nominal_range_are_judged(site):
+    values = noise(2000, steps=[(520, 620, 10)])
+    site.send([("b" if 500 <= second < 700 else "a", second, value) for second, value in enumerate(values)])
+    site.engine.channel_changes.merge("b", "a", LOCAL_USER)
+    assert [round(changed, -1) for _, changed, _, _ in found(site)] == [520]
+
+
+def test_a_backup_holds_the_samples_that_wait_for_their_time(site, tmp_path):
+    site.send([("a", site.now_s + ahead_s, 1.0) for ahead_s in (0, 60)])
+    write_backup(site.home, site.engine.store_copy(LOCAL_USER), tmp_path / "backup.zip")
+    restore(tmp_path / "backup.zip", tmp_path / "home")
+    with Engine(tmp_path / "home", clock=lambda: at(site.now_s)) as copy:
+        assert (copy.fleet.channel("a").samples, copy.fleet.unjudged().ahead) == (2, 1)

@@ -87,7 +87,7 @@ def add_corrections(engine, home):
 
 def correction_contents(engine):
     return {
-        "imports": [[one.id, one.name, one.stored] for one in engine.imports.listed()],
+        "imports": [[one.id, one.name, one.stored] for one in engine.imports.newest()],
         "limits": {name: one.high for name, one in engine.limits.of(["spare"]).items()},
         "withdrawn": [[one.id, one.kind] for one in engine.alarm_history.alarms(AlarmFilter(withdrawn=True))],
         "unjudged": engine.fleet.unjudged().samples,

@@ -1,5 +1,6 @@
 import json
 from dataclasses import replace
+from zipfile import ZipFile
 
 import duckdb
 import pytest
@@ -11,7 +12,7 @@ from monitor.engine.services.backup import restore
 from monitor.engine.settings import Settings
 from monitor.store.alarms import AlarmFilter
 from monitor.store.schema import FORMAT_VERSION
-from tests.engine.site import at, batch_of
+from tests.engine.site import at, batch_of, span
 from tests.homes.make import ALL_ROWS, FOLDER, PASSWORD, STORED_ROWS, WATCHES, all_contents, pump_rows, rows
 
 
@@ -41,7 +42,7 @@ def test_a_home_of_each_format_opens_whole_and_carries_on(version, added_detecto
 
 
 def test_the_late_samples_of_an_earlier_home_are_judged_and_its_withdrawn_alarms_listed(tmp_path):
-    restore(FOLDER / "format-3.zip", tmp_path)
+    ZipFile(FOLDER / "format-3.zip").extractall(tmp_path)  # restoring would upgrade it
     with duckdb.connect(tmp_path / DATABASE_FILE) as db:
         late = (
             "SELECT id, ? + 1000000 * n + 500000, 50, true, true FROM channels, range(20) r(n) WHERE name = 'rig/flow'"
@@ -51,7 +52,9 @@ def test_the_late_samples_of_an_earlier_home_are_judged_and_its_withdrawn_alarms
     with Engine(tmp_path, clock=lambda: at(ALL_ROWS)) as engine:
         engine.replays.finish()
         alarms = engine.alarm_history.alarms()
-        assert "rig/flow" in [one.watch for one in alarms if at(459) < one.raised_us < at(480) and one.found_late]
+        assert "rig/paper" in [one.watch for one in alarms if at(459) < one.raised_us < at(480) and one.found_late]
+        scored_us = engine.charts.scores("rig/flow", span(460, 480))["change-time"]["time_us"]
+        assert set(scored_us) >= {at(460.5 + n) for n in range(20)}
         gone = engine.alarm_history.alarms(AlarmFilter(withdrawn=True))[0]
         assert (gone.withdrawn_us, gone.verdict, gone.id in {one.id for one in alarms}) == (7, "real-fault", False)
 

@@ -60,7 +60,7 @@ class Lateness:
                     if run.occasions:
                         asset = self._rows.update(asset, wait_us=max(asset.wait_us, wait_us))
                     run.occasions += 1
-                elif 2 * lag_us < run.lag_us:
+                elif patient or not run.lag_us / 2 <= lag_us <= 2 * run.lag_us:  # it has not been steadily behind
                     run.began_us, run.lag_us = now_us, lag_us
                 elif now_us - run.began_us >= BEHIND_US:
                     leaving.append(watch)

@@ -90,7 +90,7 @@ class Learner:
 
     def _due(self) -> tuple[list[Watch], list[DueAsset]]:
         counts = self._channels.samples.tolist()
-        away = {key for task in self._in_workers.values() for key in task.keys}
+        away = self._watches.fitting
         learning = (self._watches.by_id[key] for key in sorted(self._watches.learning - away))
         span_us = self._channels.last_us - self._channels.first_us.clip(max=self._channels.last_us)
         long = span_us >= shortest_slow_us(self._settings.learn_samples)
@@ -131,6 +131,7 @@ class Learner:
             if error := done.exception():
                 log.warning("A worker process failed, so the engine makes its fits itself: %r", error)
             task.conclude(db, task.attempt() if error else done.result(), now_us)
+        self._watches.fitting = {key for task in self._in_workers.values() for key in task.keys}
 
     def _conclude(
         self, fits: Sequence[PendingFit], db: Db, tried: Sequence[tuple[Course, Outcome]], now_us: int

@@ -41,6 +41,15 @@ class ReplayRequests:
     def watches(self) -> set[int]:
         return self.pending.keys() | self._taken.keys()
 
+    def asked_by(self, watches: Iterable[int], time_us: int) -> set[int]:
+        """Those of these watches that wait for anything but late samples that have come since that time."""
+        return {
+            watch
+            for watch in watches
+            for own in (self.pending, self._taken)
+            if any(one.asked_us <= time_us or not one.late for one in own.get(watch, ()))
+        }
+
     def add(self, watch: Watch, request: Request) -> None:
         """It is joined to a like one, unless the watch's first nominal data lies between them."""
 
@@ -136,5 +145,5 @@ class ReplayRequests:
 
 def _joined(one: Request, other: Request) -> Request:
     times = min(one.first_us, other.first_us), max(one.last_us, other.last_us)
-    flags = one.late, one.live or other.live, one.holds or other.holds
+    flags = one.late, one.live or other.live, one.holds or other.holds, one.first_pass and other.first_pass
     return Request(one.watch, *times, one.samples + other.samples, min(one.asked_us, other.asked_us), *flags)

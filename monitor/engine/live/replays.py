@@ -27,7 +27,7 @@ from monitor.engine.live.starts import is_news
 from monitor.engine.live.watches import LiveWatches
 from monitor.engine.settings import Settings
 from monitor.sources.batch import asset_of
-from monitor.store import replays
+from monitor.store import replays, samples
 from monitor.store.database import Db
 from monitor.store.replays import Request
 from monitor.store.samples import EARLIEST_US, LATEST_US
@@ -80,8 +80,8 @@ class Replays:
             if (name := self._channels.names[self._watches.by_id[key].lead]) in block:
                 self.requests.count_held(key, len(block[name]), int(block[name].time_us[-1]))
 
-    def samples_changed(self, db: Db, spans: Mapping[int, tuple[int, int]], now_us: int) -> None:
-        """By channel, the first and last time at which samples were removed, overwritten or moved in.
+    def samples_changed(self, db: Db, spans: Mapping[int, tuple[int, int]], now_us: int, new: bool = False) -> None:
+        """By channel, the first and last time at which samples were removed, overwritten or, if `new`, moved in.
 
         The watches that have seen them stop until they have judged that time again.
         """
@@ -89,7 +89,9 @@ class Replays:
             for watch, _ in self._affected(channel):
                 from_us = watch.watched_from_us or 0
                 if first_us <= from_us:
-                    self.requests.add(watch, Request(watch.id, first_us, min(last_us, from_us), 0, now_us))
+                    early = first_us, min(last_us, from_us)
+                    count = samples.count_between(db, channel, *early) if new else 0
+                    self.requests.add(watch, Request(watch.id, *early, count, now_us))
                 if last_us > from_us:
                     request = Request(watch.id, max(first_us, from_us + 1), last_us, 0, now_us)
                     self.requests.add(watch, replace(request, holds=watch.phase == "watching"))
@@ -115,13 +117,21 @@ class Replays:
     def _affected(self, channel: int) -> list[tuple[Watch, bool]]:
         """The watches whose model or limit depends on a channel, each with whether it reads that channel itself."""
         readers = [self._watches.by_id[key] for key in sorted(self._watches.readers[channel])]
-        found = [(watch, True) for watch in readers if watch.watched_from_us is not None or self._has_limits(watch)]
+        found = [
+            (watch, True)
+            for watch in readers
+            if watch.watched_from_us is not None or self._has_limits(watch) or self._is_fitting(watch)
+        ]
         name = asset_of(self._channels.names[channel])
         if name in self._assets.rows.ids and not any(watch.in_asset and watch.asset == name for watch, _ in found):
             # A channel that is watched alone may still be an input of its asset's model.
             judged = self._assets.rows.judged(self._assets.rows.named(name))
             found += [(watch, False) for watch in judged[:1] if watch.watched_from_us is not None]
         return found
+
+    def _is_fitting(self, watch: Watch) -> bool:
+        """A fit that is under way has not seen the samples that come now. Their replay waits for its model."""
+        return (self._assets.rows.ids.get(watch.asset) if watch.in_asset else watch.id) in self._watches.fitting
 
     def _has_limits(self, watch: Watch) -> bool:
         return self._limits.judges(watch.lead) and watch.name == self._channels.names[watch.lead]
@@ -174,7 +184,7 @@ class Replays:
         watch = self._watches.by_id[key]
         busy = {one for run in self._running.values() for one in run.plan.since_us}
         fellows = [one.id for one in self._watches.named_in(watch.asset) if one.in_asset] if watch.in_asset else [key]
-        if key not in self.requests.pending or not busy.isdisjoint(fellows):
+        if key not in self.requests.pending or not busy.isdisjoint(fellows) or self._is_fitting(watch):
             return
         waiting = [one for fellow in fellows for one in self.requests.pending.get(fellow, ())]
         first = min(waiting, key=lambda one: one.first_us)
@@ -213,7 +223,7 @@ class Replays:
 
     def _may_grow(self, run: Replay) -> bool:
         """Only an asset's first pass over its samples may make its model grow."""
-        first_pass = any(one.holds and one.samples for one in run.requests)
+        first_pass = all(one.first_pass for one in run.requests)
         return first_pass and run.plan.until_us is None and isinstance(run.plan.fitted, AssetWatch)
 
     def _review(self, db: Db, run: Replay) -> Callable[[StepResult], int | None]:
@@ -249,7 +259,11 @@ class Replays:
             pauses = {key: run.found.pauses.get(key) for key in plan.since_us}
             self._watches.adopt(db, plan.key, plan.fitted, run.running.save(plan.key), [*run.latest.values()], pauses)
         if run.missed:
-            self.requests.add(plan.watches[0], replace(run.requests[0], samples=0, late=True, holds=False))
+            came_live = any(one.live for one in run.requests)
+            self.requests.add(
+                plan.watches[0],
+                Request(plan.watches[0].id, plan.after_us + 1, plan.after_us + 1, 0, now_us, True, came_live),
+            )
 
     def _scope(self, run: Replay, now_us: int) -> Scope:
         plan, late = run.plan, all(one.late for one in run.requests)
@@ -269,11 +283,14 @@ class Replays:
         """Limits need no model, and so have judged what only a model is catching up on."""
         for one in requests:
             watch, since_us = self._watches.by_id[one.watch], one.first_us - 1
-            if self._has_limits(watch) and watch.phase != "off" and not (one.holds and one.samples):
+            if self._has_limits(watch) and watch.phase != "off" and not one.first_pass:
                 since_us = max(since_us, int(self._channels.samples_from_us[watch.lead]) - 1)
                 recorded_us = self._notifying([one], [watch], True, now_us)
                 scope = Scope([watch], {watch.id: since_us}, None, since_us, False, one.late, recorded_us, _of_limits)
-                Revision(db, self._alarms, scope, now_us).apply(self._limits.judge_again(db, watch.lead, since_us))
+                found, spans = self._limits.judge_again(db, watch.lead, since_us), replays.spans_of(db, watch.id)
+                # A span with no model is a time when the watch was off.
+                found = [own for own in found if not spans or replays.span_at(spans, own.raised_us)[0].model]
+                Revision(db, self._alarms, scope, now_us).apply(found)
 
     def _give_up(self, watch: Watch, keys: Collection[int], first_us: int, reason: str, now_us: int) -> None:
         """The watch fails, so that nobody takes the stretch for judged."""

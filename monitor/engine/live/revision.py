@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 from monitor.alarms.alarm import Alarm
 from monitor.alarms.episode import Episode, IncidentEpisode
+from monitor.alarms.kinds import BAD_QUALITY
 from monitor.alarms.matching import end_of, match
 from monitor.engine.actor import SYSTEM
 from monitor.engine.live.alarms import LiveAlarms, alarm_of, refined
@@ -65,7 +66,7 @@ class Revision:
         pairs, unmatched = [], []
         for watch in scope.watches:
             since_us = scope.since_us[watch.id]
-            twins = match(stored[watch.name], found[watch.id], since_us)
+            twins = match(stored[watch.name], found[watch.id], since_us, scope.until_us)
             for n, episode in enumerate(found[watch.id]):
                 ends = [episode.cleared_us, *([twins[n].cleared_us] if n in twins else [])]
                 if max(map(end_of, ends)) > since_us:
@@ -116,7 +117,7 @@ class Revision:
     def _settle(self, watch: Watch, alarm: Alarm) -> None:
         """For an alarm that the replay has not told of."""
         scope, since_us = self._scope, self._scope.since_us[watch.id]
-        while_learning = alarm.model is None and not alarm.traits.outlives_model
+        while_learning = alarm.model is None and alarm.kind == BAD_QUALITY.name
         if self._outlasts(alarm.cleared_us):
             return
         if scope.resumed and alarm.episode_us <= scope.origin_us:
@@ -125,7 +126,9 @@ class Revision:
         elif alarm.raised_us <= since_us or (while_learning and alarm.active):
             self._alarms.revise(alarm, alarm.clear(since_us) if alarm.active else replace(alarm, cleared_us=since_us))
             self._log("clear", alarm, f"model version {watch.model} does not see it")
-        elif not while_learning and (not scope.late or alarm.traits.outlives_model or alarm.model == watch.model):
+        elif not while_learning and (
+            not scope.late or alarm.traits.outlives_model or alarm.model in (None, watch.model)
+        ):
             why = "with the samples that came late" if scope.late else "when its time is judged again"
             self._alarms.withdraw(alarm, self._now_us, f"it is not found {why}")
 

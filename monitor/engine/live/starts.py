@@ -138,16 +138,18 @@ class WatchStarts:
     def begin_span(self, db: Db, watch: Watch, model: ModelVersion | AssetVersion, now_us: int) -> Watch:
         """Note that the watch's active version judges from here on.
 
-        A first model also judges what lies before a nominal range that a person chose. What learning has passed over
-        was of no use.
+        A first model also judges what lies before and between the nominal ranges that a person chose. What learning
+        has passed over was of no use.
         """
         if watch.watched_from_us is None:
             watch = self._watches.update(watch, watched_from_us=model.nominal_end_us)
-            first_us, nominal_us = int(self._channels.first_us[watch.lead]), model.selection.spans()[0].start_us
-            chosen = watch.learn_until_us is not None or model.created_by != SYSTEM.name
-            if chosen and first_us < nominal_us:
-                earlier = samples.count_between(db, watch.lead, first_us, nominal_us - 1)
-                self._requests.add(watch, Request(watch.id, first_us, nominal_us - 1, earlier, now_us))
+            if watch.learn_until_us is not None or model.created_by != SYSTEM.name:
+                first_us = int(self._channels.first_us[watch.lead])
+                for span in model.selection.spans():
+                    last_us = span.start_us - 1
+                    if first_us <= last_us and (count := samples.count_between(db, watch.lead, first_us, last_us)):
+                        self._requests.add(watch, Request(watch.id, first_us, last_us, count, now_us))
+                    first_us = span.end_us + 1
         self._watches.note_span(db, watch.id, ModelSpan(max(watch.judged_us, watch.watched_from_us or 0), watch.model))
         return watch
 
@@ -171,5 +173,7 @@ class WatchStarts:
         """Hold a watch that has just been started, and leave its samples after that time to a replay."""
         last_us = max(int(self._channels.last_us[watch.lead]), after_us + 1)
         count = 0 if judged else samples.count_between(db, watch.lead, after_us + 1, last_us)
-        self._requests.add(watch, Request(watch.id, after_us + 1, last_us, count, now_us, holds=True))
+        self._requests.add(
+            watch, Request(watch.id, after_us + 1, last_us, count, now_us, holds=True, first_pass=not judged)
+        )
         self._watches.hold(watch)

@@ -189,15 +189,17 @@ class LiveState:
         self.watches.store_spans(db)
         self.replays.work(db, now_us, urgent)
 
-    def catch_up(self, db: Db, now_us: int, watches: set[int]) -> bool:
-        """A slice of the replays that these watches wait for. Returns whether more is to be done."""
+    def catch_up(self, db: Db, now_us: int, watches: set[int], asked_us: int) -> bool:
+        """A slice of the replays that these watches waited for at `asked_us`. Returns whether more is to be done."""
         own = [self.watches.by_id[key] for key in watches if key in self.watches.by_id]
-        self.replay_some(db, now_us, watches)
+        if urgent := self.replays.requests.asked_by(watches, asked_us):
+            self.replay_some(db, now_us, urgent)
         rows = self.assets.rows
         assets = {watch.asset for watch in own if watch.in_asset}
         if self.assets.unsettled or any(rows.ids.get(name) in rows.growing for name in assets):
             self.learn(db, now_us)
-        if watches & self.replays.requests.watches() or any(rows.ids.get(name) in rows.growing for name in assets):
+        growing = any(rows.ids.get(name) in rows.growing for name in assets)
+        if growing or self.replays.requests.asked_by(watches, asked_us):
             return True
         self.judge_waiting(db, now_us, assets)
         return False

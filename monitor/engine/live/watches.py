@@ -70,6 +70,7 @@ class LiveWatches:
         self.failed_assets: dict[int, tuple[str, int]] = {}  # why, and up to when each has judged
         self.restarted: set[int] = set()  # watches and assets that were stopped or started since replays last looked
         self.replaying: set[int] = set()  # those whose state a replay is about to replace
+        self.fitting: set[int] = set()  # watches and assets whose nominal data a worker process has been given
         self.not_judging: dict[int, str] = {}  # by channel, the state of its own watch, unless that judges
         self.failures: list[tuple[int, str, bool]] = []  # with the reason, and whether to rebuild the watch
         self._models: dict[int, tuple[int, list[int]]] = {}  # the version and the channels of all that runs

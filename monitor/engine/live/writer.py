@@ -191,11 +191,12 @@ class Writer:
             self._learned_s = time.monotonic()
         # So do replays, whose slices are shorter.
         if self._replays_due() and (not self._queue or time.monotonic() - self._replayed_s > TICK_S / 2):
-            self._attempt(LiveState.replay_some)
-            self._replayed_s = time.monotonic()
+            worked = self._attempt(LiveState.replay_some)
+            self._replayed_s = time.monotonic() + (0 if worked else PROBE_S)
 
     def _replays_due(self) -> bool:
-        return bool(self._live and not self._failure and self._live.replays.is_due(self._clock()))
+        rested = time.monotonic() >= self._replayed_s
+        return bool(self._live and rested and not self._failure and self._live.replays.is_due(self._clock()))
 
     def _tick(self, live: LiveState, db: Db, now_us: int) -> None:
         # While samples are refused, silence is not the senders' doing.

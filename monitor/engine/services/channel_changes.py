@@ -162,7 +162,7 @@ def _apply(live: LiveState, db: Db, now_us: int, plan: _Plan) -> LiveState:
         removal.remove_empty_assets(db)
     after = loaded_again(live, db)
     if plan.merging and source.first_us is not None and source.last_us is not None:
-        after.replays.samples_changed(db, {into.id: (source.first_us, source.last_us)}, now_us)
+        after.replays.samples_changed(db, {into.id: (source.first_us, source.last_us)}, now_us, new=True)
     if moved and names and (watch := after.watches.named(names.watches.get(moved, moved))).model is None:
         after.assets.add_channel(watch)
     return after
