@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-import numpy as np
 import pandas as pd
 
 from monitor.alarms.alarm import Alarm
@@ -39,7 +38,13 @@ class Course:
     alarm: Alarm  # the one that its size and trend are of: the suspect's, if that has one
     departure: Departure | None  # None for a fault of a sensor
     trend: Trend | None = None  # None if it has ended, or if it is too early to tell
-    sizes: Floats | None = None  # of the departure, thinned, from shortly before the onset; larger is worse
+    residuals: Floats | None = None  # thinned, from shortly before the onset
+
+    @property
+    def sizes(self) -> Floats | None:
+        """The residuals, turned so that more is worse."""
+        fell = self.departure and self.departure.size < 0
+        return -self.residuals if fell and self.residuals is not None else self.residuals
 
 
 @dataclass(frozen=True)
@@ -209,4 +214,4 @@ def _with_trend(course: Course, parts: pd.DataFrame) -> Course:
     is_noise, size = course.alarm.kind == NOISE.name, course.departure.size
     residuals = parts["size" if is_noise else "residual"].to_numpy()
     trend = None if is_noise and size < 0 else trend_of(residuals[parts["part"] >= _PARTS_BEFORE], size)
-    return replace(course, trend=trend, sizes=residuals * np.sign(size))
+    return replace(course, trend=trend, residuals=residuals)
