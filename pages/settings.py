@@ -1,5 +1,7 @@
 """Where does data come from, and who is told?"""
 
+import streamlit as st
+
 from monitor.core.home import SETTINGS_FILE
 from monitor.engine.running import running_engine
 from monitor.ui.markup import muted, section, tag
@@ -11,17 +13,21 @@ heading("Settings", "Where does data come from, and who is told?")
 if lacks("connect"):
     notice("Only an admin can change or test these.")
 
-show(section("MQTT brokers", "Numbers, JSON and Sparkplug B"))
-connections("mqtt", "Add a broker")
+with st.container(border=True):
+    show(section("MQTT brokers", "Numbers, JSON and Sparkplug B"))
+    connections("mqtt", "Add a broker")
 
-show(section("OPC UA servers", "Only ever read"))
-connections("opcua", "Add a server")
+with st.container(border=True):
+    show(section("OPC UA servers", "Only ever read"))
+    connections("opcua", "Add a server")
 
-show(section("Notification routes", "Mail, chat, webhooks and pagers"))
-connections("notify", "Add a route")
+with st.container(border=True):
+    show(section("Notification routes", "Mail, chat, webhooks and pagers"))
+    connections("notify", "Add a route")
 
-show(section("Retention", "How long history is kept"))
-retention_form()
+with st.container(border=True):
+    show(section("Retention", "How long history is kept"))
+    retention_form()
 
 show(
     muted(

@@ -46,6 +46,8 @@ def test_it_keeps_the_rules_of_openapi(site):
         if "$ref" in part:
             _, _, kind, name = part["$ref"].split("/")
             assert name in document["components"][kind]
+        if "default" in part and part.keys() & {"type", "anyOf"}:
+            site.described.validate(part["default"], part)
     inline = [part["schema"] for part in parts(document["paths"]) if isinstance(part, dict) and "schema" in part]
     Draft202012Validator.check_schema({"$defs": document["components"]["schemas"], "anyOf": inline})
 

@@ -98,7 +98,8 @@ def _form(kind: Kind, purpose: str, whole: bool, **more: Any) -> type[Record]:
     for name, field in table.model_fields.items():
         if name not in fields_holding(Path, table):
             shape = Annotated[field.annotation, *field.metadata, Field(description=field.description)]  # type: ignore[name-defined]
-            fields[name] = shape, ... if name == "name" else field.default if whole else None
+            unchanged = Field(default_factory=lambda: None)  # is never read, and so is not described as a default
+            fields[name] = shape, ... if name == "name" else field.default if whole else unchanged
     return create_model(f"{purpose}{kind.title()}", __base__=Record, **fields, **more)
 
 
