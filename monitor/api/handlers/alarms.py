@@ -176,7 +176,7 @@ def judge(call: Call, asked: Judge) -> StoredAlarm:
 
 def accept_as_normal(call: Call, asked: Reason) -> StoredAlarm:
     call.engine.models.accept_as_normal(call.number, call.by, asked.reason)
-    return one(call)
+    return one(call, Nothing())
 
 
 def load(call: Call, asked: AskLoad) -> Load:
