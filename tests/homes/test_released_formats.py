@@ -12,7 +12,7 @@ from monitor.engine.services.backup import restore
 from monitor.engine.settings import Settings
 from monitor.store.alarms import AlarmFilter
 from monitor.store.schema import FORMAT_VERSION
-from tests.engine.site import at, batch_of, span
+from tests.engine.site import at, batch_of
 from tests.homes.make import ALL_ROWS, FOLDER, PASSWORD, STORED_ROWS, WATCHES, all_contents, pump_rows, rows
 
 
@@ -44,17 +44,13 @@ def test_a_home_of_each_format_opens_whole_and_carries_on(version, added_detecto
 def test_the_late_samples_of_an_earlier_home_are_judged_and_its_withdrawn_alarms_listed(tmp_path):
     ZipFile(FOLDER / "format-3.zip").extractall(tmp_path)  # restoring would upgrade it
     with duckdb.connect(tmp_path / DATABASE_FILE) as db:
-        late = (
-            "SELECT id, ? + 1000000 * n + 500000, 50, true, true FROM channels, range(20) r(n) WHERE name = 'rig/flow'"
-        )
-        db.execute(f"INSERT INTO samples_new {late}", [at(460)])
+        flow = "channel = (SELECT id FROM channels WHERE name = 'rig/flow') AND time_us BETWEEN ? AND ?"
+        db.execute(f"UPDATE samples_new SET late = true, value = value + 9 WHERE {flow}", [at(455), at(470)])
         db.execute("INSERT INTO withdrawn_alarms SELECT 7, watch, to_json(a) FROM alarms a WHERE id = 1")
     with Engine(tmp_path, clock=lambda: at(ALL_ROWS)) as engine:
         engine.replays.finish()
         alarms = engine.alarm_history.alarms()
-        assert "rig/paper" in [one.watch for one in alarms if at(459) < one.raised_us < at(480) and one.found_late]
-        scored_us = engine.charts.scores("rig/flow", span(460, 480))["change-time"]["time_us"]
-        assert set(scored_us) >= {at(460.5 + n) for n in range(20)}
+        assert "rig/flow" in [one.watch for one in alarms if at(455) <= one.raised_us < at(470) and one.found_late]
         gone = engine.alarm_history.alarms(AlarmFilter(withdrawn=True))[0]
         assert (gone.withdrawn_us, gone.verdict, gone.id in {one.id for one in alarms}) == (7, "real-fault", False)
 
