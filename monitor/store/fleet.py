@@ -83,7 +83,7 @@ class WatchStatus:
 
 _SKIPS = "Its latest samples are not judged: they are at its rest value, bad or frozen, or lack an input."
 _UNFAMILIAR = "It is outside its nominal range or pace, so its asset is judged less closely."
-_STATUS = f"""
+STATUS = f"""
     WITH {REASONS}, open_alarms AS (
         SELECT watch, bool_or(list_contains($5, kind) AND cleared_us IS NULL AND suppressed IS NULL) AS process_alarm,
             bool_or(cleared_us IS NULL AND suppressed IS NULL) AS active,
@@ -146,7 +146,7 @@ _STATUS = f"""
 """
 
 
-def _params(wanted: FleetFilter) -> tuple[object, ...]:
+def status_params(wanted: FleetFilter) -> tuple[object, ...]:
     states, process_kinds = list(wanted.states or WATCH_STATES), list(kinds_with(family="process"))
     return wanted.name, wanted.asset, states, wanted.text, process_kinds, STALE.name
 
@@ -154,10 +154,10 @@ def _params(wanted: FleetFilter) -> tuple[object, ...]:
 def list_statuses(db: Db, wanted: FleetFilter, limit: int | None, offset: int) -> list[WatchStatus]:
     return db.rows(
         WatchStatus,
-        f"""{_STATUS} FROM wanted
+        f"""{STATUS} FROM wanted
         ORDER BY list_position($7, state), unacknowledged = 0, list_position(['high', 'medium', 'low'], priority), name
         LIMIT $8 OFFSET $9""",
-        *_params(wanted),
+        *status_params(wanted),
         list(WATCH_STATES),
         limit,
         offset,
@@ -168,21 +168,21 @@ def list_unjudged(db: Db, limit: int) -> list[WatchStatus]:
     """The first of the watches that Unjudged counts, or whose samples it does."""
     return db.rows(
         WatchStatus,
-        f"""{_STATUS} FROM wanted
+        f"""{STATUS} FROM wanted
         WHERE id IN (SELECT id FROM reasons WHERE unjudged IS NOT NULL OR waiting > 0 OR ahead > 0)
         ORDER BY list_position($7, state), name LIMIT $8""",
-        *_params(FleetFilter()),
+        *status_params(FleetFilter()),
         list(WATCH_STATES),
         limit,
     )
 
 
 def states_by_name(db: Db) -> dict[str, WatchState]:
-    return dict(db.run(f"{_STATUS} SELECT name, state FROM wanted", *_params(FleetFilter())))
+    return dict(db.run(f"{STATUS} SELECT name, state FROM wanted", *status_params(FleetFilter())))
 
 
 def count_states(db: Db, wanted: FleetFilter) -> dict[WatchState, int]:
-    counts = dict(db.run(f"{_STATUS} SELECT state, count(*) FROM wanted GROUP BY state", *_params(wanted)))
+    counts = dict(db.run(f"{STATUS} SELECT state, count(*) FROM wanted GROUP BY state", *status_params(wanted)))
     return {state: counts.get(state, 0) for state in WATCH_STATES}
 
 

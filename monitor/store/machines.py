@@ -1,12 +1,11 @@
 """How each machine stands. A machine is an asset, or a watch that has none; that one's key is `/` and its name."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 from monitor.alarms.kinds import kinds_with
 from monitor.store.database import Db
-from monitor.store.fleet import _STATUS, WATCH_STATES, FleetFilter, WatchState, WatchStatus, _params
-from monitor.store.models import ModelVersion, _Row
+from monitor.store.fleet import STATUS, WATCH_STATES, FleetFilter, WatchState, WatchStatus, status_params
 from monitor.store.notices import StoredNotice
 from monitor.watch.selection import Span
 
@@ -53,7 +52,7 @@ def machine_statuses(
 ) -> tuple[list[MachineStatus], dict[WatchState, int]]:
     """A page of the machines in the wanted states, worst first; and how many are in each state, wanted or not."""
     ((page, counts),) = db.run(
-        f"""{_STATUS}, ranked AS MATERIALIZED (
+        f"""{STATUS}, ranked AS MATERIALIZED (
             SELECT {_key("name")} AS key, asset, name, state, note, learned_samples, last_us, last_value, unit, live,
                 statistic IS NOT NULL AS judged,
                 (list_position($7, state), unacknowledged = 0,
@@ -73,7 +72,7 @@ def machine_statuses(
                 list((name, state, last_value, unit) ORDER BY urgency, name)[:{LISTED_WATCHES}] AS worst
             FROM ranked JOIN page USING (key) GROUP BY place, key
         ) SELECT (SELECT list(details ORDER BY place) FROM details), (SELECT histogram(state) FROM machines)""",
-        *_params(wanted),
+        *status_params(wanted),
         list(WATCH_STATES),
         limit,
         offset,
@@ -126,14 +125,5 @@ def notices_within(db: Db, asset: str, span: Span, limit: int) -> list[StoredNot
 
 
 def statuses_named(db: Db, names: Collection[str]) -> list[WatchStatus]:
-    sql = f"{_STATUS} FROM wanted WHERE name IN (SELECT unnest($7::TEXT[]))"
-    return db.rows(WatchStatus, sql, *_params(FleetFilter()), list(names)) if names else []
-
-
-def active_models(db: Db, versions: Mapping[int, int]) -> dict[int, ModelVersion]:
-    """By watch, its model of that version."""
-    if not versions:
-        return {}
-    with db.given({"watch": list(versions), "version": list(versions.values())}):
-        sql = "FROM models SEMI JOIN given USING (watch, version) WHERE watch BETWEEN ? AND ?"
-        return {row.watch: row.parsed() for row in db.rows(_Row, sql, min(versions), max(versions))}
+    sql = f"{STATUS} FROM wanted WHERE name IN (SELECT unnest($7::TEXT[]))"
+    return db.rows(WatchStatus, sql, *status_params(FleetFilter()), list(names)) if names else []

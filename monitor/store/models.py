@@ -125,6 +125,15 @@ def find_model(db: Db, watch: int, version: int) -> ModelVersion | None:
     return rows[0].parsed() if rows else None
 
 
+def find_models(db: Db, versions: Mapping[int, int]) -> dict[int, ModelVersion]:
+    """By watch, its model of that version."""
+    if not versions:
+        return {}
+    with db.given({"watch": list(versions), "version": list(versions.values())}):
+        sql = "FROM models SEMI JOIN given USING (watch, version) WHERE watch BETWEEN ? AND ?"
+        return {row.watch: row.parsed() for row in db.rows(_Row, sql, min(versions), max(versions))}
+
+
 def list_models(db: Db, watch: int) -> list[ModelVersion]:
     return [row.parsed() for row in db.rows(_Row, "FROM models WHERE watch = ? ORDER BY version DESC", watch)]
 

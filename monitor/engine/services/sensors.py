@@ -8,7 +8,7 @@ from monitor.alarms.departure import Departure
 from monitor.alarms.plain_words import own_name
 from monitor.core.plurals import listed
 from monitor.core.times import SECOND_US
-from monitor.store import machines, series
+from monitor.store import models, series
 from monitor.store.database import Db
 from monitor.store.fleet import WatchStatus
 from monitor.store.models import ModelVersion
@@ -79,8 +79,8 @@ class Sensor:
 def sensors_of(db: Db, statuses: Iterable[WatchStatus]) -> list[Sensor]:
     """Of those watches that are a channel's own, in the order in which the channels appeared."""
     own = sorted((one for one in statuses if one.config.channels[0] == one.name), key=lambda one: one.id)
-    models = machines.active_models(db, {one.id: one.model for one in own if one.model})
-    return [Sensor(one, models.get(one.id)) for one in own]
+    active = models.find_models(db, {one.id: one.model for one in own if one.model})
+    return [Sensor(one, active.get(one.id)) for one in own]
 
 
 def departure_of(alarm: Alarm, sensor: Sensor | None) -> Departure | None:
