@@ -7,9 +7,8 @@ residual is far from it, so a sudden fault stands out during a drift.
 import math
 
 import numpy as np
-from scipy.signal import lfilter
 
-from monitor.core.arrays import Floats, Row, inlined
+from monitor.core.arrays import Floats, Row, inlined, kernel
 from monitor.core.times import SECOND_US
 from monitor.watch.asset.model import Drift
 
@@ -60,7 +59,16 @@ def learn_drift(residual: Floats, period_s: float, ratio: float) -> Drift | None
 def running_mean(series: Floats, memory: int) -> Floats:
     """At each sample, the exponential mean of those before."""
     start = series[:memory].mean()
-    return np.asarray(start + lfilter([0, 1 / memory], [1, 1 / memory - 1], series - start))
+    return np.asarray(start + np.r_[0.0, exponential_means(series - start, 1 / memory)[:-1]])
+
+
+@kernel
+def exponential_means(series: Floats, weight: float) -> Floats:
+    """After each sample, starting from 0. scipy.signal has this, but takes a second to import."""
+    means, mean = np.empty(len(series)), 0.0
+    for n in range(len(series)):
+        means[n] = mean = weight * series[n] - (weight - 1) * mean
+    return means
 
 
 @inlined

@@ -8,12 +8,12 @@ The longer lags look at means over half a lag, in which a slow oscillation stand
 import math
 
 import numpy as np
-from scipy.signal import lfilter
 
 from monitor.alarms.kinds import NOISE
 from monitor.core.arrays import Bools, Floats, Ints, Row, Rows, inlined, kernel
 from monitor.nominal.level.tolerance import moving_mean
 from monitor.watch.asset.alarms import AssetAlarm
+from monitor.watch.asset.drift import exponential_means
 from monitor.watch.asset.expect import ViewResiduals
 from monitor.watch.asset.model import AssetWatch, NoiseModel
 from monitor.watch.asset.rows import AssetRows, AssetTables
@@ -94,7 +94,7 @@ def learn_noise(level: Floats, expected: Floats, every: float, floor: float) -> 
 
 
 def _ratios(turns: Floats, memory: float) -> Floats:
-    return np.asarray(1 + lfilter([1 / memory], [1, 1 / memory - 1], turns - 1))
+    return 1 + exponential_means(turns - 1, 1 / memory)
 
 
 def _turns(level: Floats, lag: int) -> Floats:
