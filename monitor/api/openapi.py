@@ -87,7 +87,7 @@ def description(routes: tuple[Route, ...]) -> Json:
     signatures = {route: _signature(route) for route in routes}
     wanted = dict.fromkeys([(Error, "serialization"), *(one for own in signatures.values() for one in _models(own))])
     schemas, shared = TypeAdapter.json_schemas(
-        [(model, mode, TypeAdapter(model)) for model, mode in wanted],  # type: ignore[misc]
+        [(model, mode, TypeAdapter(model)) for model, mode in wanted],
         ref_template=_SCHEMAS + "{model}",
         schema_generator=_Schemas,
     )

@@ -38,6 +38,7 @@ def test_no_odd_value_in_any_field_makes_a_route_fail(owned, asset, alarmed):
         "asset": asset,
         "route": "r",
         "unit": "m",
+        "into": f"{asset}/other",
         "to": f"{asset}/other",
         "version": 1,
         "reason": "r",

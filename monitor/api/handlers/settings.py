@@ -1,5 +1,6 @@
 """Brokers, OPC UA servers, notification routes and retention, changed with no restart."""
 
+from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -12,6 +13,8 @@ from monitor.core.errors import UnavailableError
 from monitor.core.records import Duration, Record
 from monitor.engine.saved_settings import KINDS, Kind, fields_holding
 from monitor.sources.preview import UntrustedCertificateError
+
+Handler = Callable[[Call, Any], object]
 
 
 class Named(Record):
@@ -103,6 +106,16 @@ def _form(kind: Kind, purpose: str, whole: bool, **more: Any) -> type[Record]:
     return create_model(f"{purpose}{kind.title()}", __base__=Record, **fields, **more)
 
 
+def _taking(form: type[Record]) -> Callable[[Handler], Handler]:
+    """Puts a model that is made at run time into a handler's signature."""
+
+    def decorate(handler: Handler) -> Handler:
+        handler.__annotations__["asked"] = form
+        return handler
+
+    return decorate
+
+
 def _failed(error: UnavailableError) -> dict[str, object]:
     return {"error": str(error), "untrusted": error if isinstance(error, UntrustedCertificateError) else None}
 
@@ -124,10 +137,8 @@ def set_retention(call: Call, asked: SetRetention) -> RetentionEffects:
     return RetentionEffects(dry_run=asked.dry_run, effects=effects)
 
 
-Browse = _form("opcua", "Browse", whole=False, path=(str, ""))
-
-
-def browse(call: Call, asked: Browse) -> Browsed:
+@_taking(_form("opcua", "Browse", whole=False, path=(str, "")))
+def browse(call: Call, asked: Record) -> Browsed:
     fields = asked.model_dump(exclude_unset=True)
     path = fields.pop("path", "")
     try:
@@ -139,16 +150,19 @@ def browse(call: Call, asked: Browse) -> Browsed:
 def routes_of(kind: Kind) -> list[Route]:
     new, changed = _form(kind, "New", whole=True), _form(kind, "Changed", whole=False)
 
-    def add(call: Call, asked: new) -> None:
+    @_taking(new)
+    def add(call: Call, asked: Record) -> None:
         call.engine.configuration.add(kind, asked.model_dump(exclude_unset=True), call.by)
 
-    def change(call: Call, asked: changed) -> None:
+    @_taking(changed)
+    def change(call: Call, asked: Record) -> None:
         call.engine.configuration.change(kind, asked.model_dump(exclude_unset=True), call.by)
 
     def remove(call: Call, asked: Named) -> None:
         call.engine.configuration.remove(kind, asked.name, call.by)
 
-    def test(call: Call, asked: changed) -> Tried:
+    @_taking(changed)
+    def test(call: Call, asked: Record) -> Tried:
         fields = asked.model_dump(exclude_unset=True)
         try:
             return Tried.of(call.engine.configuration.test(kind, fields, call.by) or {})

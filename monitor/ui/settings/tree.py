@@ -29,7 +29,8 @@ def variables(draft: Draft, server: Fields) -> list[str]:
         draft.ticked,
         format_func=lambda path: path or "Everything",
         key=key,
-        on_change=lambda: setattr(draft, "ticked", st.session_state[key]),
+        on_change=_replace,
+        args=(draft, key, draft.ticked),
         placeholder="Nothing yet. Browse, or type a path",
         accept_new_options=True,
     )
@@ -40,8 +41,15 @@ def _open(draft: Draft, path: str) -> None:
     draft.path, draft.shown["wanted"] = path, True
 
 
-def _toggle(draft: Draft, path: str) -> None:
-    if path in draft.ticked:
+def _replace(draft: Draft, key: str, drawn: list[str]) -> None:
+    if (chosen := st.session_state.get(key, drawn)) != drawn:
+        draft.ticked = chosen
+
+
+def _toggle(draft: Draft, path: str, key: str, drawn: bool) -> None:
+    if st.session_state.get(key, drawn) == drawn:  # in a dialog, Streamlit also calls back for untouched widgets
+        return
+    if drawn:
         draft.ticked = [one for one in draft.ticked if one != path]
     else:
         draft.ticked = [*(one for one in draft.ticked if not one.startswith(f"{path}/")), path]
@@ -70,23 +78,23 @@ def _branch(draft: Draft, branch: Branch, place: int) -> None:
     covered = any(not one or branch.path.startswith(f"{one}/") for one in draft.ticked)
     unreadable = branch.variable and not branch.numeric
     ticked = branch.path in draft.ticked or (covered and not unreadable)
+    key = draft.key(f"tick-{place}-{branch.path}-{ticked}")
     with st.container(horizontal=True, vertical_alignment="center", wrap=False):
         st.checkbox(
             in_label(branch.name),
             ticked,
-            key=draft.key(f"tick-{place}-{branch.path}-{ticked}"),
+            key=key,
             disabled=covered or (unreadable and not ticked),
             on_change=_toggle,
-            args=(draft, branch.path),
+            args=(draft, branch.path, key, ticked),
         )
         show(muted("not a number" if unreadable else branch.unit))
         if unreadable or not branch.variable:  # a structure's members may be numbers
-            key = draft.key(f"open-{place}")
             st.button(
                 "Open",
                 type="tertiary",
                 icon=":material/folder_open:",
-                key=key,
+                key=draft.key(f"open-{place}"),
                 on_click=_open,
                 args=(draft, branch.path),
             )
