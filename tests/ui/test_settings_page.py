@@ -11,6 +11,8 @@ from testbed.webhook import webhook
 from tests.access.plant import GuardedServer
 from tests.engine.site import noise
 from tests.sources.broker import Broker
+from tests.sources.conftest import node_program  # noqa: F401
+from tests.sources.test_opcua import plant  # noqa: F401
 from tests.ui.operating import AWKWARD, assert_no_markup_from_names, press, row, settle
 
 LOGIN = {"auth": {"username": "ann", "password": "s3cret"}}
@@ -26,7 +28,7 @@ def served(tmp_path_factory):
 
 @pytest.fixture
 def broker(system_program, tmp_path):
-    subprocess.run([system_program("mosquitto_passwd"), "-cb", tmp_path / "users", "ann", "s3cret"], check=True)
+    subprocess.run([system_program("mosquitto_passwd"), "-c", "-b", tmp_path / "users", "ann", "s3cret"], check=True)
     made = Broker(system_program("mosquitto"), tmp_path).start(f"password_file {tmp_path / 'users'}")
     yield made
     made.stop()
@@ -96,6 +98,27 @@ def test_a_broker_and_a_webhook_are_connected_and_a_fault_is_told(served, broker
     assert "s3cret" not in page.content() + told[0].text + told[1].text
     assert_no_markup_from_names(page)
     assert not (served.home / "biaswatch.toml").exists()
+
+
+def test_an_opc_ua_server_is_trusted_browsed_and_its_ticked_variables_are_read(served, plant, page):  # noqa: F811
+    dialog = open_as(page, served, "admin")
+    press(page, "Add a server")
+    fill(dialog, Name="plc", Address=plant.url)
+    press(dialog, "Browse the server")
+    expect(dialog).to_contain_text(plant.fingerprint)
+    press(dialog, "Trust this certificate")
+    tree = dialog.locator(".st-key-tree")
+    for folder in ("Line 1", "Pump 3"):
+        press(tree.get_by_test_id("stHorizontalBlock").filter(has=page.get_by_text(folder, exact=True)), "Open")
+        expect(tree).to_contain_text(f"/ {folder}")
+    expect(tree.get_by_role("checkbox", name="Maker")).to_be_disabled()
+    for name in ("Flow", "Running", "Motor", "Running"):
+        settle(page)
+        tree.get_by_text(name, exact=True).click()
+    press(dialog, "Test")
+    expect(dialog.locator(".bw-trial")).to_contain_text("Line 1/Pump 3/Flow = 41.5 m³/h")
+    press(dialog, "Save")
+    expect(row(page, plant.url)).to_contain_text("3 samples stored")
 
 
 def test_an_engineer_sees_the_page_and_can_change_nothing(served, page):
