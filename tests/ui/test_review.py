@@ -147,5 +147,5 @@ def test_a_gap_that_an_import_has_filled_is_gone_from_the_chart(server, page):
     expect(row(page, "flow")).to_be_visible()
     server.http.post("/api/v1/files/import", content=history.to_csv())
     settle(page)
-    page.get_by_role("link", name="flow").click()
+    page.get_by_role("link", name="Channel", exact=True).click()
     assert drawn(page, gaps) == 0
