@@ -22,6 +22,9 @@ Columns = Mapping[str, Any]
 RESERVE_BYTES = 128 << 20
 # Plants are often offline, and nothing may be fetched unasked.
 _OPTIONS: dict[str, Any] = {"autoinstall_known_extensions": False, "autoload_known_extensions": False}
+# A checkpoint holds up the writer while it merges row groups. At the default of 100 at a time, that took 1.3 s in the
+# replay of a backlog (benchmarks/scale/backlog.py).
+_OPTIONS["max_vacuum_tasks"] = 1
 _APPENDERS = ThreadPoolExecutor(thread_name_prefix="biaswatch-append")
 
 
