@@ -107,7 +107,7 @@ def add_past(db):
             then_us AS raised_us, then_us AS changed_us, then_us + {60 * SECOND_US} AS cleared_us)
         FROM (FROM alarms ORDER BY id LIMIT 1) a, (
             SELECT name, 1_000_000 + row_number() OVER () AS number,
-                {START_US} - n * 20_000_000_000 - id * 1_000_000 AS then_us
+                {START_US} - n * 20_000_000_000 - id::BIGINT * 1_000_000 AS then_us
             FROM assets, range(1, {PAST_ALARMS} + 1) past(n)
         );
         INSERT INTO alarms FROM past;
