@@ -19,6 +19,8 @@ from monitor.ui.reports import save_handover
 from monitor.ui.widgets import empty_page, heading, lacks, live, no_watches, open_dialog, show
 from monitor.ui.words import WATCH_LOOKS
 
+FEW_LIMITS = 5
+
 engine = running_engine()
 zone, learn_samples = engine.settings.zone, engine.settings.learn_samples
 
@@ -43,10 +45,13 @@ def show_machines(wanted: FleetFilter) -> None:
             rows, _ = engine.machines.rows(wanted, address.ROWS_A_PAGE, address.first_row(count))
         keys = {row.status.key for row in rows}
         limited = [name for name in engine.limits.of() if machine_key(asset_of(name), name) in keys]
-        known = engine.limits.outlooks(limited), engine.fleet.unjudged_by_asset(), in_force(engine)
+        few = len(limited) <= FEW_LIMITS
+        known = engine.limits.outlooks(limited, few), engine.fleet.unjudged_by_asset(), in_force(engine)
         listed = MachineList(*known, zone, engine.clock(), learn_samples, lacks("operate"))
         acknowledge_pressed(panel(listed.table(rows), key="machines"))
         address.turn_pages(count)
+        if not few:  # the list does not wait for these, and has them at its next refresh
+            engine.limits.outlooks(limited)
 
 
 @live

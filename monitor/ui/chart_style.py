@@ -58,6 +58,11 @@ def figure(traces: Iterable[Any] = (), height: int = 300, **layout: Any) -> go.F
     return go.Figure(list(traces), {"template": _TEMPLATE, "height": height, **layout})
 
 
+def unchecked_figure(traces: list[Spec], height: int, **layout: Any) -> go.Figure:
+    """As `figure`, without the time that Plotly takes to check it. Keys must be spelled out: no `line_color`."""
+    return go.Figure(traces, {"template": _TEMPLATE, "height": height, **layout}, _validate=False)
+
+
 def titled(quantity: str, unit: str = "") -> Spec:
     """An axis with its title. Both parts may be users' text."""
     return {"title": {"text": in_chart(f"{quantity} ({unit})" if unit else quantity)}}

@@ -115,14 +115,15 @@ class Limits:
             found = limits.limited_channels(db, [channel])
         return self._outlooks.of_one(found[0]) if found else None
 
-    def outlooks(self, channels: Collection[str] | None = None) -> dict[str, Outlook | None]:
+    def outlooks(self, channels: Collection[str] | None = None, work: bool = True) -> dict[str, Outlook | None]:
         """Of those channels that have a limit, or of all, for a list that must come quickly.
 
         One may be some minutes old. Those that there was no time to work out are left out, and come with a later call.
+        Without `work`, none is worked out now.
         """
         with self._context.read() as db:
             found = limits.limited_channels(db, channels)
-        return self._outlooks.of_many(found)
+        return self._outlooks.of_many(found, work)
 
 
 def _roles(db: Db, asset: str) -> dict[str, Role] | None:

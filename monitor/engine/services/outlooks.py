@@ -89,14 +89,14 @@ class Outlooks:
         kept = self._kept.get(channel.name)
         return kept.outlook if kept and kept.channel == channel else self._work_out(channel)
 
-    def of_many(self, channels: Collection[LimitedChannel]) -> dict[str, Outlook | None]:
+    def of_many(self, channels: Collection[LimitedChannel], work: bool = True) -> dict[str, Outlook | None]:
         """Those that are known after `BUDGET_S` of work: first the new ones, and among equals those in alarm."""
         kept = {one.name: own for one in channels if (own := self._kept.get(one.name)) and own.serves(one, *_OUTDATED)}
         found = {name: own.outlook for name, own in kept.items()}
         due = [one for one in channels if one.name not in kept or not kept[one.name].serves(one, *_DUE)]
         due.sort(key=lambda one: (kept[one.name].made_s if one.name in kept else 0.0, not one.in_alarm))
         # While one caller works, the others take what there is.
-        if due and self._listing.acquire(timeout=BUDGET_S):
+        if work and due and self._listing.acquire(timeout=BUDGET_S):
             try:
                 until_s = time.monotonic() + BUDGET_S
                 for channel in due:

@@ -1,7 +1,8 @@
 """Fetches and lays out the charts of a machine's sensors."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cache
 
 import plotly.graph_objects as go
 
@@ -31,8 +32,7 @@ MOST_ALARMS = 300
 class Drawing:
     timeline: go.Figure
     legend: Html
-    scatter: go.Figure | None
-    scatter_title: str
+    scatter: Callable[[], tuple[str, go.Figure] | None]  # with its title; made once, after the timeline has been shown
     incidents: list[int]  # in the range, newest first
     notices: list[StoredNotice]
 
@@ -41,9 +41,10 @@ class Drawing:
         chart(self.timeline, "machine-chart", "The sensors over time, observed against expected", on_zoom=zoom_to)
 
     def show_scatter(self) -> None:
-        if self.scatter:
-            panel(section(self.scatter_title), key="scatter-title")
-            chart(self.scatter, "scatter-chart", f"{self.scatter_title}, when healthy and in this range")
+        if scatter := self.scatter():
+            title, figure = scatter
+            panel(section(title), key="scatter-title")
+            chart(figure, "scatter-chart", f"{title}, when healthy and in this range")
 
 
 def drawing(
@@ -83,15 +84,16 @@ def _draw(
     incidents, notices = engine.machines.incidents(machine.key, span), engine.machines.notices(machine.asset, span)
     marks = _marks(machine.asset, first, incidents, notices, span)
     scene = Scene(span, engine.machines.curves(sensors, span, POINTS), alarms, marks, limits, fans, departures)
-    relation = engine.machines.relation(first, span)
-    return Drawing(
-        machine_figure(scene, engine.settings.zone),
-        legend(scene),
-        scatter_figure(first, relation, alarms) if relation else None,
-        f"{first.name} against {own_name(relation.driver.name, machine.asset)}" if relation else "",
-        [one.id for one in incidents],
-        notices,
-    )
+
+    @cache
+    def scatter() -> tuple[str, go.Figure] | None:
+        if not (relation := engine.machines.relation(first, span)):
+            return None
+        title = f"{first.name} against {own_name(relation.driver.name, machine.asset)}"
+        return title, scatter_figure(first, relation, alarms)
+
+    timeline = machine_figure(scene, engine.settings.zone)
+    return Drawing(timeline, legend(scene), scatter, [one.id for one in incidents], notices)
 
 
 def _marks(

@@ -14,7 +14,18 @@ from monitor.engine.services.outlooks import Outlook
 from monitor.engine.services.sensors import Sensor
 from monitor.ui.asset.wording import exact
 from monitor.ui.channel.strip import Strip
-from monitor.ui.chart_style import AMBER, BLUE, GREY, RED, TEAL, VIOLET, TimeAxis, faint, figure, titled
+from monitor.ui.chart_style import (
+    AMBER,
+    BLUE,
+    GREY,
+    RED,
+    TEAL,
+    VIOLET,
+    TimeAxis,
+    faint,
+    titled,
+    unchecked_figure,
+)
 from monitor.ui.markup import Html, in_chart, tag
 from monitor.ui.signal_stack import Stretches, stretch_trace
 from monitor.watch.limits import ChannelLimits
@@ -80,7 +91,9 @@ def machine_figure(scene: Scene, zone: tzinfo) -> go.Figure:
         top_px -= strip.height_px
     margin = {"l": 64, "r": 8, "t": 40, "b": 56}
     looks = {"showlegend": False, "hovermode": "x unified", "margin": margin}
-    return figure(traces, height + margin["t"] + margin["b"], shapes=shapes, annotations=titles, **looks, **layout)
+    return unchecked_figure(
+        traces, height + margin["t"] + margin["b"], shapes=shapes, annotations=titles, **looks, **layout
+    )
 
 
 def legend(scene: Scene) -> Html:
