@@ -56,11 +56,7 @@ def show_incident(incident_id: int) -> None:
     offer_to_learn(incident)
     moved = [one for one in machine.sensors if one.channel in incident.channels]
     main, side = st.columns([2.3, 1], gap="medium")
-    with side:
-        news = (incident.id, len(incident.alarms), incident.state, now_us // 60_000_000)
-        earlier = kept("seen-before", news, lambda: engine.alarm_history.seen_before(incident.id))
-        story = alarm_story(evidence.actions, evidence.notifications, zone, now_us)
-        panel(_seen_before(earlier, zone, now_us), story, key="incident-story")
+    above_scatter = side.container()
     if moved:
         with main, st.container(horizontal=True, key="range-controls"):
             extent, _ = spans_of(machine, now_us)
@@ -69,6 +65,12 @@ def show_incident(incident_id: int) -> None:
         drawn = drawing(machine, moved[:DRAWN], span, limits, outlooks)
         with main:
             drawn.show_timeline()
+    with above_scatter:  # the search may take longer than the chart
+        news = (incident.id, len(incident.alarms), incident.state, now_us // 60_000_000)
+        earlier = kept("seen-before", news, lambda: engine.alarm_history.seen_before(incident.id))
+        story = alarm_story(evidence.actions, evidence.notifications, zone, now_us)
+        panel(_seen_before(earlier, zone, now_us), story, key="incident-story")
+    if moved:
         with side:
             drawn.show_scatter()
     if moved and incident.suspect:
