@@ -1,6 +1,7 @@
 """The actions that need a word from the person who takes them. Open each with `open_dialog`."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 
 import streamlit as st
 
@@ -8,6 +9,7 @@ from monitor.alarms.alarm import PRIORITIES, Alarm
 from monitor.alarms.finding import moment
 from monitor.core.plurals import counted
 from monitor.core.times import duration_in_words, parse_duration_s
+from monitor.engine.actor import Actor
 from monitor.engine.running import running_demo, running_engine
 from monitor.store.fleet import WatchStatus
 from monitor.ui.address import place_of
@@ -39,26 +41,23 @@ def acknowledge(ids: Sequence[int]) -> None:
 @st.dialog("Shelve this watch")
 def shelve(watch: str) -> None:
     show(tag("b", watch), " goes on being judged, but its alarms call nobody until the time is up.")
-    with st.form("shelve", border=False):
-        reason = st.text_input("Reason", placeholder="So that the next shift knows why")
-        duration = st.segmented_control("For", DURATIONS, default="8h", required=True, format_func=_duration_words)
-        confirmed = st.form_submit_button("Shelve", type="primary")
-    if confirmed:
-        with errors_shown():
-            running_engine().alarm_actions.shelve(watch, actor(), reason, duration)
-            done(f"Shelved for {_duration_words(duration)}")
+    _ask_to_shelve(partial(running_engine().alarm_actions.shelve, watch))
 
 
 @st.dialog("Shelve this incident")
 def shelve_incident(incident_id: int) -> None:
     show("Its alarms call nobody until the time is up, or until a graver or more urgent alarm joins it.")
+    _ask_to_shelve(partial(running_engine().alarm_actions.shelve_incident, incident_id))
+
+
+def _ask_to_shelve(shelve_it: Callable[[Actor, str, str], object]) -> None:
     with st.form("shelve", border=False):
         reason = st.text_input("Reason", placeholder="So that the next shift knows why")
         duration = st.segmented_control("For", DURATIONS, default="8h", required=True, format_func=_duration_words)
         confirmed = st.form_submit_button("Shelve", type="primary")
     if confirmed:
         with errors_shown():
-            running_engine().alarm_actions.shelve_incident(incident_id, actor(), reason, duration)
+            shelve_it(actor(), reason, duration)
             done(f"Shelved for {_duration_words(duration)}")
 
 

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from monitor.alarms.episode import Episode, IncidentEpisode
+from monitor.alarms.matching import end_of
 from monitor.core.arrays import Bools, Ints
 from monitor.engine.live.alarms import LiveAlarms
 from monitor.engine.live.channels import LiveChannels
@@ -13,7 +14,7 @@ from monitor.engine.live.starts import is_news
 from monitor.engine.live.watches import LiveWatches
 from monitor.store import scores
 from monitor.store.database import Db
-from monitor.store.samples import EARLIEST_US, LATEST_US
+from monitor.store.samples import EARLIEST_US
 from monitor.store.watches import Watch
 from monitor.watch.replay import LatestEpisodes
 from monitor.watch.results import StepResult
@@ -68,21 +69,17 @@ class CatchUp:
         episodes = self._episodes.in_order()
         for key, at_us in self._handed_us.items() if hand_over else ():
             watch, at_us = self._watches.by_id[key], min(at_us, cut_us or at_us)
-            seen = [one for one in episodes if one.watch == key and one.raised_us <= at_us < _end_us(one)]
+            seen = [one for one in episodes if one.watch == key and one.raised_us <= at_us < end_of(one.cleared_us)]
             seen += [one for one in episodes if one.watch == key and one.raised_us > at_us and one.changed_us <= at_us]
             self._alarms.hand_over(watch, seen, at_us, self._now_us, f"model version {watch.model} does not see it")
-        episodes = [one for one in episodes if _end_us(one) > self._since_us[one.watch]]
+        episodes = [one for one in episodes if end_of(one.cleared_us) > self._since_us[one.watch]]
         live = any(self._channels.arrived_us[self._watches.by_id[key].lead] for key in self._since_us)
         wanted = {episode.incident_us for episode in episodes}
         for raised_us, incident in sorted(self._incidents.items()):
-            if raised_us in wanted or _end_us(incident) > self.settled_us:
+            if raised_us in wanted or end_of(incident.cleared_us) > self.settled_us:
                 self._alarms.record_incident(incident, asset, self._recorded_us(incident, live))
         for episode in episodes:
             self._alarms.record(episode, self._watches.by_id[episode.watch], self._recorded_us(episode, live))
 
     def _recorded_us(self, found: Episode | IncidentEpisode, live: bool) -> int | None:
         return self._now_us if live and is_news(found, self._now_us) else None
-
-
-def _end_us(found: Episode | IncidentEpisode) -> int:
-    return LATEST_US if found.cleared_us is None else found.cleared_us
