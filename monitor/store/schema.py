@@ -5,6 +5,8 @@ would multiply the size of a sample sevenfold; the one writer keeps rows unique.
 in _new, _sorted, _kept and _coarse.
 """
 
+from monitor.store import format_5
+
 MIGRATIONS: tuple[str, ...] = (
     """
     CREATE TABLE channels (
@@ -278,6 +280,7 @@ MIGRATIONS: tuple[str, ...] = (
     ALTER TABLE notifications ADD COLUMN trouble TEXT;
     ALTER TABLE notifications ADD COLUMN reached TEXT DEFAULT '';
 """,
+    format_5.OUTPUT + format_5.LIVE + format_5.START + "SELECT 1;",
 )
 
 FORMAT_VERSION = len(MIGRATIONS)
