@@ -2,11 +2,13 @@
 
 import re
 from dataclasses import dataclass
+from functools import lru_cache
 
 from monitor.core.errors import InputError, TooLargeError
 from monitor.sources.batch import LONGEST_NAME, Batch, BatchBuilder
 from monitor.sources.json_samples import MOST_SAMPLES
 from monitor.sources.json_values import shown
+from monitor.sources.plain_lines import read_plain_lines
 from monitor.sources.quality import is_good
 
 # Nanoseconds in each unit. "n", "u", "m" and "h" are those of InfluxDB 1.
@@ -14,6 +16,9 @@ PRECISIONS = {"ns": 1, "n": 1, "us": 1000, "u": 1000, "ms": 1_000_000, "s": 1_00
 PRECISIONS |= {"m": 60 * PRECISIONS["s"], "h": 3600 * PRECISIONS["s"]}
 
 LONGEST_POINT = 1 << 20  # in characters; all fields of a point are parsed before any is counted
+_BY_COLUMNS_FROM = 500  # fields; measured: fewer are read sooner one by one
+# Senders name the same series in each request. These are enough for the default of most_channels.
+_REMEMBERED_SERIES, _LONGEST_REMEMBERED = 1 << 17, 400
 
 _BOOLEANS = dict.fromkeys(("t", "T", "true", "True", "TRUE"), 1.0) | dict.fromkeys(
     ("f", "F", "false", "False", "FALSE"), 0.0
@@ -47,7 +52,15 @@ def parse_lines(body: bytes, precision: str, now_us: int) -> ParsedLines:
         raise TooLargeError(f"the request holds {count:,} lines; the limit is {MOST_SAMPLES:,}")
     unit_ns = PRECISIONS[precision]
     text = body.decode("utf-8-sig", "surrogateescape")
-    builder, prefixes = BatchBuilder(), _Prefixes()
+    if body.count(b"=") >= _BY_COLUMNS_FROM and (
+        batch := read_plain_lines(text, unit_ns, _prefix_of, _BOOLEANS, LONGEST_POINT)
+    ):
+        return ParsedLines(batch, 0)
+    return _read_line_by_line(text, unit_ns, now_us)
+
+
+def _read_line_by_line(text: str, unit_ns: int, now_us: int) -> ParsedLines:
+    builder = BatchBuilder()
     strings = samples = end = resume = 0
     for number, line in enumerate(text.split("\n"), 1):
         start, end = end, end + len(line) + 1
@@ -66,7 +79,7 @@ def parse_lines(body: bytes, precision: str, now_us: int) -> ParsedLines:
                 fields = [(_ESCAPE.sub(r"\1", key), value) for key, value in _FIELD.findall(point[2])]
             else:
                 raise InputError(f"{shown(line)} is not of the form {_FORM}")
-            prefix = prefixes[series]
+            prefix = _prefix_of(series)
             time_us = now_us if stamp is None else _integer(stamp, "timestamp") * unit_ns // 1000
             values = [(key, _value(key, value)) for key, value in fields]
         except InputError as error:
@@ -84,21 +97,23 @@ def parse_lines(body: bytes, precision: str, now_us: int) -> ParsedLines:
     return ParsedLines(builder.build(), strings)
 
 
-class _Prefixes(dict[str, str]):
-    """For each measurement with its tags, how its channels' names begin."""
+def _prefix_of(series: str) -> str:
+    """How the channel names of a measurement with its tags begin."""
+    return _prefix(series) if len(series) <= _LONGEST_REMEMBERED else _prefix.__wrapped__(series)
 
-    def __missing__(self, series: str) -> str:
-        found = _SERIES.fullmatch(series)
-        if found is None:
-            raise InputError(f"{shown(series)} is not of the form measurement[,tag=value]")
-        tags = sorted((_ESCAPE.sub(r"\1", key), _ESCAPE.sub(r"\1", value)) for key, value in _TAG.findall(found[2]))
-        if len(dict(tags)) < len(tags):
-            raise InputError(f"{shown(series)} has the same tag twice")
-        prefix = "/".join([_MEASUREMENT_ESCAPE.sub(r"\1", found[1]), *(value for _, value in tags), ""])
-        if len(prefix) >= LONGEST_NAME:
-            raise InputError(f"measurement and tags have {len(prefix)} characters; a name's limit is {LONGEST_NAME}")
-        self[series] = prefix
-        return prefix
+
+@lru_cache(_REMEMBERED_SERIES)
+def _prefix(series: str) -> str:
+    found = _SERIES.fullmatch(series)
+    if found is None:
+        raise InputError(f"{shown(series)} is not of the form measurement[,tag=value]")
+    tags = sorted((_ESCAPE.sub(r"\1", key), _ESCAPE.sub(r"\1", value)) for key, value in _TAG.findall(found[2]))
+    if len(dict(tags)) < len(tags):
+        raise InputError(f"{shown(series)} has the same tag twice")
+    prefix = "/".join([_MEASUREMENT_ESCAPE.sub(r"\1", found[1]), *(value for _, value in tags), ""])
+    if len(prefix) >= LONGEST_NAME:
+        raise InputError(f"measurement and tags have {len(prefix)} characters; a name's limit is {LONGEST_NAME}")
+    return prefix
 
 
 def _integer(text: str, what: str, low: int = -(2**63), high: int = 2**63) -> int:

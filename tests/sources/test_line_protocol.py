@@ -1,5 +1,6 @@
 import random
 
+import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -8,6 +9,7 @@ from influxdb_client import Point
 from monitor.core.errors import InputError, TooLargeError
 from monitor.sources import line_protocol
 from monitor.sources.line_protocol import parse_lines
+from monitor.sources.plain_lines import read_plain_lines
 from tests.sources.samples import samples_of
 
 NOW_US, NOW = 1_741_946_400_000_000, "2025-03-14T10:00:00Z"
@@ -112,3 +114,43 @@ def test_random_bytes_give_rejections_that_can_be_sent_back():
         batch = parse_lines(b"m f=1 1\n" + body, "ns", NOW_US).batch
         assert batch.value[0] == 1
         assert all(rejection.reason.encode() for rejection in batch.rejected)
+
+
+# For each part of a line: what is plain, and what is odd or wrong.
+SERIES = (
+    ["a", "b,t=1", "a,z=1,y=2", "a,y=2,z=1", r"Line\ 1,t=x\,y", r"a,t\==\ ", "é,t=ü", "a/1", "a=b"],
+    ["#a", "a,t", "a,t=1,t=2", "a\\", r"a\b", 'a"', "a\x85", "a\tb", "x" * 254, "x" * 300, "", "\udcff", "a b"],
+)
+KEYS = ["v", "w", "1/v", "Quality", "ö"], ["", r"a\ b", "a=b", "\x01", "k" * 255]
+VALUES = (
+    ["1", "-0.5", "1.", "0.1234567890123456789", "1e-400", "1.7E+308", "007", "-3i", "9007199254740993u", "t", "FALSE"],
+    ["1e999", "nan", "inf", "+1", ".5", "1_0", "-1u", "1.5i", "9" * 19 + "i", '"Bad"', '"a b"', "", "tru", "\u0661"],
+)
+STAMPS = ["1", "0", "1741946", "0012"], ["", "-1", "1.5", "9" * 19, "9" * 13, "1 2", " 1", "+1"]
+
+
+def some_lines(rng, oddness):
+    def part(choices):
+        return rng.choice(choices[rng.random() < oddness])
+
+    def line():
+        fields = ",".join(f"{part(KEYS)}={part(VALUES)}" for _ in range(rng.randint(1, 3)))
+        return f"{rng.choice(['', ' '])}{part(SERIES)} {fields} {part(STAMPS)}"
+
+    return "".join(line() + rng.choice(["\n", "\r\n", "\n\n", " \n"]) for _ in range(rng.randint(1, 4)))
+
+
+def test_reading_by_columns_gives_what_reading_line_by_line_gives(monkeypatch):
+    rng, taken = random.Random(0), []
+    monkeypatch.setattr(
+        line_protocol, "read_plain_lines", lambda *given: taken.append(read_plain_lines(*given)) or taken[-1]
+    )
+    for oddness in [0] * 100 + [0.06] * 900:
+        body, precision = some_lines(rng, oddness).encode(errors="surrogateescape"), rng.choice(["ns", "ms", "s"])
+        found = []
+        for fewest in (0, 1000):
+            monkeypatch.setattr(line_protocol, "_BY_COLUMNS_FROM", fewest)
+            found.append(parse_lines(body, precision, NOW_US))
+        assert oddness or taken[-1], body
+        assert found[0].skipped_strings == found[1].skipped_strings
+        np.testing.assert_equal(vars(found[0].batch), vars(found[1].batch), str(body))
