@@ -9,7 +9,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import streamlit as st
-from anyio import CapacityLimiter, to_thread
+from anyio import CapacityLimiter, move_on_after, to_thread
 from starlette.requests import ClientDisconnect, Request
 from starlette.responses import Response, StreamingResponse
 from starlette.routing import Route as StarletteRoute
@@ -29,9 +29,15 @@ from monitor.engine.serving import serving
 
 MOST_SENDERS = 1000  # requests with samples or a file that may be under way
 MOST_HELD_BYTES = 4 * LARGEST_BODY["samples"]  # of all their bodies
+LONGEST_WAIT_S = 10  # of samples for a thread, so that a server that is behind says so and does not answer ever later
 _THREADS = {"samples": 32, "file": 2, "json": 16}
 # Parsing takes ten times a body's size, so bodies above these sizes have few threads.
 _THREADS_ABOVE = {8 * MIB: 1, MIB: 3}
+
+
+class OverloadError(UnavailableError):
+    def __init__(self) -> None:
+        super().__init__("the server is behind with earlier requests; try again shortly")
 
 
 class Allowance:
@@ -45,7 +51,7 @@ class Allowance:
     def taken(self, amount: int) -> Iterator[None]:
         with self._lock:
             if amount > self._left:
-                raise UnavailableError("the server is behind with earlier requests; try again shortly")
+                raise OverloadError
             self._left -= amount
         try:
             yield
@@ -69,6 +75,8 @@ class Api:
             except ClientDisconnect:
                 return
             except Exception as error:
+                if isinstance(error, OverloadError) and is_running():
+                    running_engine().inflow.note_refusal()
                 reply = refusal(error)
             await _response(reply)(scope, receive, send)
 
@@ -86,7 +94,9 @@ class Api:
         elif route.method == "POST":
             call = replace(call, body=await self._body(request, route, held))
         narrow = (threads for size, threads in self._threads_above.items() if len(call.body) > size)
-        return await to_thread.run_sync(route.answer, call, limiter=next(narrow, self._threads[route.body]))
+        with move_on_after(LONGEST_WAIT_S if route.body == "samples" else None):  # once it has a thread, it runs on
+            return await to_thread.run_sync(route.answer, call, limiter=next(narrow, self._threads[route.body]))
+        raise OverloadError
 
     async def _body(self, request: Request, route: Route, held: ExitStack) -> bytes:
         pieces: list[bytes] = []

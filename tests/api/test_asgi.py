@@ -1,4 +1,5 @@
 import asyncio
+import threading
 from concurrent.futures import ThreadPoolExecutor
 
 import httpx
@@ -37,3 +38,30 @@ def test_senders_are_held_off_under_overload_but_operators_are_not(tmp_path, mon
         assert [ask("/api/v2/write", body, tight).status_code for body in bodies] == [204, 503, 204]
         assert ask("/api/v2/write", "a v=1", asgi.Api()).status_code == 503
         assert ask("/api/v1/channels", api=asgi.Api()).json()[0]["samples"] == 2
+
+
+def test_samples_that_wait_too_long_are_refused_and_none_is_lost_or_stored_twice(tmp_path, monkeypatch):
+    monkeypatch.setitem(asgi._THREADS, "samples", 2)
+    monkeypatch.setattr(asgi, "LONGEST_WAIT_S", 0.2)
+    busy, freed = threading.Event(), threading.Event()
+    bodies = [f"pump{n} flow=1,heat=2 1000" for n in range(6)]
+
+    async def overload(engine):
+        transport = httpx.ASGITransport(Guard(asgi.Api()))
+        async with httpx.AsyncClient(transport=transport, base_url="http://localhost") as http:
+            sent = [asyncio.create_task(http.post("/api/v2/write", content=body)) for body in bodies]
+            answers = asyncio.as_completed(sent)
+            early = [await next(answers) for _ in range(4)]
+            assert {(one.status_code, one.headers["retry-after"]) for one in early} == {(503, "5")}
+            assert (await http.get("/api/v1/channels")).json() == []
+            assert engine.inflow.backlog().refused_us
+            freed.set()
+            late = [await answer for answer in answers]
+            late += [await http.post("/api/v2/write", content=one.request.content) for one in early]
+            return [(one.status_code, one.headers["biaswatch-stored"]) for one in late]
+
+    with Engine(tmp_path) as engine, running(engine), ThreadPoolExecutor() as pool:
+        pool.submit(engine._context.write, lambda *_: (busy.set(), freed.wait(60)))
+        busy.wait(60)
+        assert pool.submit(asyncio.run, overload(engine)).result() == [(204, "2")] * 6
+        assert engine.inflow.holdings().samples == 12

@@ -189,6 +189,15 @@ def test_a_slow_queue_is_told_unless_it_is_a_blip(site, hook, monkeypatch):
     assert titles(site, hook, 100) == ["biaswatch: Samples are stored without delay again"]
 
 
+def test_senders_that_keep_being_turned_away_are_told_though_the_queue_is_short(site, hook):
+    site.engine.inflow.note_refusal()
+    assert heard(site, hook, 100) == []
+    assert titles(site, hook, 200, site.engine.inflow.note_refusal) == [
+        "biaswatch: Samples come faster than they can be stored"
+    ]
+    assert titles(site, hook, 100) == ["biaswatch: Samples are stored without delay again"]
+
+
 def test_a_full_disk_is_told(site, hook, monkeypatch):
     full = shutil.disk_usage(site.home)._replace(free=0)
     with monkeypatch.context() as patch:

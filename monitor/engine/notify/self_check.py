@@ -112,6 +112,8 @@ class SelfCheck:
         if queue.lag_s >= SLOW_S:
             waits = f"{counted(queue.samples, 'sample')} in the queue, the oldest for {duration_in_words(queue.lag_s)}"
             self._slow = now_us, waits
+        elif queue.refused_us is not None and queue.refused_us > (self._slow[0] if self._slow else 0):
+            self._slow = queue.refused_us, "requests with samples are refused until there is room"
         # The writer takes many batches at once, after which even a queue that never recovers needs time to age.
         if self._slow and now_us - self._slow[0] <= 2 * SLOW_S * SECOND_US:
             yield Trouble("queue", "", self._slow[1], now_us)

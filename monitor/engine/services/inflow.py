@@ -51,6 +51,7 @@ class Holdings:
 class Backlog:
     samples: int
     lag_s: float
+    refused_us: int | None = None  # when a sender was last turned away because the server was behind
 
 
 class Inflow:
@@ -59,6 +60,7 @@ class Inflow:
         self._started_us = context.clock()
         self._lock = threading.Lock()
         self._recent: dict[str, deque[list[int]]] = {}  # [second, stored in it]
+        self._refused_us: int | None = None
         self._state_folder = state_folder
         self._switching = threading.Lock()  # held while sources are started or stopped
         self._started = False
@@ -152,8 +154,11 @@ class Inflow:
             sources = [source for source, _ in self._sources.values()]
         return {name: time_us for source in sources for name, time_us in source.confirmed_us().items()}
 
+    def note_refusal(self) -> None:
+        self._refused_us = self._context.clock()
+
     def backlog(self) -> Backlog:
-        return Backlog(self._context.writer.queued_samples, self._context.writer.lag_s)
+        return Backlog(self._context.writer.queued_samples, self._context.writer.lag_s, self._refused_us)
 
     def holdings(self) -> Holdings:
         store = self._context.store
