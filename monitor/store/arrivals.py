@@ -8,7 +8,7 @@ from monitor.store.database import Columns, Db
 
 def append(db: Db, block: int, channel: Ints, first_us: Ints, last_us: Ints) -> None:
     columns = {"block": np.full(len(channel), block), "channel": channel, "first_us": first_us, "last_us": last_us}
-    db.append("arrivals", columns)
+    db.append_meanwhile("arrivals", columns)
 
 
 def forget_through(db: Db, block: int) -> None:
@@ -25,11 +25,11 @@ def blocks_after(db: Db, block: int) -> list[tuple[int, int, int]]:
     return db.run(sql, block)
 
 
-def samples_of(db: Db, block: int, first_us: int, last_us: int) -> Columns:
-    """Sorted by channel and time. The two times let DuckDB skip whole row groups."""
+def samples_of(db: Db, first_block: int, last_block: int, first_us: int, last_us: int) -> Columns:
+    """Sorted by block, channel and time. The two times let DuckDB skip whole row groups."""
     return db.columns(
-        """SELECT channel, time_us, value, good FROM samples JOIN arrivals USING (channel)
-        WHERE block = ? AND time_us BETWEEN first_us AND last_us AND time_us BETWEEN ? AND ? AND NOT late
-        ORDER BY channel, time_us""",
-        *(block, first_us, last_us),
+        """SELECT block, channel, time_us, value, good FROM samples JOIN arrivals USING (channel)
+        WHERE block BETWEEN ? AND ? AND time_us BETWEEN first_us AND last_us AND time_us BETWEEN ? AND ? AND NOT late
+        ORDER BY block, channel, time_us""",
+        *(first_block, last_block, first_us, last_us),
     )

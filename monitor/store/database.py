@@ -2,7 +2,8 @@
 
 import re
 import shutil
-from collections.abc import Iterator, Mapping, Sequence
+import time
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -25,6 +26,9 @@ _OPTIONS: dict[str, Any] = {"autoinstall_known_extensions": False, "autoload_kno
 # A checkpoint holds up the writer while it merges row groups. At the default of 100 at a time, that took 1.3 s in the
 # replay of a backlog (benchmarks/scale/backlog.py).
 _OPTIONS["max_vacuum_tasks"] = 1
+# Even one merge may write all saved states again, which takes a second for 3,000 assets. So after a slow commit, the
+# checkpoints merge nothing for so many times as long as that took. Both are chosen.
+_SLOW_COMMIT_S, _MERGE_PAUSE = 0.2, 500
 _APPENDERS = ThreadPoolExecutor(thread_name_prefix="biaswatch-append")
 
 
@@ -33,7 +37,7 @@ class Db:
 
     def __init__(self, cursor: duckdb.DuckDBPyConnection) -> None:
         self._connection = cursor
-        self._appending: Future[None] | None = None
+        self._appending: Future[Any] | None = None
 
     @property
     def _cursor(self) -> duckdb.DuckDBPyConnection:
@@ -41,7 +45,7 @@ class Db:
         return self._connection
 
     def wait(self) -> None:
-        """Until what `append_meanwhile` began is done. Raises what that raised."""
+        """Until what was begun meanwhile is done. Raises what that raised."""
         if appending := self._appending:
             self._appending = None
             appending.result()
@@ -84,7 +88,16 @@ class Db:
 
     def append_meanwhile(self, table: str, columns: Columns) -> None:
         """As `append`, on another core. The next statement waits for it; `columns` must not change till then."""
-        self._appending = _APPENDERS.submit(Db(self._cursor).append, table, columns)
+        self._meanwhile(lambda db: db.append(table, columns))
+
+    def upsert_meanwhile(self, table: str, keys: str, columns: Columns) -> None:
+        """As `upsert`, in the way of `append_meanwhile`."""
+        self._meanwhile(lambda db: db.upsert(table, keys, columns))
+
+    def _meanwhile(self, work: Callable[["Db"], None]) -> None:
+        other = Db(self._connection)
+        other._appending = self._appending  # it waits for that, in this thread's place
+        self._appending = _APPENDERS.submit(lambda: (other.wait(), work(other)))
 
     def upsert(self, table: str, keys: str, columns: Columns) -> None:
         if columns:
@@ -112,6 +125,7 @@ class Store:
         self._options = {**_OPTIONS, "memory_limit": f"{memory_mb}MiB"}
         if address_limit():  # each thread reserves memory of its own
             self._options["threads"] = 2
+        self._merges_from_s: float | None = None  # set while they pause
         version = self._stored_version()
         if version > len(MIGRATIONS):
             raise InputError(
@@ -186,6 +200,18 @@ class Store:
         except (duckdb.OperationalError, duckdb.FatalException) as error:
             raise UnavailableError(f"the store cannot be used at the moment: {error}") from error
 
+    def pace_merges(self, commit_s: float) -> None:
+        """The writer tells how long each commit took, and with it any checkpoint."""
+        if self._merges_from_s is None and commit_s > _SLOW_COMMIT_S:
+            self._merge_from(time.monotonic() + _MERGE_PAUSE * commit_s)
+        elif self._merges_from_s is not None and time.monotonic() > self._merges_from_s:
+            self._merge_from(None)
+
+    def _merge_from(self, time_s: float | None) -> None:
+        self._merges_from_s = time_s
+        with suppress(duckdb.Error), self._connection.cursor() as cursor:  # the next transaction reports any trouble
+            Db(cursor).run(f"SET max_vacuum_tasks = {0 if time_s else _OPTIONS['max_vacuum_tasks']}")
+
     def size_bytes(self) -> int:
         """Of the file and its write-ahead log, which a checkpoint may remove at any moment."""
         size = self.path.stat().st_size
@@ -206,6 +232,7 @@ class Store:
                 raise UnavailableError(str(error)) from None
 
     def close(self) -> None:
+        self._merge_from(None)
         # Closing checkpoints. If that fails, the write-ahead log still holds every commit.
         with suppress(duckdb.Error):
             self._connection.close()

@@ -75,7 +75,7 @@ def load_channels(db: Db) -> dict[str, Any]:
 
 
 def save_channels(db: Db, columns: Columns) -> None:
-    db.upsert("channels", "id", columns)
+    db.upsert_meanwhile("channels", "id", columns)
 
 
 def append_samples(db: Db, columns: Columns) -> None:

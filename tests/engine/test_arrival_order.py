@@ -2,8 +2,10 @@
 
 import numpy as np
 
+from monitor.core.block import block_of
+from monitor.core.readings import Readings
 from monitor.engine.actor import LOCAL_USER
-from monitor.engine.live.arrival_order import KEPT_BLOCKS
+from monitor.engine.live.arrival_order import KEPT_BLOCKS, ArrivalOrder
 from monitor.store import watches
 from monitor.watch.config import WatchConfig
 from tests.engine.site import noise, span
@@ -51,8 +53,22 @@ def test_neither_the_saves_nor_the_log_grow_with_the_blocks(site, monkeypatch):
     learned(site)
     saved, save = [], watches.save_states
     monkeypatch.setattr(watches, "save_states", lambda db, states: (saved.extend(states), save(db, states)))
-    for batch in late_load():
-        site.send(batch)
+    # In every third second the two channels come apart, which counts as one block all the same.
+    for second in range(1200, 1350):
+        rows = [("heat", second, HEAT[second]), ("load", second, LOAD[second])]
+        for batch in [rows] if second % 3 else [rows[:1], rows[1:]]:
+            site.send(batch)
     assert 1 <= sum(state.watch == site.engine.fleet.watch("both").id for state in saved) <= 2
     with site.engine._context.read() as db:
-        assert KEPT_BLOCKS <= db.value("SELECT count(DISTINCT block) FROM arrivals") < 1.2 * KEPT_BLOCKS
+        assert KEPT_BLOCKS <= db.value("SELECT count(DISTINCT first_us) FROM arrivals") < 150
+
+
+def test_a_request_for_each_watch_has_them_saved_no_more_often_than_one_for_all(site):
+    with site.engine._context.store.transaction() as db:
+        order, due = ArrivalOrder(db), []
+        for key in range(16):
+            order.add(key, [2 * key, 2 * key + 1], order.block)
+        for second, key in np.ndindex(10, 16):
+            own = Readings(np.array([second]), np.zeros(1), np.ones(1, np.bool_))
+            due += order.log(db, block_of({"a": own, "b": own}), np.array([2 * key, 2 * key + 1]))
+    assert due == list(range(1, 11))

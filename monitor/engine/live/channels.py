@@ -8,7 +8,7 @@ from monitor.core.arrays import Bools, Floats, Ints
 from monitor.core.block import run_starts
 from monitor.core.errors import NotFoundError
 from monitor.store import samples
-from monitor.store.database import Db
+from monitor.store.database import Columns, Db
 
 _STORED = {
     "samples": 0,
@@ -52,7 +52,10 @@ class LiveChannels:
             setattr(self, column, np.full(count, start))
             getattr(self, column)[stored["id"]] = stored[column]
         self.first_import: set[str] = set()  # those that had no samples before the import that is under way
-        self._changed: set[int] = set()
+        self._saved = {column: getattr(self, column).copy() for column in _STORED}  # as the store has them
+        self._touched = np.zeros(count, np.bool_)
+        self._described: set[int] = set()  # those that are new, or have a new unit
+        self.changed = False
 
     def __contains__(self, channel: int) -> bool:
         return channel < len(self.names) and bool(self.names[channel])
@@ -65,11 +68,14 @@ class LiveChannels:
     def register(self, names: Sequence[str]) -> None:
         for name in names:
             self.ids[name] = len(self.names)
-            self._changed.add(len(self.names))
+            self._described.add(len(self.names))
+            self.changed = True
             self.names.append(name)
             self.units.append("")
         for column, start in _STORED.items():
             setattr(self, column, np.append(getattr(self, column), np.full(len(names), start)))
+            self._saved[column] = np.append(self._saved[column], np.full(len(names), start))
+        self._touched = np.pad(self._touched, (0, len(names)))
 
     def offer_units(self, units: Mapping[str, str]) -> None:
         """A sender's unit fills a blank, and never replaces one that is set."""
@@ -79,7 +85,8 @@ class LiveChannels:
 
     def set_unit(self, channel: int, unit: str) -> None:
         self.units[channel] = unit
-        self._changed.add(channel)
+        self._described.add(channel)
+        self.changed = True
 
     def count(self, channel: Ints, time_us: Ints, value: Floats, good: Bools) -> None:
         """Take note of newly stored samples, sorted by channel and time."""
@@ -92,25 +99,39 @@ class LiveChannels:
         self.samples[touched] += lasts - firsts + 1
         self.first_us[touched] = np.minimum(self.first_us[touched], time_us[firsts])
         self.last_us[touched] = np.maximum(self.last_us[touched], time_us[lasts])
-        self.touch(touched.tolist())
+        self.touch(touched)
 
     def note_latest(self, values: Mapping[int, float]) -> None:
         """For channels whose stored samples have been given other values."""
         self.last_value[list(values)] = list(values.values())
         self.touch(list(values))
 
-    def touch(self, channels: list[int]) -> None:
+    def touch(self, channels: list[int] | Ints) -> None:
         """Have these stored with the transaction."""
-        self._changed.update(channels)
+        self._touched[channels] = True
+        self.changed |= bool(len(channels))
 
-    @property
-    def changed(self) -> bool:
-        return bool(self._changed)
+    def write(self, db: Db) -> None:
+        """Begin to store the changes so far. Each column costs as much as a sample, so only those that differ go."""
+        if self._described:
+            new = sorted(self._described)
+            texts = {"name": [self.names[n] for n in new], "unit": [self.units[n] for n in new]}
+            self._save(db, np.array(new), list(_STORED), texts)
+            self._described.clear()
+        rows = np.flatnonzero(self._touched)
+        differing = [
+            name for name in _STORED if getattr(self, name)[rows].tobytes() != self._saved[name][rows].tobytes()
+        ]
+        if differing:
+            self._save(db, rows, differing, {})
+
+    def _save(self, db: Db, rows: Ints, names: list[str], texts: Columns) -> None:
+        columns = {name: getattr(self, name)[rows] for name in names}
+        for name, column in columns.items():
+            self._saved[name][rows] = column
+        samples.save_channels(db, {"id": rows, **texts, **columns})
 
     def flush(self, db: Db) -> None:
-        if self._changed:
-            changed = sorted(self._changed)
-            texts = {"name": [self.names[n] for n in changed], "unit": [self.units[n] for n in changed]}
-            rows = np.array(changed)
-            samples.save_channels(db, {"id": rows, **texts, **{name: getattr(self, name)[rows] for name in _STORED}})
-            self._changed.clear()
+        if self.changed:
+            self.write(db)
+            self._touched[:] = self.changed = False

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import repeat
 
 import numpy as np
 
@@ -86,17 +87,20 @@ def _admitted(
 ) -> SampleColumns:
     """The samples whose channel, time and unit can be stored. The others are added to `rejected`."""
     future = batch.time_us > now_us + ahead_us
-    ids = np.array([live_channels.ids.get(name, -1) for name in batch.names], np.int64)
+    ids = np.fromiter(map(live_channels.ids.get, batch.names, repeat(-1)), np.int64, len(batch.names))
     if (ids < 0).any():
         # A name whose every sample is refused does not become a channel.
         new = np.flatnonzero((ids < 0) & (np.bincount(batch.channel[~future], minlength=len(ids)) > 0))
         new = new[: max(most_channels - len(live_channels.ids), 0)]
         ids[new] = len(live_channels.names) + np.arange(len(new))
-        live_channels.register([batch.names[position] for position in new])
+        if len(new):
+            live_channels.register([batch.names[position] for position in new])
     live_channels.offer_units(batch.units)
     channel, (value, wrong_unit) = ids[batch.channel], in_channel_units(db, live_channels, batch)
     # Whether a sample from before the retention is a repeat can no longer be told.
-    expired = _before(channel, batch.time_us, np.append(live_channels.samples_from_us, samples.EARLIEST_US))
+    from_us = np.full(len(ids), samples.EARLIEST_US)
+    from_us[ids >= 0] = live_channels.samples_from_us[ids[ids >= 0]]
+    expired = _before(batch.channel, batch.time_us, from_us)
     refused = future | (channel < 0) | expired
     refused[list(wrong_unit)] = True
     for row in np.flatnonzero(refused).tolist():

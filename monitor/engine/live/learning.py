@@ -8,6 +8,8 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 from monitor.core.block import Block, block_of
 from monitor.engine.actor import SYSTEM
 from monitor.engine.live.asset_learning import AssetLearner, DueAsset
@@ -63,6 +65,8 @@ class Learner:
         self._settings = settings
         self._tried: set[int] = set()  # since the start; their `retry_at` allows for a provisional model
         self._in_workers: dict[Future[Any], _Task] = {}
+        self._listed_at = -1  # the count of updates at which `_learning` was made
+        self._learning = np.zeros((0, 3), np.int64)  # of each watch that learns: its id, lead and `retry_at`
         self.behind = True  # whether some watch may be ready to learn
 
     def hold(self, db: Db, block: Block) -> None:
@@ -89,18 +93,16 @@ class Learner:
             self._keep_workers_busy(db, now_us)
 
     def _due(self) -> tuple[list[Watch], list[DueAsset]]:
-        counts = self._channels.samples.tolist()
-        away = self._watches.fitting
-        learning = (self._watches.by_id[key] for key in sorted(self._watches.learning - away))
-        span_us = self._channels.last_us - self._channels.first_us.clip(max=self._channels.last_us)
-        long = span_us >= shortest_slow_us(self._settings.learn_samples)
-        maybe_slow = (long & (self._channels.samples >= FEWEST_NOMINAL_SAMPLES)).tolist()
-        ready = [
-            watch
-            for watch in learning
-            if counts[watch.lead] >= watch.retry_at
-            or (maybe_slow[watch.lead] and watch.id not in self._tried and watch.retry_at != NEVER)
-        ]
+        away, by_id, channels = self._watches.fitting, self._watches.by_id, self._channels
+        if self._listed_at != self._watches.updates:
+            listed = [(key, by_id[key].lead, by_id[key].retry_at) for key in sorted(self._watches.learning)]
+            self._listed_at, self._learning = self._watches.updates, np.array(listed, np.int64).reshape(-1, 3)
+        keys, leads, retry_at = self._learning.T
+        counts, last_us = channels.samples[leads], channels.last_us[leads]
+        long = last_us - channels.first_us[leads].clip(max=last_us) >= shortest_slow_us(self._settings.learn_samples)
+        maybe_slow = long & (counts >= FEWEST_NOMINAL_SAMPLES) & (retry_at != NEVER)
+        due = set(keys[counts >= retry_at].tolist()) | set(keys[maybe_slow].tolist()) - self._tried
+        ready = [by_id[key] for key in sorted(due - away)]
         return [w for w in ready if not w.in_asset], self._for_assets.due([w for w in ready if w.in_asset], away)
 
     def _tasks(self, db: Db, due: Sequence[Watch], due_assets: Sequence[DueAsset], at_once: int) -> list[_Task]:

@@ -6,6 +6,8 @@ those that learn. The outcome of its next try then says which model judges which
 
 from collections.abc import Callable
 
+import numpy as np
+
 from monitor.core.block import Block
 from monitor.engine.actor import SYSTEM
 from monitor.engine.live.channels import LiveChannels
@@ -29,20 +31,26 @@ class ProvisionalWatches:
         self._channels, self._watches, self._settings = live_channels, live_watches, settings
         self._starts = starts
         self._versions = provisional_versions(db)
+        self._listed_at = -1  # the count of updates at which `_stops` was made
+        self._stops = np.zeros((0, 2), np.int64)  # channels, and the counts of samples below which nothing is due
 
     def hold(self, block: Block, rejoins: Callable[[Watch], bool]) -> None:
         """Stop those that are due, before they judge `block`. `rejoins` says which are to learn with their asset."""
         by_id, counts = self._watches.by_id, self._channels.samples
+        if self._listed_at == self._watches.updates and (counts[self._stops[:, 0]] < self._stops[:, 1]).all():
+            return
         keys = {key for key, own in self._versions.items() if key in by_id and by_id[key].model in own}
         running = [by_id[key] for key in sorted(keys) if by_id[key].phase == "watching"]
         # The first channel to finish learning ends the provisional models of its whole asset.
-        finishing = {
-            asset
+        finishes = [
+            (watch, max(watch.retry_at, self._settings.learn_samples))
             for asset in {watch.asset for watch in running} - {""}
             for watch in self._watches.named_in(asset)
             if (watch.phase == "watching" and watch.id in keys) or (watch.phase == "learning" and watch.in_asset)
-            if counts[watch.lead] >= max(watch.retry_at, self._settings.learn_samples)
-        }
+        ]
+        finishing = {watch.asset for watch, count in finishes if counts[watch.lead] >= count}
+        stops = [(watch.lead, watch.retry_at) for watch in running] + [(watch.lead, count) for watch, count in finishes]
+        self._listed_at, self._stops = self._watches.updates, np.array(stops, np.int64).reshape(-1, 2)
         for watch in running:
             if counts[watch.lead] >= watch.retry_at or (watch.asset in finishing and rejoins(watch)):
                 name = self._channels.names[watch.lead]

@@ -3,11 +3,9 @@
 A jump may be a misdated file or sample. After one, the point moves only as fast as the clock, until it has caught up.
 """
 
-from collections.abc import Mapping
-
 import numpy as np
 
-from monitor.core.arrays import Ints
+from monitor.core.arrays import Floats, Ints
 from monitor.core.block import run_starts
 from monitor.core.times import SECOND_US
 from monitor.engine.live.channels import LiveChannels
@@ -23,7 +21,7 @@ def counted_from_us(channels: LiveChannels, ids: Ints, now_us: int) -> Ints:
 
 
 def note_jumps(
-    channels: LiveChannels, channel: Ints, time_us: Ints, imported: bool, now_us: int, silences_us: Mapping[int, int]
+    channels: LiveChannels, channel: Ints, time_us: Ints, imported: bool, now_us: int, silences_us: Floats
 ) -> None:
     """Takes samples that are newer than their channels' latest, sorted by channel and time, before they are counted.
 
@@ -39,7 +37,7 @@ def note_jumps(
     longest_us = np.maximum.reduceat(steps_us, starts)
     period_us = (last_us - channels.first_us[ids].clip(max=last_us)) / np.maximum(counts - 1, 1)
     # One sample that is misdated into the past lengthens the mean period.
-    period_us = np.minimum(period_us, [silences_us.get(one, np.inf) for one in ids.tolist()])
+    period_us = np.minimum(period_us, silences_us[ids])
     jumped, from_us = (counts > 1) & (longest_us > _JUMP_PERIODS * period_us), last_us.copy()
     if imported:  # the file that brings a channel its first samples endangers only its own
         later = np.array([channels.names[one] not in channels.first_import for one in ids.tolist()])

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from monitor.core.arrays import Ints
+from monitor.core.arrays import Floats, Ints
 from monitor.core.times import SECOND_US
 from monitor.engine.live.channels import LiveChannels
 from monitor.nominal.sensor.profile import SensorProfile
@@ -39,7 +39,7 @@ def stale_after_us(fitted: FittedWatch | SensorProfile) -> int:
 
 def silent_channels(
     live_channels: LiveChannels,
-    learned_us: Mapping[int, int],
+    learned_us: Floats,
     now_us: int,
     started_us: int,
     least_us: int,
@@ -58,10 +58,7 @@ def silent_channels(
     mean_period_us = (live_channels.last_us[channels] - live_channels.first_us[channels]) // (
         live_channels.samples[channels] - 1
     )
-    by_habit = [
-        channel
-        for channel, period_us in zip(channels.tolist(), mean_period_us.tolist(), strict=True)
-        if channel not in on_change and silence_us[channel] > learned_us.get(channel, PERIODS_ALLOWED * period_us)
-    ]
+    allowed_us = np.where(np.isfinite(learned_us[channels]), learned_us[channels], PERIODS_ALLOWED * mean_period_us)
+    by_habit = [channel for channel in channels[silence_us[channels] > allowed_us].tolist() if channel not in on_change]
     lost = (channel for channel, time_us in on_change.items() if now_us - time_us > least_us)
     return by_habit + [channel for channel in lost if silence_us[channel] > least_us and live_channels.samples[channel]]

@@ -81,13 +81,13 @@ class LiveState:
         if ahead.any():
             samples.append_ahead(db, _columns(new[ahead], late[ahead], import_id[ahead]))
             self._first_ahead_us = min(self._first_ahead_us, int(new.time_us[ahead].min()))
-            self.channels.touch(np.unique(new.channel).tolist())
+            self.channels.touch(new.channel)
         missed = self._take(db, new[~ahead], import_id[~ahead] if ahead.any() else import_id, feed != "history", now_us)
         for channel, last_us in missed.items():
             first, end = np.searchsorted(new.channel, [channel, channel + 1])
             late[first:end] |= new.time_us[first:end] <= last_us
-        held = (self.watches.by_id[key].lead for key in self.replays.requests.held)
-        return with_unjudged(intake, late, ahead, self.watches.not_judging | dict.fromkeys(held, "waiting"))
+        held = [self.watches.by_id[key].lead for key in self.replays.requests.held]
+        return with_unjudged(intake, late, ahead, self.watches.not_judging, held)
 
     def _note_arrivals(self, new: SampleColumns, feed: Feed, now_us: int) -> None:
         starts = run_starts(new.channel)
@@ -95,7 +95,7 @@ class LiveState:
         covered_us = new.time_us[starts[1:] - 1] - new.time_us[starts[:-1]] if feed == "drops" else None
         note_arrivals(self.channels, channels, now_us, self.listening_since_us, covered_us)
         if self.alarms.stale:
-            for name in sorted(self.alarms.stale.keys() & {self.channels.names[one] for one in channels.tolist()}):
+            for name in sorted(self.alarms.stale.keys() & map(self.channels.names.__getitem__, channels.tolist())):
                 self.alarms.put(self.alarms.stale[name].clear(now_us))
 
     def _release_ahead(self, db: Db, now_us: int) -> None:
@@ -120,6 +120,7 @@ class LiveState:
         fresh = new[~late]
         note_jumps(self.channels, fresh.channel, fresh.time_us, not live, now_us, self.watches.stale_after_us)
         self.channels.count(new.channel, new.time_us, new.value, new.good)
+        self.channels.write(db)  # on the other core, while the samples are judged
         if late.any():
             self.replays.note_late(new.channel[late], new.time_us[late], live, now_us)
         missed = self._judge(db, fresh, live, now_us) if len(fresh.channel) else {}
@@ -146,7 +147,7 @@ class LiveState:
     def _judge(self, db: Db, fresh: SampleColumns, live: bool, now_us: int) -> dict[int, int]:
         starts = run_starts(fresh.channel)
         channels = fresh.channel[starts[:-1]]
-        names = tuple(self.channels.names[channel] for channel in channels.tolist())
+        names = tuple(map(self.channels.names.__getitem__, channels.tolist()))
         block = Block(names, starts, Readings(fresh.time_us, fresh.value, fresh.good))
         self._quality.note(block, channels, live)
         self._learner.hold(db, block)

@@ -21,6 +21,7 @@ from monitor.core.readings import Readings
 from monitor.engine.live.alarms import LiveAlarms
 from monitor.engine.live.arrival_order import ArrivalOrder
 from monitor.engine.live.channels import LiveChannels
+from monitor.engine.live.receipts import REASONS
 from monitor.engine.live.replay_requests import ReplayRequests
 from monitor.engine.live.silence import stale_after_us
 from monitor.engine.settings import Settings
@@ -63,7 +64,8 @@ class LiveWatches:
         self.ids: dict[str, int] = {}
         self.learning: set[int] = set()
         self.readers: defaultdict[int, set[int]] = defaultdict(set)  # of each channel, unless switched off
-        self.stale_after_us: dict[int, int] = {}  # by channel
+        self.stale_after_us = np.full(len(live_channels.names), np.inf)  # by channel; infinite without a model
+        self.updates = 0  # counts the changes of watches, so that what is derived from them can be kept till the next
         self.of_asset: dict[str, list[int]] = {}
         self.next_key = 0
         self.assets_to_restart: set[str] = set()  # whose models have gained or lost a channel to judge
@@ -71,7 +73,7 @@ class LiveWatches:
         self.restarted: set[int] = set()  # watches and assets that were stopped or started since replays last looked
         self.replaying: set[int] = set()  # those whose state a replay is about to replace
         self.fitting: set[int] = set()  # watches and assets whose nominal data a worker process has been given
-        self.not_judging: dict[int, str] = {}  # by channel, the state of its own watch, unless that judges
+        self.not_judging = np.zeros(len(live_channels.names), np.int64)  # by channel, one of REASONS or 0
         self.failures: list[tuple[int, str, bool]] = []  # with the reason, and whether to rebuild the watch
         self._models: dict[int, tuple[int, list[int]]] = {}  # the version and the channels of all that runs
         self._checkpoints: set[int] = set()
@@ -118,14 +120,17 @@ class LiveWatches:
         if watch.id not in self.by_id:
             self.of_asset.setdefault(watch.asset, []).append(watch.id)
             self.next_key = max(self.next_key, watch.id + 1)
+        if (more := len(self._channels.names) - len(self.not_judging)) > 0:
+            self.not_judging = np.pad(self.not_judging, (0, more))
+            self.stale_after_us = np.pad(self.stale_after_us, (0, more), constant_values=np.inf)
+        self.updates += 1
         self.by_id[watch.id] = watch
         self.ids[watch.name] = watch.id
         members = self.members(watch)
         (self.learning.add if watch.phase == "learning" else self.learning.discard)(watch.id)
         if watch.name == self._channels.names[watch.lead]:
-            self.not_judging.pop(watch.lead, None)
-            if watch.phase != "watching" or watch.note:
-                self.not_judging[watch.lead] = "paused" if watch.phase == "watching" else watch.phase
+            reason = watch.phase if watch.phase != "watching" else "paused" if watch.note else ""
+            self.not_judging[watch.lead] = REASONS.index(reason)
         if watch.phase != "off":
             for channel in members.values():
                 self.readers[channel].add(watch.id)

@@ -226,6 +226,7 @@ class Writer:
                 live.replays.requests.awaited = set()
                 result = command(live, db, now_us)
                 live.flush(db, now_us)
+                flushed_s = time.monotonic()
         except Exception as error:
             if isinstance(error, BiaswatchError) and not isinstance(error, UnavailableError):
                 if self._live and self._live.changed:
@@ -238,5 +239,6 @@ class Writer:
                 log.error("Nothing was stored: %s", failure, exc_info=not isinstance(error, UnavailableError))
             self._failure, self._failed_s = failure, time.monotonic()
             raise UnavailableError(failure) from error
+        self._store.pace_merges(time.monotonic() - flushed_s)
         self._live = None if live.outdated else live
         return result
