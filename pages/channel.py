@@ -1,5 +1,7 @@
 """Channel: what changed, when, and by how much?"""
 
+from collections.abc import Iterator
+
 import streamlit as st
 
 from monitor.engine.live.alarms import OPEN
@@ -14,7 +16,18 @@ from monitor.ui.channel.stretches import versions_within
 from monitor.ui.channel.summary import watch_headline
 from monitor.ui.judge_again import judge_again_button
 from monitor.ui.time_range import pick_range
-from monitor.ui.widgets import action, actor, heading, lacks, live, open_dialog, pick_watch, switch_on_button
+from monitor.ui.widgets import (
+    WATCH_LIST_PX,
+    action,
+    actor,
+    heading,
+    lacks,
+    list_watches,
+    live,
+    open_dialog,
+    open_watch,
+    switch_on_button,
+)
 from monitor.watch.selection import Span
 
 MOST_OPEN_ALARMS = 1000
@@ -43,9 +56,10 @@ def offer_actions(status: WatchStatus, waiting: list[int]) -> None:
 
 
 @live
-def show_channel(name: str) -> None:
+def show_channel(name: str, just_read: Iterator[WatchStatus]) -> None:
+    """`just_read` spares the first drawing a second look at the store."""
     zone, now_us = engine.settings.zone, engine.clock()
-    status = engine.fleet.watch(name)
+    status = next(just_read, None) or engine.fleet.watch(name)
     wanted = OPEN.changed(watch=name)
     alarms = engine.alarm_history.alarms(wanted, "urgent", MOST_OPEN_ALARMS) if status.alarm else []
     alarms.sort(key=lambda alarm: alarm.id != status.alarm)
@@ -71,8 +85,10 @@ def show_channel(name: str) -> None:
 toolbar = st.container(horizontal=True, vertical_alignment="center")
 with toolbar:
     heading("Channel", "What changed, when, and by how much?")
-watch = pick_watch(toolbar)
+watch_list = toolbar.container(width=WATCH_LIST_PX, key="watch-list")
+watch = open_watch(watch_list)
 if running_demo() and toolbar.button("Inject a fault…", icon=":material/bolt:"):
     open_dialog(dialogs.inject_fault, watch.config.channels[0])
 
-show_channel(watch.name)
+show_channel(watch.name, iter([watch]))
+list_watches(watch_list, watch.name)

@@ -40,14 +40,16 @@ if (number := address.number_in_address("id")) is None:
     raise InputError('"id" in the address must be the number of an incident')
 
 try:
-    (incident,) = engine.alarm_history.find_incidents([number])
+    machine = engine.machines.incident(number)
 except NotFoundError:
     why = "It may have been withdrawn when its time was judged again, or its samples removed. "
     empty_page(f"There is no incident {number}", (why, link("See all incidents", "alarms", view="incidents")))
     st.stop()
+assert machine.course
+incident = machine.course.incident
 with st.container(horizontal=True, vertical_alignment="center", key="toolbar"):
     heading(f"Incident {incident.id}", incident.subject)
     if incident.suspect and st.button("Limits…", icon=":material/vertical_align_top:", disabled=lacks("configure")):
         open_dialog(set_limits, incident.asset, incident.channels, incident.suspect)
     save_button(partial(engine.reports.incident, incident.id), f"incident {incident.id} {incident.subject}")
-show_incident(number)
+show_incident(number, iter([machine]))

@@ -49,9 +49,9 @@ def compare(now: pd.DataFrame, earlier: pd.DataFrame, age_us: int | None) -> pd.
         "first_both": both & first_now[place],
         "later_both": both & ~first_now[place],
     }
-    ids = earlier["incident"].to_numpy()
-    count = pd.DataFrame(rows).groupby(ids).sum()
-    ratios = pd.Series(np.where(shared & np.isfinite(ratio), ratio, np.nan)).groupby(ids)
+    incident, ids = earlier["incident"].factorize(sort=True)
+    count = {key: pd.Series(np.bincount(incident, row, len(ids)), ids) for key, row in rows.items()}
+    ratios = pd.Series(np.where(shared & np.isfinite(ratio), ratio, np.nan)).groupby(ids.to_numpy()[incident])
     scale, distortion = np.e ** ratios.mean(), np.e ** (ratios.max() - ratios.min())
     # The smaller of two like faults may not have moved every channel far enough to alarm.
     known = scale.fillna(1.0)

@@ -125,5 +125,5 @@ def notices_within(db: Db, asset: str, span: Span, limit: int) -> list[StoredNot
 
 
 def statuses_named(db: Db, names: Collection[str]) -> list[WatchStatus]:
-    sql = f"{STATUS} FROM wanted WHERE name IN (SELECT unnest($7::TEXT[]))"
+    sql = f"{STATUS} FROM wanted WHERE list_contains($7, name)"
     return db.rows(WatchStatus, sql, *status_params(FleetFilter()), list(names)) if names else []

@@ -7,12 +7,12 @@ from pathlib import Path
 from typing import Any
 
 import plotly
-import plotly.graph_objects as go
 import streamlit as st
 from starlette.requests import Request
 from starlette.responses import FileResponse
 from starlette.routing import Route
 
+from monitor.ui.chart_style import Figure
 from monitor.ui.markup import Content, joined
 from monitor.watch.selection import Span
 
@@ -62,7 +62,7 @@ def _round(key: str) -> int:
 
 
 def chart(
-    figure: go.Figure,
+    figure: Figure,
     key: str,
     alt: str,
     on_zoom: Callable[[Span | None], None] | None = None,
@@ -82,5 +82,5 @@ def chart(
         elif event["kind"] == "zoom" and on_zoom:
             on_zoom(span)
 
-    data = {"figure": figure.to_json(validate=False), "alt": alt, "zooms": bool(on_zoom), "selects": bool(on_select)}
+    data = {"figure": figure.json, "alt": alt, "zooms": bool(on_zoom), "selects": bool(on_select)}
     mount("chart", key, data, on_dragged_change=dragged)

@@ -1,15 +1,17 @@
 """The look of every figure. Colours are mid-tones that read on the light theme and on the dark one."""
 
+from base64 import b64encode
 from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import timedelta, tzinfo
+from functools import cached_property
 from typing import Any
 
 import numpy as np
-import plotly.graph_objects as go
 from numpy.typing import ArrayLike, NDArray
+from pydantic_core import to_json
 
-from monitor.core.times import from_us
+from monitor.core.times import SECOND_US, from_us
 from monitor.ui.markup import in_chart
 from monitor.watch.selection import Span
 
@@ -54,13 +56,35 @@ _TEMPLATE = {
 }
 
 
-def figure(traces: Iterable[Any] = (), height: int = 300, **layout: Any) -> go.Figure:
-    return go.Figure(list(traces), {"template": _TEMPLATE, "height": height, **layout})
+@dataclass(frozen=True)
+class Figure:
+    """As Plotly's script takes it, so keys are spelled out: no `line_color`.
+
+    Plotly's own class would take a fifth of a page's time to copy and check it. The tests do that check.
+    """
+
+    data: list[Spec]
+    layout: Spec
+
+    @cached_property
+    def json(self) -> str:
+        return to_json({"data": self.data, "layout": self.layout}, inf_nan_mode="null", fallback=_plain).decode()
 
 
-def unchecked_figure(traces: list[Spec], height: int, **layout: Any) -> go.Figure:
-    """As `figure`, without the time that Plotly takes to check it. Keys must be spelled out: no `line_color`."""
-    return go.Figure(traces, {"template": _TEMPLATE, "height": height, **layout}, _validate=False)
+def _plain(values: ArrayLike) -> object:
+    """Numbers are packed. Times become text, since Plotly would take numbers for the browser's local time."""
+    array = np.asarray(values)
+    if array.dtype.kind == "M":
+        whole = not (array.astype("datetime64[us]").view(np.int64) % SECOND_US).any()
+        return np.datetime_as_string(array, "s" if whole else "us").tolist()
+    if array.dtype.kind in "fiu" and array.ndim == 1 and len(array) > 2:  # a pair may be a range, which must be a list
+        return {"dtype": "f8", "bdata": b64encode(array.astype("<f8").tobytes()).decode()}
+    return array.tolist()
+
+
+def figure(traces: Iterable[Spec] = (), height: int = 300, **layout: Any) -> Figure:
+    """Plotly draws a figure twice if its labels need more than its `margin`."""
+    return Figure(list(traces), {"template": _TEMPLATE, "height": height, **layout})
 
 
 def titled(quantity: str, unit: str = "") -> Spec:

@@ -4,14 +4,13 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import plotly.graph_objects as go
 
 from monitor.core.arrays import Floats
 from monitor.core.times import duration_in_words
 from monitor.offline.detectability import MOST_SAMPLES, Comparison, Outlook
 from monitor.offline.detectability_trials import Trials
 from monitor.offline.detection_limits import roc
-from monitor.ui.chart_style import BLUE, GREY, SERIES, TEAL, Spec, faint, figure, titled
+from monitor.ui.chart_style import BLUE, GREY, SERIES, TEAL, Figure, Spec, faint, figure, titled
 
 _HEIGHT = 310
 _POINTS = 48
@@ -66,7 +65,7 @@ def _drawable(values: Any) -> Floats:
     return np.where(np.isfinite(values), values, np.nan)
 
 
-def _figure(traces: list[Spec], xaxis: Spec, yaxis: Spec, mark: float | None = None) -> go.Figure:
+def _figure(traces: list[Spec], xaxis: Spec, yaxis: Spec, mark: float | None = None) -> Figure:
     upright = {"type": "line", "x0": mark, "x1": mark, "y0": 0, "y1": 1, "yref": "paper", "layer": "below"}
     shapes = [] if mark is None else [upright | {"line": {"color": faint(GREY, 0.6), "width": 1}}]
     return figure(traces, _HEIGHT, xaxis=xaxis, yaxis=yaxis, shapes=shapes, showlegend=True, margin={"t": 28})
@@ -84,7 +83,7 @@ def _miss_lines(outlook: Outlook, x: Floats, missed: Any, bias: float | Floats, 
     ]
 
 
-def miss_against_bias(question: Question, trials: Trials | None) -> go.Figure:
+def miss_against_bias(question: Question, trials: Trials | None) -> Figure:
     outlook, biases, count = question.outlook, question.biases(_POINTS), np.array([float(question.samples)])
     traces = _miss_lines(outlook, biases, [outlook.miss(bias, count)[0] for bias in biases], biases, question.samples)
     if trials:
@@ -94,7 +93,7 @@ def miss_against_bias(question: Question, trials: Trials | None) -> go.Figure:
     return _figure(traces, xaxis, titled("Chance of a miss") | _PROBABILITY, question.bias)
 
 
-def miss_against_samples(question: Question, trials: Trials | None) -> go.Figure:
+def miss_against_samples(question: Question, trials: Trials | None) -> Figure:
     outlook, bias = question.outlook, question.bias
     most = min(max(3 * question.samples, 4 * outlook.delay(bias)), MOST_SAMPLES)
     counts = np.unique(np.rint(np.geomspace(1, most, 2 * _POINTS)))
@@ -106,7 +105,7 @@ def miss_against_samples(question: Question, trials: Trials | None) -> go.Figure
     return _figure(traces, xaxis, titled("Chance of a miss") | _PROBABILITY, question.samples)
 
 
-def delay_against_bias(question: Question, trials: Trials | None) -> go.Figure:
+def delay_against_bias(question: Question, trials: Trials | None) -> Figure:
     outlook, biases = question.outlook, question.biases(_POINTS)
     traces = [_line("This watch", biases, [outlook.delay(bias) for bias in biases], _WATCH)]
     if trials:
@@ -115,7 +114,7 @@ def delay_against_bias(question: Question, trials: Trials | None) -> go.Figure:
     return _figure(traces, xaxis, _samples_axis(outlook, "Delay"), question.bias)
 
 
-def roc_figure(question: Question, trials: Trials | None) -> go.Figure:
+def roc_figure(question: Question, trials: Trials | None) -> Figure:
     outlook, alphas = question.outlook, np.geomspace(1e-6, 0.999, _POINTS)
     traces = [
         _line(
@@ -131,7 +130,7 @@ def roc_figure(question: Question, trials: Trials | None) -> go.Figure:
     return _figure(traces, xaxis, titled("Chance of detection") | _PROBABILITY, outlook.fitted.config.alpha)
 
 
-def comparison_figure(question: Question, comparison: Comparison) -> go.Figure:
+def comparison_figure(question: Question, comparison: Comparison) -> Figure:
     traces = [
         _line(name, np.array(comparison.lengths), sizes[:, question.outlook.index], {"color": colour, "dash": dash})
         | {"mode": "lines+markers"}

@@ -7,7 +7,6 @@ import streamlit as st
 from monitor.core.installation import APP_FOLDER
 from monitor.ui.address import forget_last_change
 from monitor.ui.browser import STATIC, mount
-from monitor.ui.channel.layout import forget_figures
 from monitor.ui.markup import PageName
 from monitor.ui.system_state import show_system_state
 from monitor.ui.widgets import answer_last_action, errors_shown, forget_kept
@@ -22,9 +21,8 @@ st.logo(STATIC / "logo.svg", size="large")
 st.html(STATIC / "style.css")
 mount("links", "links", {})
 forget_last_change()
-forget_figures()
 forget_kept()
-show_system_state()
+show_system_state(page.title)
 with st.container(key="dialogs"):
     answer_last_action()
 with errors_shown():

@@ -4,10 +4,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import pandas as pd
-import plotly.graph_objects as go
 import streamlit as st
 
-from monitor.ui.chart_style import GREY, SLATE, TEAL, Spec, TimeAxis, faint, figure
+from monitor.ui.chart_style import GREY, SLATE, TEAL, Figure, Spec, TimeAxis, faint, figure
 from monitor.ui.markup import in_chart
 from monitor.watch.selection import Span
 
@@ -63,7 +62,7 @@ def stretch_trace(axis: TimeAxis, stretches: Stretches, yaxis: str) -> Spec:
     }
 
 
-def signal_stack(axis: TimeAxis, signals: Sequence[Signal], marked: Sequence[Stretches]) -> go.Figure:
+def signal_stack(axis: TimeAxis, signals: Sequence[Signal], marked: Sequence[Stretches]) -> Figure:
     """The first y axis lies behind all the others, and carries the stretches."""
     traces = [stretch_trace(axis, stretches, "y") for stretches in marked if stretches.spans]
     rows: Spec = {"yaxis": {"range": [0, 1], "visible": False, "fixedrange": True}}

@@ -1,7 +1,6 @@
 """Shows how well a state-space model fits data that it was not fitted to."""
 
 import numpy as np
-import plotly.graph_objects as go
 import streamlit as st
 
 from monitor.alarms.finding import amount
@@ -10,7 +9,7 @@ from monitor.core.readings import ReadingsByChannel
 from monitor.engine.running import running_engine
 from monitor.statespace.identification import FOLDS, HeldOut
 from monitor.ui.browser import chart
-from monitor.ui.chart_style import BLUE, SLATE, TimeAxis, figure, titled
+from monitor.ui.chart_style import BLUE, SLATE, Figure, TimeAxis, figure, titled
 from monitor.ui.markup import section, table
 from monitor.ui.widgets import show
 from monitor.watch.expect.even_rows import EvenRows
@@ -53,7 +52,7 @@ def show_state_space_fit(fitted: FittedWatch, nominal: ReadingsByChannel) -> Non
 
 def fit_figure(
     axis: TimeAxis, time_us: Ints, observed: Floats, expected: Floats, label: str, yaxis: dict[str, object]
-) -> go.Figure:
+) -> Figure:
     kept = slice(None, None, 1 + len(time_us) // _MOST_POINTS)
     lines = (("Measured", observed, {"color": SLATE, "width": 1}), (label, expected, {"color": BLUE, "dash": "dot"}))
     x = axis.x(time_us[kept])

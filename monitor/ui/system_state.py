@@ -1,5 +1,9 @@
 """Shown on every page: whether the engine runs, data arrives and is judged, and what waits for a person."""
 
+import math
+import time
+from collections.abc import Iterator
+
 import streamlit as st
 
 from monitor.alarms.finding import moment
@@ -19,17 +23,28 @@ BEAT_S = 3.0
 LOST_AFTER_S = 15.0
 
 
-def show_system_state() -> None:
+def show_system_state(page: str) -> None:
+    """A step to another view does not wait for the store: until the next beat, it keeps what was just shown."""
+    view = page, st.query_params.to_dict()
+    last_view, st.session_state["view"] = st.session_state.get("view"), view
+    read_s, status = st.session_state.get("site-status", (-math.inf, None))
+    still_good = view != last_view and time.monotonic() - read_s < BEAT_S
     with st.container(key="system-state"):
-        live(_draw, BEAT_S)()
+        live(_draw, BEAT_S)(iter([status if still_good else None]))
 
 
-def _draw() -> None:
+def _read_status(engine: Engine) -> SiteStatus:
+    status = engine.site_status()
+    st.session_state["site-status"] = time.monotonic(), status
+    return status
+
+
+def _draw(just_read: Iterator[SiteStatus | None]) -> None:
     engine = running_engine()
     now_us, zone = engine.clock(), engine.settings.zone
     problem = engine.problem()
     try:
-        status = engine.site_status()
+        status = next(just_read, None) or _read_status(engine)
         summary, troubles = _summary(status, now_us), _troubles(engine, status, now_us)
     except BiaswatchError as error:
         summary, troubles, problem = joined(), [], problem or str(error)

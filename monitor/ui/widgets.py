@@ -11,7 +11,7 @@ from streamlit.delta_generator import DeltaGenerator
 from monitor.core.errors import BiaswatchError
 from monitor.engine.actor import Actor, Right
 from monitor.engine.running import running_engine
-from monitor.store.fleet import WATCH_STATES, WatchStatus
+from monitor.store.fleet import WATCH_STATES, FleetFilter, WatchStatus
 from monitor.store.machines import machine_key
 from monitor.ui.address import keep_last_change, mirroring, place_of
 from monitor.ui.choice import choose, last_choice
@@ -21,6 +21,7 @@ Arguments = ParamSpec("Arguments")
 Kept = TypeVar("Kept")
 
 REFRESH_S = 2.0
+WATCH_LIST_PX = 340
 
 
 def actor() -> Actor:
@@ -149,35 +150,49 @@ def forget_kept() -> None:
     st.session_state.pop("kept", None)
 
 
-def pick_watch(toolbar: DeltaGenerator | None = None) -> WatchStatus:
-    """The watch in the URL, else the last one opened, else the worst. Ends the page if there is none."""
-    fleet = running_engine().fleet
-    if not (states := fleet.states()):
-        no_watches()
-        st.stop()
-    if not (name := st.query_params.get("channel")):
-        last = last_choice().watch
-        name = st.query_params["channel"] = last if last and last in states else fleet.watches(limit=1)[0].name
-    rank = {state: place for place, state in enumerate(WATCH_STATES)}
-    names = sorted(states, key=lambda one: (rank[states[one]], one))
-    (toolbar or st).selectbox(
-        "Watch",
-        names,
-        place_of(name, names),
-        **mirroring("channel", name if name in states else None, _open_watch),
-        placeholder="Choose a watch",
-        label_visibility="collapsed",
-        filter_mode="contains",
-        width=340,
-    )
-    if name not in states:
-        notice(f'There is no watch named "{name}". Choose one from the list.', "caution")
-        st.stop()
-    status = fleet.watch(name)
-    choose(machine_key(status.asset, name), name)
+def pick_watch(toolbar: DeltaGenerator) -> WatchStatus:
+    """The open watch, and the list in which to choose another."""
+    status = open_watch(toolbar)
+    list_watches(toolbar, status.name)
     return status
 
 
-def _open_watch(name: str | None) -> None:
+def open_watch(toolbar: DeltaGenerator) -> WatchStatus:
+    """The watch in the URL, else the last one opened, else the worst. Ends the page if there is none."""
+    fleet, asked = running_engine().fleet, st.query_params.get("channel")
+    name = asked or last_choice().watch
+    found = fleet.watches(FleetFilter(name=name)) if name else []
+    if not found and not (found := fleet.watches(limit=1)):
+        no_watches()
+        st.stop()
+    status = found[0]
+    if not asked:
+        st.query_params["channel"] = status.name
+    elif asked != status.name:
+        list_watches(toolbar, None)
+        notice(f'There is no watch named "{asked}". Choose one from the list.', "caution")
+        st.stop()
+    choose(machine_key(status.asset, status.name), status.name)
+    return status
+
+
+def list_watches(toolbar: DeltaGenerator, name: str | None) -> None:
+    """Worst first. A list of thousands keeps the browser busy for a moment, so draw a chart before it."""
+    states = running_engine().fleet.states()
+    rank = {state: place for place, state in enumerate(WATCH_STATES)}
+    names = sorted(states, key=lambda one: (rank[states[one]], one))
+    toolbar.selectbox(
+        "Watch",
+        names,
+        place_of(name, names),
+        **mirroring("channel", name, _go_to_watch),
+        placeholder="Choose a watch",
+        label_visibility="collapsed",
+        filter_mode="contains",
+        width=WATCH_LIST_PX,
+    )
+
+
+def _go_to_watch(name: str | None) -> None:
     if name:
         st.query_params.from_dict({"channel": name})

@@ -1,6 +1,7 @@
 """How states, detectors and times are put to people. Each colour comes with a word and a symbol."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 from monitor.alarms.alarm import Priority, Verdict
 from monitor.alarms.finding import amount
@@ -19,7 +20,7 @@ class Look:
     symbol: str
     meaning: str
 
-    @property
+    @cached_property
     def badge(self) -> Html:
         return tag("span", badge(self.words, self.tone, self.symbol), title=self.meaning)
 

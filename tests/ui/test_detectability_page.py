@@ -10,6 +10,7 @@ from monitor.ui import browser
 from monitor.watch.config import WatchConfig
 from tests.engine.site import Site, noise, span
 from tests.statespace.plants import ONE_SENSOR, vessel_run
+from tests.ui.figures import checked
 
 AWKWARD = "<b>flow</b>"
 
@@ -32,7 +33,7 @@ def engine(tmp_path_factory):
 def charts(monkeypatch):
     """The figures that the page drew last, by key."""
     drawn = {}
-    monkeypatch.setattr(browser, "chart", lambda figure, key, alt: drawn.update({key: figure}))
+    monkeypatch.setattr(browser, "chart", lambda figure, key, alt: drawn.update({key: checked(figure)}))
     return drawn
 
 

@@ -41,7 +41,7 @@ def banner(panels):
     def script():
         from monitor.ui.system_state import show_system_state
 
-        show_system_state()
+        show_system_state("Fleet")
 
     assert not AppTest.from_function(script, default_timeout=120).run().exception
     return panels.pop("pulse")

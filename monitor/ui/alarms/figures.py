@@ -5,14 +5,13 @@ from datetime import tzinfo
 from itertools import cycle
 
 import pandas as pd
-import plotly.graph_objects as go
 
 from monitor.alarms.alarm import Alarm
 from monitor.alarms.finding import finding
 from monitor.alarms.kinds import KINDS, kinds_with
 from monitor.alarms.load import Flood
 from monitor.core.times import SECOND_US, duration_in_words
-from monitor.ui.chart_style import AMBER, BLUE, SERIES, SLATE, TEAL, VIOLET, TimeAxis, figure, titled
+from monitor.ui.chart_style import AMBER, BLUE, SERIES, SLATE, TEAL, VIOLET, Figure, TimeAxis, figure, titled
 from monitor.ui.markup import in_chart
 from monitor.watch.selection import Span
 
@@ -44,7 +43,7 @@ def counting_step_us(span: Span) -> int:
     return next(fitting, _STEPS_S[-1]) * SECOND_US
 
 
-def timeline_figure(alarms: Sequence[Alarm], span: Span, zone: tzinfo) -> go.Figure:
+def timeline_figure(alarms: Sequence[Alarm], span: Span, zone: tzinfo) -> Figure:
     """A lane for each watch. A mark shows where an alarm was raised, and a bar how long it lasted."""
     time = TimeAxis(span, zone)
     lanes = {watch: lane for lane, watch in enumerate(sorted({alarm.watch for alarm in alarms}))}
@@ -70,9 +69,7 @@ def timeline_figure(alarms: Sequence[Alarm], span: Span, zone: tzinfo) -> go.Fig
     return figure(traces, 110 + 22 * len(lanes), yaxis=lane_axis, showlegend=True, **time.layout())
 
 
-def count_figure(
-    counts: pd.DataFrame, step_us: int, span: Span, zone: tzinfo, floods: Sequence[Flood] = ()
-) -> go.Figure:
+def count_figure(counts: pd.DataFrame, step_us: int, span: Span, zone: tzinfo, floods: Sequence[Flood] = ()) -> Figure:
     """`counts` is as `Review.count_by_time` gives it."""
     time = TimeAxis(span, zone)
     traces = []

@@ -4,8 +4,6 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
 
-import plotly.graph_objects as go
-
 from monitor.alarms.incident import Incident
 from monitor.alarms.plain_words import own_name
 from monitor.engine.running import running_engine
@@ -18,6 +16,7 @@ from monitor.ui.asset.figure import Mark, Scene, legend, machine_figure
 from monitor.ui.asset.scatter import scatter_figure
 from monitor.ui.asset.wording import notice_words
 from monitor.ui.browser import chart, panel
+from monitor.ui.chart_style import Figure
 from monitor.ui.markup import Html, section
 from monitor.ui.time_range import is_fixed, zoom_to
 from monitor.ui.widgets import kept
@@ -30,9 +29,9 @@ MOST_ALARMS = 300
 
 @dataclass(frozen=True)
 class Drawing:
-    timeline: go.Figure
+    timeline: Figure
     legend: Html
-    scatter: Callable[[], tuple[str, go.Figure] | None]  # with its title; made once, after the timeline has been shown
+    scatter: Callable[[], tuple[str, Figure] | None]  # with its title; made once, after the timeline has been shown
     incidents: list[int]  # in the range, newest first
     notices: list[StoredNotice]
 
@@ -86,7 +85,7 @@ def _draw(
     scene = Scene(span, engine.machines.curves(sensors, span, POINTS), alarms, marks, limits, fans, departures)
 
     @cache
-    def scatter() -> tuple[str, go.Figure] | None:
+    def scatter() -> tuple[str, Figure] | None:
         if not (relation := engine.machines.relation(first, span)):
             return None
         title = f"{first.name} against {own_name(relation.driver.name, machine.asset)}"

@@ -6,7 +6,6 @@ from datetime import tzinfo
 
 import numpy as np
 import pandas as pd
-import plotly.graph_objects as go
 
 from monitor.alarms.alarm import Alarm
 from monitor.engine.services.machines import Curves
@@ -21,10 +20,11 @@ from monitor.ui.chart_style import (
     RED,
     TEAL,
     VIOLET,
+    Figure,
     TimeAxis,
     faint,
+    figure,
     titled,
-    unchecked_figure,
 )
 from monitor.ui.markup import Html, in_chart, tag
 from monitor.ui.signal_stack import Stretches, stretch_trace
@@ -60,7 +60,7 @@ class Scene:
     departures: bool  # observed less expected, in place of the readings
 
 
-def machine_figure(scene: Scene, zone: tzinfo) -> go.Figure:
+def machine_figure(scene: Scene, zone: tzinfo) -> Figure:
     time = TimeAxis(_with_future(scene), zone)
     strips = [_lanes(scene.marks, time)]
     for place, curves in enumerate(scene.curves):
@@ -89,11 +89,9 @@ def machine_figure(scene: Scene, zone: tzinfo) -> go.Figure:
         place_at = {"x": 0, "y": domain[1], "xref": "paper", "yref": "paper", "xanchor": "left", "yanchor": "bottom"}
         titles.append({"text": "   ".join([strip.title, *strip.keys]), "showarrow": False, **place_at})
         top_px -= strip.height_px
-    margin = {"l": 64, "r": 8, "t": 40, "b": 56}
+    margin = {"l": 64, "r": 8, "t": 46, "b": 64}
     looks = {"showlegend": False, "hovermode": "x unified", "margin": margin}
-    return unchecked_figure(
-        traces, height + margin["t"] + margin["b"], shapes=shapes, annotations=titles, **looks, **layout
-    )
+    return figure(traces, height + margin["t"] + margin["b"], shapes=shapes, annotations=titles, **looks, **layout)
 
 
 def legend(scene: Scene) -> Html:

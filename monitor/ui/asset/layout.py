@@ -71,15 +71,15 @@ def show_machine(key: str, just_read: Iterator[Machine]) -> None:
         shown = _pick_sensors(machine, outlooks)
         drawn = drawing(machine, shown, span, limits, outlooks, view == "departures")
         drawn.show_timeline()
+    first = address.first_row(len(channels))
+    table = sensor_table(machine, machine.sensors[first : first + address.ROWS_A_PAGE], limits, outlooks, zone, now_us)
+    panel(section("Sensors", "a name puts it at the top of the chart"), table, _together(machine), key="sensors")
+    address.turn_pages(len(channels))
     with side:
         drawn.show_scatter()
         ids = list(dict.fromkeys([*machine.open_incidents, *drawn.incidents]))
         listed = _incidents(machine, engine.alarm_history.find_incidents(ids[:LISTED]), len(ids), zone, now_us)
         panel(listed, _notices(machine, drawn.notices, zone, now_us), key="machine-events")
-    first = address.first_row(len(channels))
-    table = sensor_table(machine, machine.sensors[first : first + address.ROWS_A_PAGE], limits, outlooks, zone, now_us)
-    panel(section("Sensors", "a name puts it at the top of the chart"), table, _together(machine), key="sensors")
-    address.turn_pages(len(channels))
 
 
 def _pick_sensors(machine: Machine, outlooks: Mapping[str, Outlook | None]) -> list[Sensor]:

@@ -3,17 +3,16 @@
 from collections.abc import Sequence
 
 import numpy as np
-import plotly.graph_objects as go
 
 from monitor.alarms.alarm import Alarm
 from monitor.alarms.plain_words import own_name
 from monitor.engine.services.relations import Relation
 from monitor.engine.services.sensors import Sensor
 from monitor.ui.asset.figure import PLAIN_AXIS
-from monitor.ui.chart_style import BLUE, GREY, RED, faint, figure, titled
+from monitor.ui.chart_style import BLUE, GREY, RED, Figure, faint, figure, titled
 
 
-def scatter_figure(sensor: Sensor, relation: Relation, alarms: Sequence[Alarm]) -> go.Figure:
+def scatter_figure(sensor: Sensor, relation: Relation, alarms: Sequence[Alarm]) -> Figure:
     recent = relation.recent
     alarmed = np.zeros(len(recent), np.bool_)
     for alarm in alarms:
@@ -39,4 +38,5 @@ def scatter_figure(sensor: Sensor, relation: Relation, alarms: Sequence[Alarm]) 
     ]
     driver, fixed = relation.driver, PLAIN_AXIS | {"fixedrange": True}
     across = titled(own_name(driver.name, sensor.status.asset), driver.unit)
-    return figure(traces, 300, xaxis=across | fixed, yaxis=titled(sensor.name, sensor.unit) | fixed, showlegend=True)
+    upward, margin = titled(sensor.name, sensor.unit), {"l": 58, "t": 58, "b": 48}
+    return figure(traces, 300, xaxis=across | fixed, yaxis=upward | fixed, showlegend=True, margin=margin)

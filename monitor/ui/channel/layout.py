@@ -1,6 +1,8 @@
 """The charts of one watch, as the Channel page and an alarm's evidence lay them out."""
 
-import plotly.graph_objects as go
+from collections.abc import Callable
+from functools import cache
+
 import streamlit as st
 
 from monitor.alarms.alarm import Alarm
@@ -24,13 +26,15 @@ from monitor.ui.channel.shift_figure import innovation_shift, innovations_in_wor
 from monitor.ui.channel.stretches import versions_within
 from monitor.ui.channel.summary import judging_in_range, model_facts, reasons
 from monitor.ui.channel.time_figure import watch_figure
-from monitor.ui.chart_style import titled
+from monitor.ui.chart_style import Figure, titled
 from monitor.ui.markup import Content, section
 from monitor.ui.time_range import zoom_to
+from monitor.ui.widgets import kept
 from monitor.watch.config import WatchConfig
 from monitor.watch.selection import Span
 
-_Drawn = tuple[go.Figure, go.Figure | None, Content]  # over time, the distribution, and what was judged
+# The figure over time; and the distribution and what was judged, which are made once that has been shown.
+_Drawn = tuple[Figure, Callable[[], tuple[Figure | None, Content]]]
 
 
 def show_watch(
@@ -46,15 +50,16 @@ def show_watch(
     main, side = st.columns([2.9, 1], gap="medium")
     with main:
         shown = _pick_signals(config, alarm)
-        timeline, distribution, judged = _figures(status, model, alarm, span, shown)
+        timeline, beside = _figures(status, model, alarm, span, shown)
         chart(timeline, "watch-chart", "The signal, the evidence of a shift, the bias and β over time", on_zoom=zoom_to)
         st.caption("Drag across a chart to zoom in and fetch finer data. Double-click to go back.")
     with side:
+        distribution, judged = beside()
         panel(
             reasons(alarm, model) if alarm else None,
             more,
             judged,
-            distribution and section("Against nominal"),
+            section("Against nominal") if distribution else None,
             key="watch-reasons",
         )
         if distribution:
@@ -72,11 +77,6 @@ def _pick_signals(config: WatchConfig, alarm: Alarm | None) -> list[str]:
             "Channels shown", config.members, shown, label_visibility="collapsed", **mirroring("show", shown)
         )
     return shown
-
-
-def forget_figures() -> None:
-    """When the whole page is drawn. A file imported meanwhile may have filled a gap, which moves neither end."""
-    st.session_state.pop("watch-figures", None)
 
 
 def _figures(
@@ -102,18 +102,23 @@ def _figures(
         [number for _, number in versions_within(engine, status.name, span)],
         [e // pixel_us for e in edges],
     )
-    drawn: tuple[object, _Drawn] | None = st.session_state.get("watch-figures")
-    if drawn is None or drawn[0] != depends_on:
-        history = fetch_history(engine, status, model, alarm, span, shown)
+    return kept("watch-figures", depends_on, lambda: _draw(status, model, alarm, span, shown))
+
+
+def _draw(status: WatchStatus, model: ModelVersion | None, alarm: Alarm | None, span: Span, shown: list[str]) -> _Drawn:
+    engine = running_engine()
+    history = fetch_history(engine, status, model, alarm, span, shown)
+
+    @cache
+    def beside() -> tuple[Figure | None, Content]:
         distribution = _distribution(status, model, alarm, history) if model and not model.sensor_only else None
         passed_over = engine.fleet.passed_over(history.config.channels[:1], span) if model else None
-        judged = judging_in_range(status, history.stretches, passed_over) if passed_over else None
-        figures = watch_figure(history, engine.settings.zone), distribution, judged
-        drawn = st.session_state["watch-figures"] = depends_on, figures
-    return drawn[1]
+        return distribution, judging_in_range(status, history.stretches, passed_over) if passed_over else None
+
+    return watch_figure(history, engine.settings.zone), beside
 
 
-def _distribution(status: WatchStatus, model: ModelVersion, alarm: Alarm | None, history: WatchHistory) -> go.Figure:
+def _distribution(status: WatchStatus, model: ModelVersion, alarm: Alarm | None, history: WatchHistory) -> Figure:
     engine, fitted = running_engine(), model.fitted
     channels = fitted.config.channels
     axis = channels.index(history.focus) if history.focus in channels else 0

@@ -1,12 +1,11 @@
 """The nominal mixture, and that mixture shifted by an alarm's bias, over a histogram of recent samples."""
 
 import numpy as np
-import plotly.graph_objects as go
 
 from monitor.alarms.alarm import Alarm
 from monitor.core.arrays import Floats
 from monitor.density.mixture import Mixture
-from monitor.ui.chart_style import BLUE, GREY, RED, Spec, faint, figure, titled
+from monitor.ui.chart_style import BLUE, GREY, RED, Figure, Spec, faint, figure, titled
 from monitor.ui.density_curves import bin_edges
 from monitor.watch.fitted import FittedWatch
 
@@ -24,7 +23,7 @@ def innovations_in_words(fitted: FittedWatch) -> str:
     return "Observed less expected" if whole else "Error of prediction"
 
 
-def shift_figure(mixture: Mixture, values: Floats, shift: float | None, across: Spec) -> go.Figure:
+def shift_figure(mixture: Mixture, values: Floats, shift: float | None, across: Spec) -> Figure:
     """`mixture` has one dimension, and `across` is its axis."""
     traces = []
     sd = float(np.sqrt(mixture.covariance[0, 0]))
@@ -42,5 +41,5 @@ def shift_figure(mixture: Mixture, values: Floats, shift: float | None, across: 
             traces.append({"type": "scatter", "mode": "lines", "x": x, "y": density, "name": name, "line": line})
     across = across | {"fixedrange": True}
     upward = titled("How often") | {"showticklabels": False, "fixedrange": True, "rangemode": "tozero"}
-    legend = {"font": {"size": 11}}
-    return figure(traces, 240, xaxis=across, yaxis=upward, hovermode=False, showlegend=True, legend=legend)
+    looks = {"legend": {"font": {"size": 11}}, "margin": {"l": 26, "t": 40, "b": 48}}
+    return figure(traces, 240, xaxis=across, yaxis=upward, hovermode=False, showlegend=True, **looks)

@@ -6,14 +6,27 @@ from itertools import groupby
 
 import numpy as np
 import pandas as pd
-import plotly.graph_objects as go
 
 from monitor.alarms.alarm import Alarm
 from monitor.alarms.finding import amount
 from monitor.ui.channel.history import Signal, WatchHistory
 from monitor.ui.channel.stretches import Stretch, masked
 from monitor.ui.channel.strip import Strip
-from monitor.ui.chart_style import AMBER, BLUE, GREY, RED, SLATE, TEAL, VIOLET, Spec, TimeAxis, faint, figure, titled
+from monitor.ui.chart_style import (
+    AMBER,
+    BLUE,
+    GREY,
+    RED,
+    SLATE,
+    TEAL,
+    VIOLET,
+    Figure,
+    Spec,
+    TimeAxis,
+    faint,
+    figure,
+    titled,
+)
 from monitor.ui.markup import in_chart
 from monitor.ui.words import detector_words, watched_unit
 from monitor.watch.fitted import Band
@@ -27,7 +40,7 @@ LIMIT_REACH = 3  # times the range of the samples in view
 PALE = faint(GREY, 0.4)
 
 
-def watch_figure(history: WatchHistory, zone: tzinfo) -> go.Figure:
+def watch_figure(history: WatchHistory, zone: tzinfo) -> Figure:
     time = TimeAxis(history.span, zone)
     upper = []
     for signal in history.signals:
@@ -60,9 +73,9 @@ def watch_figure(history: WatchHistory, zone: tzinfo) -> go.Figure:
         top_px -= strip.height_px
     labels = (*titles, *_alarm_labels(history, time), *_version_labels(history, time))
     notes = [{"showarrow": False, "xanchor": "left", **note} for note in labels]
-    margin = {"l": 64, "r": 8, "t": 0, "b": 56}
+    margin = {"l": 64, "r": 8, "t": 2, "b": 64}
     looks = {"showlegend": False, "hovermode": "x unified", "hoversubplots": "axis", "margin": margin}
-    return figure(traces, height + margin["b"], shapes=shapes, annotations=notes, **looks, **layout)
+    return figure(traces, height + margin["t"] + margin["b"], shapes=shapes, annotations=notes, **looks, **layout)
 
 
 def _numbered(name: str, number: int) -> str:

@@ -1,6 +1,6 @@
 """The Incident page's live part."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from datetime import tzinfo
 
 import streamlit as st
@@ -34,10 +34,11 @@ LISTED_NOTES = 3
 
 
 @slowly_live
-def show_incident(incident_id: int) -> None:
+def show_incident(incident_id: int, just_read: Iterator[Machine]) -> None:
+    """`just_read` spares the first drawing a second look at the store."""
     engine = running_engine()
     zone, now_us = engine.settings.zone, engine.clock()
-    evidence, machine = engine.alarm_history.incident_evidence(incident_id), engine.machines.incident(incident_id)
+    machine = next(just_read, None) or engine.machines.incident(incident_id)
     assert machine.course
     course, incident = machine.course, machine.course.incident
     choose(machine.key, course.alarm.watch, incident.id)
@@ -52,7 +53,7 @@ def show_incident(incident_id: int) -> None:
         unjudged_message(machine) if incident.active else None,
         key="incident-headline",
     )
-    offer_actions(incident, evidence.shelf)
+    offer_actions(incident, next((one for one in engine.alarm_actions.shelves() if one.incident == incident.id), None))
     offer_to_learn(incident)
     moved = [one for one in machine.sensors if one.channel in incident.channels]
     main, side = st.columns([2.3, 1], gap="medium")
@@ -68,11 +69,9 @@ def show_incident(incident_id: int) -> None:
     with above_scatter:  # the search may take longer than the chart
         news = (incident.id, len(incident.alarms), incident.state, now_us // 60_000_000)
         earlier = kept("seen-before", news, lambda: engine.alarm_history.seen_before(incident.id))
+        evidence = engine.alarm_history.incident_evidence(incident.id)
         story = alarm_story(evidence.actions, evidence.notifications, zone, now_us)
         panel(_seen_before(earlier, zone, now_us), story, key="incident-story")
-    if moved:
-        with side:
-            drawn.show_scatter()
     if moved and incident.suspect:
         table = sensor_table(machine, moved[: address.ROWS_A_PAGE], limits, outlooks, zone, now_us)
         whole = link(f"see all {counted(len(machine.sensors), 'sensor')}", "asset", asset=machine.key)
@@ -82,6 +81,9 @@ def show_incident(incident_id: int) -> None:
     alarms = engine.alarm_history.alarms(wanted, "oldest", address.ROWS_A_PAGE, address.first_row(count))
     panel(_alarms(incident, alarms, zone, now_us), key="incident-alarms")
     address.turn_pages(count)
+    if moved:
+        with side:
+            drawn.show_scatter()
 
 
 def _around(machine: Machine, incident: Incident, extent: Span) -> Span:

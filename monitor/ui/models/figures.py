@@ -3,13 +3,12 @@
 from collections.abc import Mapping, Sequence
 
 import numpy as np
-import plotly.graph_objects as go
 
 from monitor.alarms.alarm import Alarm
 from monitor.core.arrays import Floats
 from monitor.density.mixture import Mixture
 from monitor.engine.services.backtest import Backtest
-from monitor.ui.chart_style import BLUE, GREY, RED, SLATE, TEAL, VIOLET, Spec, TimeAxis, faint, figure, titled
+from monitor.ui.chart_style import BLUE, GREY, RED, SLATE, TEAL, VIOLET, Figure, Spec, TimeAxis, faint, figure, titled
 from monitor.ui.density_curves import (
     bin_edges,
     component_densities,
@@ -29,7 +28,7 @@ _LEAST_EVIDENCE = 0.03
 _VERDICT_LOOKS = {"real-fault": (VIOLET, ""), "false-alarm": (GREY, "/"), "planned-change": (TEAL, ".")}
 
 
-def density_figure(values: Floats, mixture: Mixture, unit: str, height: int = 230) -> go.Figure:
+def density_figure(values: Floats, mixture: Mixture, unit: str, height: int = 230) -> Figure:
     """Of a mixture with very many components, the heaviest are drawn."""
     edges = bin_edges(values, mixture)
     x = np.linspace(edges[0], edges[-1], 241)
@@ -42,7 +41,7 @@ def density_figure(values: Floats, mixture: Mixture, unit: str, height: int = 23
             "x": (edges[1:] + edges[:-1]) / 2,
             "y": heights,
             "showlegend": False,
-            "marker_color": faint(GREY, 0.45),
+            "marker": {"color": faint(GREY, 0.45)},
         },
         {"name": "Model", "x": x, "y": parts.sum(axis=0), "mode": "lines", "line": {"color": BLUE, "width": 2}},
     ]
@@ -74,7 +73,7 @@ def density_figure(values: Floats, mixture: Mixture, unit: str, height: int = 23
 
 def pair_figure(
     rows: Floats, mixture: Mixture, axes: tuple[int, int], titles: tuple[Spec, Spec], height: int = 260
-) -> go.Figure:
+) -> Figure:
     pair, points = pair_marginal(mixture, axes), rows[:, list(axes)]
     x, y = (
         np.linspace(edges[0], edges[-1], 70) for edges in (bin_edges(points[:, at], pair.marginal(at)) for at in (0, 1))
@@ -101,7 +100,7 @@ def pair_figure(
     return figure(traces, height, xaxis=xaxis, yaxis=yaxis, legend={"font": {"size": 11}})
 
 
-def qq_figure(values: Floats, mixture: Mixture, unit: str, height: int = 210) -> go.Figure:
+def qq_figure(values: Floats, mixture: Mixture, unit: str, height: int = 210) -> Figure:
     expected, observed = quantile_pairs(values, mixture)
     ends = expected[[0, -1]]
     traces = [
@@ -118,7 +117,7 @@ def spans_of(alarms: Sequence[Alarm], end_us: int) -> list[Span]:
     return [Span(start_us=one.raised_us, end_us=max(one.cleared_us or end_us, one.raised_us)) for one in alarms]
 
 
-def backtest_figure(axis: TimeAxis, signal: Signal, runs: Mapping[str, tuple[Backtest, float]]) -> go.Figure:
+def backtest_figure(axis: TimeAxis, signal: Signal, runs: Mapping[str, tuple[Backtest, float]]) -> Figure:
     """The signal under people's verdicts; below it, for each model and its threshold, the evidence and the alarms."""
     judged = [alarm for alarm, _ in next(iter(runs.values()))[0].judged]
     end_us = axis.span.end_us

@@ -67,13 +67,15 @@ export default async function ({ data, parentElement, setTriggerValue }) {
   plot.style.height = `${figure.layout.height}px`;
   while (!window.plotlyLoaded) await new Promise(requestAnimationFrame);
   const Plotly = await window.plotlyLoaded;
+  await window.chartShown; // so that the chart before this one is on the screen first
   plot.waiting = () => {
     plot.waiting = null;
     const config = { displayModeBar: false, showTips: false, doubleClick: data.zooms ? false : "reset" };
     Plotly.react(plot, figure.data, themed(figure.layout, plot, data.selects), config);
     if (!plot.resizing) listen(plot);
+    window.chartShown = new Promise((shown) => requestAnimationFrame(() => setTimeout(shown)));
   };
-  if (!plot.held) plot.waiting();
+  if (plot.isConnected && !plot.held) plot.waiting();
   return () => {
     if (plot.isConnected) return;
     plot.resizing?.disconnect();

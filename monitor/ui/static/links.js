@@ -1,4 +1,14 @@
 // Follows links between views without reloading the page, and fetches Plotly before the first chart needs it.
+
+// Plotly's first drawing takes twice as long as any later one, so an idle page makes one that nobody sees.
+function warmUp(Plotly) {
+  if (document.querySelector(".bw-chart")) return;
+  const plot = document.createElement("div");
+  const x = ["2025-01-01T00:00:00", "2025-01-01T01:00:00"];
+  const layout = { shapes: [{ x0: x[0], x1: x[1], y0: 0, y1: 1 }], annotations: [{ text: "<b>a</b>", showarrow: false }] };
+  Plotly.newPlot(plot, [{ x, y: [0, 1], fill: "toself" }], layout, { displayModeBar: false }).then(() => Plotly.purge(plot));
+}
+
 export default function ({ data }) {
   document.onclick = (event) => {
     const link = event.target.closest?.("a[data-page]");
@@ -18,5 +28,6 @@ export default function ({ data }) {
       script.onerror = () => reject(new Error("The chart library did not load. Reload the page."));
     });
     document.head.append(script);
+    window.plotlyLoaded.then((Plotly) => window.requestIdleCallback?.(() => warmUp(Plotly)), () => {});
   }
 }

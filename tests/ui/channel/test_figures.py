@@ -15,6 +15,7 @@ from monitor.ui.chart_style import TimeAxis
 from monitor.watch.config import WatchConfig
 from monitor.watch.selection import Selection, Span
 from tests.engine.site import Site, at, noise, span
+from tests.ui.figures import checked
 
 STEP = [(1500, None, 4)]
 
@@ -38,7 +39,7 @@ def figure_of(site, name):
     status, model, alarm = opened(site, name)
     _, shown = opening_spans(status, alarm, at(site.now_s))
     history = fetch_history(site.engine, status, model, alarm, shown, telling_channels(status.config, alarm))
-    return watch_figure(history, UTC)
+    return checked(watch_figure(history, UTC))
 
 
 def trace(figure, name):
@@ -99,7 +100,7 @@ def test_each_stretch_is_drawn_with_the_model_that_judged_it_until_it_is_judged_
     def drawn():
         """Each threshold and each fixed band with the second at which it ends, and where expected values start."""
         status, model, _ = opened(site, "heat")
-        figure = watch_figure(fetch_history(site.engine, status, model, None, span(0, 1999), ["heat"]), UTC)
+        figure = checked(watch_figure(fetch_history(site.engine, status, model, None, span(0, 1999), ["heat"]), UTC))
         axis, expected = trace(figure, "change-time").yaxis, trace(figure, "Expected")
         rules = [one for one in figure.layout.shapes if one.yref == axis and one.line.dash == "dash"]
         return (
@@ -176,7 +177,7 @@ def test_the_time_axis_does_not_fold_when_the_clocks_go_back():
 
 
 def test_both_bells_and_the_histogram_have_unit_area_however_far_apart():
-    figure = shift_figure(Mixture([1], [0], [1]), 1000 + noise(400), 1000.0, {})
+    figure = checked(shift_figure(Mixture([1], [0], [1]), 1000 + noise(400), 1000.0, {}))
     bars, nominal, shifted = figure.data
     assert (bars.y * bars.width).sum() == pytest.approx(1, abs=0.01)
     for bell, centre in ((nominal, 0), (shifted, 1000)):

@@ -9,10 +9,11 @@ from monitor.ui.chart_style import TimeAxis
 from monitor.ui.models.figures import MOST_COMPONENTS, backtest_figure, density_figure, qq_figure
 from monitor.ui.signal_stack import Signal
 from tests.engine.site import Site, noise
+from tests.ui.figures import checked
 
 
 def traces(figure):
-    return {trace.name: trace for trace in figure.data}
+    return {trace.name: trace for trace in checked(figure).data}
 
 
 def test_components_add_up_to_the_model_over_a_histogram_of_the_same_area():
@@ -32,7 +33,7 @@ def test_a_kde_is_drawn_with_a_bounded_number_of_components():
 @pytest.mark.parametrize("draw", [density_figure, qq_figure])
 def test_a_constant_channel_can_be_drawn(draw):
     values = np.zeros(100)
-    for trace in draw(values, fit_density(values), "<b>").data:
+    for trace in checked(draw(values, fit_density(values), "<b>")).data:
         assert len(trace.x)
         assert np.isfinite(trace.y).all()
 
