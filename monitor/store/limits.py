@@ -11,6 +11,7 @@ from monitor.store.database import Columns, Db, columns_of
 from monitor.store.samples import split_by_channel
 
 _BUCKETS, _GRADING = 2000, 2.5  # finest at the end, as the bins of checks/wear/ are
+_MOST_BOUND = 100  # names
 
 
 @dataclass(frozen=True)
@@ -92,6 +93,8 @@ def run_up_us(db: Db, limit: Limit, name: str, time_us: int, count: int) -> int:
 
 def limited_channels(db: Db, names: Collection[str] | None = None) -> list[LimitedChannel]:
     """Those that have a limit, by name."""
+    # A list of thousands of names takes longer to bind than all the rows take to fetch.
+    few = list(names) if names is not None and len(names) <= _MOST_BOUND else None
     found = db.rows(
         LimitedChannel,
         """SELECT c.id, c.name, c.unit, l.* EXCLUDE channel, c.samples, c.last_us, w.id AS watch, w.model,
@@ -102,9 +105,10 @@ def limited_channels(db: Db, names: Collection[str] | None = None) -> list[Limit
                 max(delay) AS delay, max(dead_band) AS dead_band
             FROM limits WHERE until_us IS NULL GROUP BY channel
         ) l JOIN channels c ON c.id = l.channel LEFT JOIN watches w ON w.lead = c.id AND w.in_asset
-        LEFT JOIN latest_scores s ON s.watch = w.id ORDER BY c.name""",
+        LEFT JOIN latest_scores s ON s.watch = w.id
+        WHERE $1::TEXT[] IS NULL OR list_contains($1, c.name) ORDER BY c.name""",
+        few,
     )
-    # A list of thousands of names takes longer to bind than all the rows take to fetch.
     wanted = None if names is None else set(names)
     return [one for one in found if wanted is None or one.name in wanted]
 
