@@ -3,13 +3,14 @@
 import logging
 from collections.abc import Callable, Collection, Iterator
 from contextlib import AbstractContextManager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from monitor.core.errors import NotFoundError, UnavailableError
 from monitor.core.readings import Readings
 from monitor.engine.actor import Actor
 from monitor.engine.live.state import LiveState
 from monitor.engine.live.writer import Command, Result, Writer
+from monitor.engine.recomputation import Recomputation
 from monitor.engine.settings import Settings
 from monitor.sources.source import Clock
 from monitor.store import samples, watches
@@ -27,6 +28,7 @@ class Context:
     clock: Clock
     store: Store
     writer: Writer
+    recomputation: Recomputation = field(default_factory=Recomputation)
 
     @property
     def settings(self) -> Settings:

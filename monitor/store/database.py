@@ -70,16 +70,16 @@ class Db:
         return self._cursor.execute(sql, params).df()
 
     @contextmanager
-    def given(self, columns: Columns) -> Iterator[None]:
-        """Let the statements inside read `columns` as the table `given`."""
+    def given(self, columns: Columns, name: str = "given") -> Iterator[None]:
+        """Let the statements inside read `columns` as the table of that name."""
         try:
             table = pa.table(dict(columns))
         except UnicodeEncodeError:
             # A reason may quote, and a file's name may hold, what is not Unicode. That must not cost the transaction.
-            table = pa.table({name: _escaped(column) for name, column in columns.items()})
-        self._cursor.register("given", table)
+            table = pa.table({own: _escaped(column) for own, column in columns.items()})
+        self._cursor.register(name, table)
         yield
-        self._cursor.unregister("given")
+        self._cursor.unregister(name)
 
     def append(self, table: str, columns: Columns) -> None:
         if columns:

@@ -1,7 +1,41 @@
 """The parts of the step to home format 5."""
 
-OUTPUT = """
+# Of detector output only the extremes are stored from here on. What earlier formats stored stays whole.
+OUTPUT = (
+    """
+    -- A watch's output after `after_us`, up to its next row, comes from that checkpoint; there is none if it is NULL.
+    CREATE TABLE segments (
+        watch INTEGER, after_us BIGINT, checkpoint BIGINT, all_detectors BOOLEAN, place INTEGER, wait_us BIGINT
+    );
+    -- Each good sample from `first_us` to `last_us` has a score. A watch's latest such stretch is in `latest_scores`.
+    CREATE TABLE scored (watch INTEGER, first_us BIGINT, last_us BIGINT);
+    ALTER TABLE latest_scores ADD COLUMN scored_from_us BIGINT;
+    ALTER TABLE latest_scores ADD COLUMN output_us BIGINT;  -- of its last score or expectation
+    ALTER TABLE watch_states ADD COLUMN open_stretches BLOB USING COMPRESSION uncompressed;
+    ALTER TABLE checkpoints RENAME TO old_checkpoints;
+    CREATE TABLE checkpoints (
+        id BIGINT, watch INTEGER, model INTEGER, through_us BIGINT, for_replays BOOLEAN, progress_json TEXT,
+        whole_bytes BIGINT, state BLOB USING COMPRESSION uncompressed
+    );
+    INSERT INTO checkpoints BY NAME SELECT *, rowid AS id, true AS for_replays FROM old_checkpoints;
+    DROP TABLE old_checkpoints;
+    -- Those that retention has deleted, for as long as detector output that it has not is made from them.
+    CREATE TABLE expired_samples (channel INTEGER, time_us BIGINT, value DOUBLE, good BOOLEAN);
 """
+    + "".join(
+        # For how many rows this one stands, if it has their medians; 0 for a mere extreme.
+        f"""
+    ALTER TABLE expectations_{tier} ADD COLUMN stands_for INTEGER DEFAULT 1;
+    ALTER TABLE expectations_{tier} ADD COLUMN median_residual REAL;
+    ALTER TABLE expectations_{tier} ADD COLUMN median_size REAL;
+"""
+        for tier in ("new", "sorted", "kept", "coarse")
+    )
+    + """
+    CREATE OR REPLACE VIEW expectations AS FROM expectations_new UNION ALL FROM expectations_sorted
+        UNION ALL FROM expectations_kept UNION ALL FROM expectations_coarse;
+"""
+)
 
 
 LIVE = """

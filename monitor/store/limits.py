@@ -1,6 +1,6 @@
 """Plain limits, and the thinned history from which the time left until one is told."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,6 +9,7 @@ import numpy as np
 from monitor.core.readings import Readings
 from monitor.store.database import Columns, Db, columns_of
 from monitor.store.samples import split_by_channel
+from monitor.store.series import TYPICAL, Detail
 
 _BUCKETS, _GRADING = 2000, 2.5  # finest at the end, as the bins of checks/wear/ are
 _MOST_BOUND = 100  # names
@@ -120,7 +121,7 @@ def channel_names(db: Db) -> list[str]:
 def _thinned(db: Db, rows: str, key: int, first_us: int, last_us: int) -> dict[str, Any]:
     return db.columns(
         f"""SELECT ($3 - round(avg($3 - time_us)))::BIGINT AS time_us, median(value) AS value,
-            count(*)::DOUBLE AS count, median(expected) AS expected
+            sum(stands_for)::DOUBLE AS count, median(expected) AS expected
         FROM ({rows}) WHERE time_us BETWEEN $2 AND $3 AND abs(value) < 1e150
         GROUP BY floor({_BUCKETS} * (($3 - time_us) / ($3 - $2 + 1)) ** {1 / _GRADING}) ORDER BY 1""",
         *(key, first_us, last_us),
@@ -129,22 +130,25 @@ def _thinned(db: Db, rows: str, key: int, first_us: int, last_us: int) -> dict[s
 
 def thinned_values(db: Db, channel: LimitedChannel) -> dict[str, Any]:
     """The `time_us`, median `value` and `count` of short stretches of its good samples."""
-    rows = "SELECT time_us, value, 0 AS expected FROM due_samples WHERE channel = $1 AND good"
+    rows = "SELECT time_us, value, 0 AS expected, 1 AS stands_for FROM due_samples WHERE channel = $1 AND good"
     return _thinned(db, rows, channel.id, channel.first_us, channel.last_us)
 
 
-def thinned_residuals(db: Db, channel: LimitedChannel) -> dict[str, Any] | None:
+def thinned_residuals(db: Db, channel: LimitedChannel, detail: Callable[[int], Detail]) -> dict[str, Any] | None:
     """The same of observed less expected, with the median `expected`.
 
     None unless its own values are expected, and from the load alone: what follows a drift takes up a part of the wear.
+    `detail` is asked for that of its watch.
     """
     drift = "SELECT count(*) FROM notices WHERE kind = 'drift' AND channel = ? AND (end_us IS NULL OR end_us > ?)"
     if channel.watch is None or db.value(drift, channel.name, channel.first_us):
         return None
-    own = "FROM expectations WHERE watch = $1 AND about = 0 AND isfinite(expected)"
-    # What is expected of a counter is its rate, and of an angle its value within some turn.
-    for time_us, observed in db.run(f"SELECT time_us, observed {own} ORDER BY time_us DESC LIMIT 1", channel.watch):
-        if db.value("SELECT value FROM due_samples WHERE channel = ? AND time_us = ?", channel.id, time_us) == observed:
-            rows = f"SELECT time_us, observed - expected AS value, expected {own}"
-            return _thinned(db, rows, channel.watch, channel.first_us, time_us)
+    with detail(channel.watch).among_stored(db, f"watch = {channel.watch:d} AND isfinite(expected)") as table:
+        own = f"FROM ({TYPICAL.format(table)}) WHERE watch = $1"
+        # What is expected of a counter is its rate, and of an angle its value within some turn.
+        for time_us, observed in db.run(f"SELECT time_us, observed {own} ORDER BY time_us DESC LIMIT 1", channel.watch):
+            sql = "SELECT value FROM due_samples WHERE channel = ? AND time_us = ?"
+            if db.value(sql, channel.id, time_us) == observed:
+                rows = f"SELECT time_us, residual AS value, expected, stands_for {own}"
+                return _thinned(db, rows, channel.watch, channel.first_us, time_us)
     return None

@@ -49,18 +49,23 @@ def count_passed_over(db: Db, channels: Collection[str], span: Span) -> PassedOv
         ), chosen AS (
             SELECT channel, min(from_us) AS from_us, min(period_s) AS period_s, bool_or(sensor_only) AS sensor_only
             FROM own GROUP BY channel
-        ), scored AS (
-            SELECT DISTINCT channel, time_us, true AS scored FROM scores JOIN own USING (watch)
-            WHERE time_us BETWEEN $2 AND $3
+        ), spans AS (
+            -- Earlier formats stored each score. Spans may overlap, so each is given the furthest end so far.
+            SELECT channel, first_us, max(last_us) OVER (PARTITION BY channel ORDER BY first_us) AS scored_us FROM (
+                FROM scored UNION ALL SELECT watch, scored_from_us, time_us FROM latest_scores
+                UNION ALL SELECT watch, time_us, time_us FROM scores WHERE time_us BETWEEN $2 AND $3
+            ) JOIN own USING (watch) WHERE first_us <= $3 AND last_us >= $2
         ), fitted AS (
             SELECT DISTINCT channel, time_us, true AS fitted FROM nominal_samples SEMI JOIN chosen USING (channel)
             WHERE time_us BETWEEN $2 AND $3
         ), marked AS (
-            SELECT channel, time_us, good, scored, fitted, sensor_only,
+            SELECT channel, time_us, good, good AND time_us <= scored_us AS scored, fitted, sensor_only,
                 fitted OR coalesce(time_us - lag(time_us) OVER in_order > 2e6 * period_s, true) AS restarts
-            FROM samples JOIN chosen USING (channel)
-            LEFT JOIN scored USING (channel, time_us) LEFT JOIN fitted USING (channel, time_us)
-            WHERE time_us BETWEEN $2 AND $3 AND time_us >= from_us
+            FROM (
+                SELECT s.*, scored_us FROM (
+                    FROM samples JOIN chosen USING (channel) WHERE time_us BETWEEN $2 AND $3 AND time_us >= from_us
+                ) s ASOF LEFT JOIN spans p ON p.channel = s.channel AND first_us <= time_us
+            ) LEFT JOIN fitted USING (channel, time_us)
             WINDOW in_order AS (PARTITION BY channel ORDER BY time_us)
         ), sorted AS (
             SELECT CASE

@@ -4,7 +4,7 @@ from collections.abc import Callable, Collection, Mapping
 from dataclasses import replace
 
 from monitor.sources.batch import asset_of
-from monitor.store import references, watches
+from monitor.store import checkpoints, references, watches
 from monitor.store.database import Db
 from monitor.store.names import NewNames
 from monitor.store.references import among
@@ -37,7 +37,7 @@ def rename(db: Db, names: NewNames, readers: Collection[int], assets: Collection
     _set(db, "suppressions", "name", names.assets, where="kind = 'out-of-service'")
     _set(db, "actions", "subject", {**names.assets, **names.watches, **names.channels})
 
-    db.run(f"DELETE FROM checkpoints WHERE watch IN {among(keys)}")
+    checkpoints.rewrite_states(db, keys, names.state)
     for table, column in references.documents(db):
         _rewrite(db, table, column, names.trace, names.document)
     for place in SENTENCES:

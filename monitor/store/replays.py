@@ -1,11 +1,10 @@
-"""The stretches that wait for a replay, which model judges which stretch, and the states that a replay starts from."""
+"""The stretches that wait for a replay, and which model judges which stretch."""
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 
 import pyarrow as pa
 
-from monitor.core.records import Record
 from monitor.store.database import Db, columns_of
 from monitor.store.samples import LATEST_US
 
@@ -33,25 +32,6 @@ class ModelSpan:
     model: int | None  # None while the watch was switched off
 
 
-class Progress(Record):
-    """Where a saved state stands."""
-
-    cursors: dict[int, int]  # by channel, the last sample that it has seen
-    pauses: dict[int, str]  # by watch
-
-
-@dataclass(frozen=True)
-class Checkpoint:
-    watch: int  # or asset
-    model: int
-    progress: Progress
-    state: bytes
-
-    @property
-    def through_us(self) -> int:
-        return max(self.progress.cursors.values())
-
-
 def load_requests(db: Db) -> list[Request]:
     return db.rows(Request, "FROM replays ORDER BY asked_us, watch")
 
@@ -75,8 +55,11 @@ def begin_spans(db: Db, spans: Mapping[int, ModelSpan]) -> None:
         own = spans.values()
         columns = {"watch": list(spans), "after_us": [one.after_us for one in own]}
         with db.given({**columns, "model": pa.array([one.model for one in own], pa.int32())}):
-            for table, column in (("model_spans", "after_us"), ("checkpoints", "through_us")):
-                db.run(f"DELETE FROM {table} t USING given g WHERE t.watch = g.watch AND t.{column} >= g.after_us")
+            db.run("DELETE FROM model_spans t USING given g WHERE t.watch = g.watch AND t.after_us >= g.after_us")
+            db.run(
+                """UPDATE checkpoints t SET for_replays = false FROM given g
+                WHERE t.watch = g.watch AND t.through_us >= g.after_us AND for_replays"""
+            )
             db.run("INSERT INTO model_spans BY NAME FROM given")
 
 
@@ -104,32 +87,3 @@ def forget_orphans(db: Db) -> None:
     for table in ("model_spans", "checkpoints"):
         db.run(f"DELETE FROM {table} WHERE model IS NOT NULL AND (watch, model) NOT IN ({versions})")
     db.run("DELETE FROM replays WHERE watch NOT IN (SELECT id FROM watches)")
-
-
-def add_checkpoints(db: Db, checkpoints: Sequence[Checkpoint]) -> None:
-    if checkpoints:
-        columns = {name: [getattr(one, name) for one in checkpoints] for name in ("watch", "model", "through_us")}
-        columns["progress_json"] = [one.progress.model_dump_json() for one in checkpoints]
-        columns["whole_bytes"] = [len(one.state) for one in checkpoints]
-        columns["state"] = [pa.compress(one.state, "zstd", asbytes=True) for one in checkpoints]
-        db.append("checkpoints", columns)
-
-
-def latest_checkpoint(db: Db, key: int, model: int, after_us: int, through_us: int) -> Checkpoint | None:
-    """None also if it is damaged: a replay can do without."""
-    found = db.run(
-        """SELECT progress_json, state, whole_bytes FROM checkpoints
-        WHERE watch = ? AND model = ? AND through_us > ? AND through_us <= ? ORDER BY through_us DESC LIMIT 1""",
-        *(key, model, after_us, through_us),
-    )
-    try:
-        for progress, state, size in found:
-            whole = bytes(pa.decompress(state, size, "zstd", asbytes=True))
-            return Checkpoint(key, model, Progress.model_validate_json(progress), whole)
-    except (OSError, ValueError, MemoryError):
-        pass
-    return None
-
-
-def forget_checkpoints(db: Db, key: int, after_us: int, through_us: int) -> None:
-    db.run("DELETE FROM checkpoints WHERE watch = ? AND through_us > ? AND through_us <= ?", key, after_us, through_us)

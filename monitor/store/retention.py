@@ -1,12 +1,14 @@
 """What retention must leave for now, because a watch may still need it."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
 
 from monitor.alarms.kinds import BIAS
-from monitor.store.database import Db
+from monitor.store.database import Columns, Db
 from monitor.store.provisional import PROVISIONAL
+from monitor.store.references import among
+from monitor.store.samples import LATEST_US
 
 
 def periods_s(db: Db) -> dict[int, float]:
@@ -53,13 +55,54 @@ def unfinished_from_us(db: Db) -> dict[int, int]:
     return dict(found)
 
 
+def expire_segments(db: Db, before_us: Mapping[int, int]) -> None:
+    """By watch, what told of its output before that time."""
+    with db.given({"owner": list(before_us), "before_us": list(before_us.values())}):
+        db.run(
+            """DELETE FROM segments USING (
+                SELECT owner, max(after_us) AS held_us
+                FROM segments JOIN given ON watch = owner AND after_us < before_us GROUP BY owner
+            ) WHERE watch = owner AND after_us < held_us;
+            DELETE FROM scored USING given WHERE watch = owner AND last_us < before_us"""
+        )
+
+
 def expire_checkpoints(db: Db, before_us: Sequence[tuple[int, int]]) -> None:
-    """For each watch and time, the earlier ones of the watch or its asset: no replay could go on from them."""
+    """For each key and time, the earlier ones: no replay could go on from them."""
     owner, time_us = np.array(before_us, np.int64).reshape(-1, 2).T.copy()
     with db.given({"owner": owner, "before_us": time_us}):
         db.run(
-            """DELETE FROM checkpoints USING (
-                FROM given UNION ALL SELECT a.id, before_us FROM given
-                JOIN watches w ON w.id = owner AND in_asset JOIN assets a ON a.name = w.asset
-            ) WHERE watch = owner AND through_us < before_us"""
+            """UPDATE checkpoints SET for_replays = false
+            WHERE for_replays AND EXISTS (FROM given WHERE watch = owner AND through_us < before_us)"""
+        )
+
+
+def needed_for_output(db: Db, keys: Collection[int], before_us: int) -> Columns:
+    """The samples that the segments of these watches and assets are made from: owner, start_us and end_us."""
+    return db.columns(
+        f"""SELECT cursor.key AS owner, cursor.value + 1 AS start_us, end_us FROM (
+            SELECT unnest(map_entries(from_json(progress_json, '{{"cursors": "MAP(INTEGER, BIGINT)"}}').cursors))
+                AS cursor, end_us
+            FROM checkpoints JOIN (
+                SELECT checkpoint AS id, max(next_us) AS end_us FROM (
+                    SELECT checkpoint, lead(after_us, 1, ?) OVER (PARTITION BY watch ORDER BY after_us) AS next_us
+                    FROM segments WHERE watch IN (
+                        SELECT id FROM watches WHERE id IN {among(keys)}
+                            OR asset IN (SELECT name FROM assets WHERE id IN {among(keys)})
+                    )
+                ) GROUP BY checkpoint
+            ) USING (id) WHERE watch IN {among(keys)}
+        ) WHERE start_us < ?""",
+        *(LATEST_US, before_us),
+    )
+
+
+def forget_expired_samples(db: Db, before_us: Mapping[int, int], needed: Columns) -> None:
+    """By channel, those before its time that are not `needed`."""
+    with db.given({"owner": list(before_us), "before_us": list(before_us.values())}, "aged"), db.given(needed):
+        db.run(
+            """DELETE FROM expired_samples USING aged
+            WHERE channel = aged.owner AND time_us < before_us AND time_us < ? AND channel BETWEEN ? AND ?
+                AND NOT EXISTS (FROM given WHERE channel = given.owner AND time_us BETWEEN start_us AND end_us)""",
+            *(max(before_us.values()), min(before_us), max(before_us)),
         )

@@ -1,77 +1,110 @@
-"""Storing what the detectors put out. series.py reads it."""
+"""Storing the extremes of what the detectors put out, and where each watch stands. series.py reads them."""
 
 from collections.abc import Mapping, Sequence
 
 import numpy as np
+import pyarrow as pa
 
 from monitor.core.arrays import Rows
-from monitor.core.block import run_starts
-from monitor.store import tiers
+from monitor.store import segments, tiers
 from monitor.store.database import Columns, Db
-from monitor.store.samples import EARLIEST_US
-from monitor.watch.results import Expectations, Scores
-
-_REALS = ("statistic", "bias", "bias_sd", "beta")
-_LARGEST_REAL = 3e38
+from monitor.store.samples import EARLIEST_US, LATEST_US
+from monitor.store.series import SAME_ROW, Detail
+from monitor.watch.extremes import NEVER_US, Kept, Latest
 
 
-def append_scores(db: Db, scores: Sequence[Scores]) -> None:
-    if scores:
-        parts = [_columns(part) for part in scores]
-        ids = _detector_ids(db, {part.detector for part in scores})
-        detector = np.repeat(np.array([ids[s.detector] for s in scores], np.int32), [len(s.watch) for s in scores])
-        tiers.append(db, "scores", {**_joined(parts), "detector": detector})
+def append_kept(db: Db, kept: Kept) -> None:
+    ids = detector_ids(db, set(kept.scores)) if kept.scores else {}
+    if rows := {name: np.concatenate(parts) for name, parts in kept.scores.items() if parts}:
+        detector = np.repeat(np.array([ids[name] for name in rows], np.int32), [len(own) for own in rows.values()])
+        tiers.append(db, "scores", {**_columns(np.concatenate(list(rows.values()))), "detector": detector})
+    if kept.expectations:
+        columns = _columns(np.concatenate(kept.expectations))
+        medians = {name: pa.array(columns[name], from_pandas=True) for name in ("median_residual", "median_size")}
+        tiers.append(db, "expectations", {**columns, **medians})
+    if kept.scored:
+        db.append(
+            "scored", dict(zip(("watch", "first_us", "last_us"), np.concatenate(kept.scored).T.copy(), strict=True))
+        )
 
 
-def save_latest(db: Db, scores: Sequence[Scores], alarming: Mapping[int, str]) -> None:
-    """Keep where lists find it cheaply each watch's last row of the detector that `alarming` names for it."""
-    parts = []
-    for part in scores:
-        last = run_starts(part.watch)[1:] - 1
-        own = [alarming[key] == part.detector for key in part.watch[last].tolist()]
-        if any(own):
-            parts.append(_columns(part, last[own]))
-    if parts:
-        columns = _joined(parts)
-        order = np.lexsort((columns["time_us"], columns["watch"]))
-        newest = order[run_starts(columns["watch"][order])[1:] - 1]
-        db.upsert("latest_scores", "watch", {name: column[newest] for name, column in columns.items()})
+def store_whole(db: Db, detail: Detail) -> None:
+    """Those rows take the place of the extremes among them."""
+    if (rows := detail.rows) is None:
+        return
+    output, times_us = detail.output, (int(rows["time_us"].min()), int(rows["time_us"].max()))
+    same = " AND ".join(f"t.{name} = given.{name}" for name in SAME_ROW[output].split(", "))
+    with db.given({str(name): column.to_numpy() for name, column in rows.items()}):
+        for tier in ("new", "sorted"):
+            db.run(f"DELETE FROM {output}_{tier} t USING given WHERE {same} AND t.time_us BETWEEN ? AND ?", *times_us)
+        db.run(f"INSERT INTO {output}_sorted BY NAME FROM given")
+
+
+def save_latest(db: Db, latest: Sequence[Latest]) -> None:
+    """A watch that has no score among them keeps the one that is stored."""
+    watch, output_us, from_us, score = (np.concatenate(own) for own in zip(*map(_fields, latest), strict=True))
+    scored = score["time_us"] != NEVER_US
+    for rows, whole in ((np.flatnonzero(scored), True), (np.flatnonzero(~scored), False)):
+        if len(rows):
+            standing = {"watch": watch[rows], "output_us": output_us[rows]}
+            standing["scored_from_us"] = pa.array(from_us[rows], mask=from_us[rows] == NEVER_US)
+            db.upsert("latest_scores", "watch", {**(_columns(score[rows]) if whole else {}), **standing})
 
 
 def forget_latest(db: Db, watch: int, after_us: int = EARLIEST_US) -> None:
     db.run("DELETE FROM latest_scores WHERE watch = ? AND time_us > ?", watch, after_us)
 
 
-def forget_between(db: Db, after_us: Mapping[int, int], through_us: int) -> None:
-    """Delete scores and expectations that are to be made again: each watch's after its own time, up to `through_us`."""
+def forget_between(
+    db: Db, after_us: Mapping[int, int], through_us: int, tier_names: Sequence[str] = ("new", "sorted")
+) -> None:
+    """Delete output that is to be made again: each watch's after its own time, up to `through_us`."""
     bounds = min(after_us), max(after_us), min(after_us.values()), through_us  # they let DuckDB skip whole row groups
     within = "watch BETWEEN ? AND ? AND time_us > ? AND time_us <= ?"
+    overlaps = f"watch = owner AND last_us > after_us AND first_us <= {through_us:d}"
     with db.given({"owner": list(after_us), "after_us": list(after_us.values())}):
-        for table in ("scores_new", "scores_sorted", "expectations_new", "expectations_sorted"):
+        for table in (f"{series}_{tier}" for series in ("scores", "expectations") for tier in tier_names):
             db.run(f"DELETE FROM {table} USING given WHERE watch = owner AND time_us > after_us AND {within}", *bounds)
+        db.run(
+            f"""INSERT INTO scored FROM (
+                SELECT watch, unnest([first_us, {through_us + 1:d}]) AS first_us, unnest([after_us, last_us]) AS last_us
+                FROM scored JOIN given ON {overlaps}
+            ) WHERE first_us <= last_us;
+            DELETE FROM scored USING given WHERE {overlaps}"""
+        )
 
 
-def append_expectations(db: Db, expectations: Sequence[Expectations]) -> None:
-    if expectations:
-        tiers.append(db, "expectations", _joined([vars(part) for part in expectations]))
+def forget_after(db: Db, after_us: Mapping[int, int]) -> None:
+    """Of each watch, all output after its own time, and where it stands."""
+    if after_us:
+        with db.given({"owner": list(after_us)}):
+            db.run(
+                """INSERT INTO scored SELECT watch, scored_from_us, time_us FROM latest_scores
+                WHERE watch IN (FROM given) AND scored_from_us IS NOT NULL;
+                DELETE FROM latest_scores WHERE watch IN (FROM given)"""
+            )
+        forget_between(db, after_us, LATEST_US, ("new", "sorted", "kept", "coarse"))
+        stops = [segments.SegmentStart(key, own, None, segments.Setup(False)) for key, own in after_us.items()]
+        segments.add_starts(db, stops)
 
 
-def _detector_ids(db: Db, names: set[str]) -> dict[str, int]:
+def latest_times_us(db: Db) -> dict[int, int]:
+    """By watch, the time of its last score."""
+    return dict(db.run("SELECT watch, time_us FROM latest_scores WHERE time_us IS NOT NULL"))
+
+
+def detector_ids(db: Db, new: set[str] | None = None) -> dict[str, int]:
+    """By name. The writer may add `new` ones."""
     ids: dict[str, int] = dict(db.run("SELECT name, id FROM detectors"))
-    for name in sorted(names - ids.keys()):
+    for name in sorted((new or set()) - ids.keys()):
         ids[name] = len(ids)
         db.run("INSERT INTO detectors VALUES (?, ?)", ids[name], name)
     return ids
 
 
-def _columns(scores: Scores, rows: Rows | slice = slice(None)) -> Columns:
-    columns = {name: column[rows] for name, column in vars(scores).items() if name != "detector"}
-    for name in _REALS:
-        # A finite double beyond a float's range would fail the cast, and with it the whole batch.
-        single = np.empty(len(columns[name]), np.float32)
-        columns[name] = np.clip(columns[name], -_LARGEST_REAL, _LARGEST_REAL, out=single)
-    return columns
+def _fields(latest: Latest) -> tuple[Rows, ...]:
+    return latest.watch, latest.output_us, latest.scored_from_us, latest.score
 
 
-def _joined(parts: Sequence[Columns]) -> Columns:
-    return parts[0] if len(parts) == 1 else {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+def _columns(rows: Rows) -> Columns:
+    return {name: np.ascontiguousarray(rows[name]) for name in rows.dtype.names or ()}

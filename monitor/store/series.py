@@ -1,8 +1,10 @@
 """Series thinned for charts. Each bucket of time keeps its extremes, so that no spike is lost."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from itertools import pairwise
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -10,11 +12,73 @@ import pandas as pd
 from monitor.core.arrays import Floats
 from monitor.core.readings import Readings
 from monitor.store.database import Db, columns_of
+from monitor.watch.extremes import STRETCH
 from monitor.watch.selection import Span
+
+Output = Literal["scores", "expectations"]
+
+SAME_ROW: dict[Output, str] = {"scores": "watch, detector, time_us", "expectations": "watch, about, time_us"}
+# Each row that stands for itself or for a stretch, with the medians of that.
+TYPICAL = """SELECT watch, time_us, observed, expected, stands_for,
+        coalesce(median_residual, observed - expected) AS residual,
+        coalesce(median_size, abs(observed - expected)) AS size
+    FROM {} WHERE about = 0 AND stands_for > 0"""
+
+
+@dataclass(frozen=True)
+class Detail:
+    """Rows of detector output that were made again. They take the place of the stored extremes among them."""
+
+    output: Output
+    rows: pd.DataFrame | None
+
+    @contextmanager
+    def among_stored(self, db: Db, where: str) -> Iterator[str]:
+        """Gives a table of all rows that meet the condition, for the statements inside."""
+        stored = f"(FROM {self.output} WHERE {where})"
+        if self.rows is None:
+            yield stored
+            return
+        whole = ", 1 AS stands_for" if self.output == "expectations" else ""
+        with db.given({str(name): column.to_numpy() for name, column in self.rows.items()}, "made"):
+            made = f"(SELECT *{whole} FROM made WHERE {where})"
+            yield f"(FROM {stored} ANTI JOIN {made} USING ({SAME_ROW[self.output]}) UNION ALL BY NAME FROM {made})"
 
 
 def bucket_us(span: Span, points: int) -> int:
     return max(2 * (span.end_us - span.start_us) // points, 1)
+
+
+def samples_for(points: int) -> int:
+    """From so many on, the stored extremes give a chart all that it can show."""
+    return points * STRETCH // 2
+
+
+def _between(start_us: int, end_us: int) -> str:
+    return f"time_us BETWEEN {start_us:d} AND {end_us:d}"
+
+
+def counts_stood_for(db: Db, output: Output, spans: Mapping[int, Span]) -> dict[int, int]:
+    """By watch, about how many rows of one line its stored rows within its span stand for."""
+    count, line = (f"count(*) * {STRETCH // 2}", "detector") if output == "scores" else ("sum(stands_for)", "about")
+    own = {name: [getattr(span, name) for span in spans.values()] for name in ("start_us", "end_us")}
+    with db.given({"watch": list(spans), **own}):
+        found = db.run(
+            f"""SELECT watch, max(n) FROM (
+                SELECT watch, {count} AS n FROM {output} JOIN given USING (watch)
+                WHERE {_among("watch", spans)} AND {_between(min(own["start_us"]), max(own["end_us"]))}
+                    AND time_us BETWEEN start_us AND end_us GROUP BY watch, {line}
+            ) GROUP BY watch"""
+        )
+    return dict(found)
+
+
+def recorded(
+    db: Db, output: Output, watches: Collection[int], start_us: int, end_us: int, columns: Sequence[str]
+) -> dict[str, Any]:
+    """The stored rows, in no order."""
+    where = f"{_among('watch', watches)} AND {_between(start_us, end_us)}"
+    return db.columns(f"SELECT watch, time_us, {', '.join(columns)} FROM {output} WHERE {where}")
 
 
 def _thinned(
@@ -55,21 +119,25 @@ def signals(db: Db, channels: Collection[int], span: Span, points: int) -> pd.Da
     return _thinned(db, rows, ["value"], "channel, good", span, points)
 
 
-def scores(db: Db, watch: int, span: Span, points: int) -> pd.DataFrame:
-    rows = "SELECT * EXCLUDE watch FROM scores WHERE watch = ?"
-    frame = _thinned(db, rows, ["statistic"], "detector", span, points, watch)
+def scores(db: Db, watch: int, span: Span, points: int, detail: Detail) -> pd.DataFrame:
+    columns = "detector, time_us, statistic, bias, bias_sd, beta, onset_us, about::SMALLINT AS about"
+    with detail.among_stored(db, f"watch = {watch:d} AND {_between(span.start_us, span.end_us)}") as table:
+        frame = _thinned(db, f"SELECT {columns} FROM {table}", ["statistic"], "detector", span, points)
     return frame.assign(detector=frame["detector"].map(dict(db.run("SELECT id, name FROM detectors"))))
 
 
-def expectations(db: Db, watch: int, span: Span, points: int) -> pd.DataFrame:
-    rows = "SELECT * EXCLUDE watch FROM expectations WHERE watch = ?"
-    return _thinned(db, rows, ["observed - expected"], "about", span, points, watch)
+def expectations(db: Db, watch: int, span: Span, points: int, detail: Detail) -> pd.DataFrame:
+    with detail.among_stored(db, f"watch = {watch:d} AND {_between(span.start_us, span.end_us)}") as table:
+        rows = f"SELECT about, time_us, observed, expected FROM {table}"
+        return _thinned(db, rows, ["observed - expected"], "about", span, points)
 
 
-def own_expectations(db: Db, watches: Collection[int], span: Span, points: int) -> pd.DataFrame:
+def own_expectations(db: Db, watches: Collection[int], span: Span, points: int, detail: Detail) -> pd.DataFrame:
     """Of each watch's first channel, with the extremes of what is expected as well as of the difference."""
-    rows = f"SELECT * EXCLUDE about FROM expectations WHERE about = 0 AND {_among('watch', watches)}"
-    return _thinned(db, rows, ["observed - expected", "expected"], "watch", span, points)
+    where = f"about = 0 AND {_among('watch', watches)} AND {_between(span.start_us, span.end_us)}"
+    with detail.among_stored(db, where) as table:
+        rows = f"SELECT watch, time_us, observed, expected FROM {table}"
+        return _thinned(db, rows, ["observed - expected", "expected"], "watch", span, points)
 
 
 @dataclass(frozen=True)
@@ -83,25 +151,27 @@ class Stretch:
     end_us: int
 
 
-def typical_departures(db: Db, stretches: Sequence[Stretch], parts: int) -> list[pd.DataFrame]:
+def typical_departures(db: Db, stretches: Sequence[Stretch], parts: int, detail: Detail) -> list[pd.DataFrame]:
     """For each stretch, the medians of `expected`, `residual` and its `size` in each `part` that has samples."""
     if not stretches:
         return []
     times = f"time_us BETWEEN {min(s.start_us for s in stretches)} AND {max(s.end_us for s in stretches)}"
-    watches = _among("e.watch", {s.watch for s in stretches if s.level is None})
+    watches = _among("watch", {s.watch for s in stretches if s.level is None})
     channels = _among("s.channel", {s.channel for s in stretches if s.level is not None})
-    with db.given({**columns_of(stretches), "place": range(len(stretches))}):
+    with (
+        detail.among_stored(db, f"{watches} AND {times}") as table,
+        db.given({**columns_of(stretches), "place": range(len(stretches))}),
+    ):
         found = db.frame(
             f"""SELECT place, floor((time_us - start_us) / (end_us - start_us + 1) * {parts:d})::INTEGER AS part,
-                median(expected) AS expected, median(observed - expected) AS residual,
-                median(abs(observed - expected)) AS size
+                median(expected) AS expected, median(residual) AS residual, median(size) AS size
             FROM (
-                SELECT place, start_us, end_us, time_us, observed, expected FROM expectations e JOIN given USING (watch)
-                WHERE level IS NULL AND about = 0 AND {watches} AND {times}
-                UNION ALL SELECT place, start_us, end_us, time_us, value, level::DOUBLE
+                SELECT place, start_us, end_us, time_us, expected, residual, size
+                FROM ({TYPICAL.format(table)}) JOIN given USING (watch) WHERE level IS NULL
+                UNION ALL SELECT place, start_us, end_us, time_us, level::DOUBLE, value - level, abs(value - level)
                 FROM due_samples s JOIN given USING (channel)
                 WHERE level IS NOT NULL AND good AND {channels} AND {times}
-            ) WHERE time_us BETWEEN start_us AND end_us AND isfinite(observed - expected) GROUP BY ALL ORDER BY ALL"""
+            ) WHERE time_us BETWEEN start_us AND end_us AND isfinite(residual) GROUP BY ALL ORDER BY ALL"""
         )
     edges = np.searchsorted(found["place"], np.arange(len(stretches) + 1))
     return [found[start:end] for start, end in pairwise(edges)]
@@ -117,13 +187,13 @@ def spaced(db: Db, channels: Collection[int], span: Span, points: int, model: tu
     )
 
 
-def residuals(db: Db, watch: int, span: Span) -> Readings:
+def residuals(db: Db, watch: int, span: Span, detail: Detail) -> Readings:
     """Observed less expected of a watch's first channel, whole."""
-    found = db.columns(
-        """SELECT time_us, observed - expected AS value FROM expectations
-        WHERE watch = ? AND about = 0 AND time_us BETWEEN ? AND ? AND isfinite(observed - expected) ORDER BY time_us""",
-        *(watch, span.start_us, span.end_us),
-    )
+    with detail.among_stored(db, f"watch = {watch:d} AND {_between(span.start_us, span.end_us)}") as table:
+        found = db.columns(
+            f"""SELECT time_us, observed - expected AS value FROM {table}
+            WHERE about = 0 AND stands_for = 1 AND isfinite(observed - expected) ORDER BY time_us"""
+        )
     return Readings(found["time_us"], found["value"], np.ones(len(found["value"]), np.bool_))
 
 

@@ -49,10 +49,13 @@ def sort_new_rows(db: Db) -> None:
             return
 
 
-def expire(db: Db, series: Series, before_us: dict[int, int], evidence: Columns, bucket_us: int) -> dict[int, int]:
+def expire(
+    db: Db, series: Series, before_us: dict[int, int], evidence: Columns, bucket_us: int, needed: Columns | None = None
+) -> dict[int, int]:
     """Delete each owner's rows before its own time, a multiple of `bucket_us`. Returns how many each has lost.
 
-    `evidence` has the columns owner, start_us and end_us: the stretches to keep.
+    `evidence` has the columns owner, start_us and end_us: the stretches to keep. The samples in those of `needed` are
+    put aside, where only the recomputation of detector output sees them.
     """
     layout = _LAYOUTS[series]
     owner = layout.owner
@@ -70,6 +73,12 @@ def expire(db: Db, series: Series, before_us: dict[int, int], evidence: Columns,
         is_evidence = f"JOIN given ON {owner} = owner AND time_us BETWEEN start_us AND end_us"
         db.run(f"INSERT INTO {series}_kept FROM expiring SEMI {is_evidence}")
         db.run(f"CREATE TEMP TABLE lost AS FROM expiring ANTI {is_evidence}")
+    if needed:
+        with db.given(needed):
+            db.run(
+                f"""INSERT INTO expired_samples SELECT channel, time_us, value, good FROM lost SEMI {is_evidence}
+                ORDER BY channel, time_us"""
+            )
     lost = dict(db.run(f"SELECT {owner}, count(*) FROM lost GROUP BY ALL"))
     bucket = f"time_us - (time_us % {bucket_us} + {bucket_us}) % {bucket_us}"
     if series == "samples":

@@ -191,15 +191,6 @@ def judged_from_us(db: Db, versions: Collection[Version]) -> dict[int, int]:
     return dict(found)
 
 
-def forget_scores(db: Db, after_us: Mapping[int, int]) -> None:
-    """Of each watch, those after its own time."""
-    if after_us:
-        with db.given({"key": list(after_us), "after_us": list(after_us.values())}):
-            for table in _SERIES_TABLES:
-                db.run(f"DELETE FROM {table} USING given WHERE watch = key AND time_us > after_us")
-            db.run("DELETE FROM latest_scores USING given WHERE watch = key")
-
-
 def latest_at_work(db: Db, import_id: int, going: Collection[Version]) -> dict[int, int]:
     """By key, the last version that stays among those that were fitted since it began, and have been at work."""
     with db.given(versions_given(going)):

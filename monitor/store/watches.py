@@ -54,6 +54,7 @@ class SavedState:
     through_us: int  # the last sample that `state` has seen
     state: bytes
     block: int  # the last of `arrivals` that it has seen
+    open_stretches: bytes | None = None  # of its output, as of the same moment
 
 
 def load_watches(db: Db) -> list[Watch]:
@@ -73,11 +74,11 @@ def save_watches(db: Db, watches: Sequence[Watch]) -> None:
 
 
 def load_states(db: Db, keys: Collection[int]) -> dict[int, SavedState]:
-    sql = """SELECT watch, through_us, state, block, whole_bytes FROM watch_states
+    sql = """SELECT watch, through_us, state, block, whole_bytes, open_stretches FROM watch_states
         WHERE watch IN (SELECT unnest(?::INTEGER[]))"""
     return {
-        watch: SavedState(watch, through_us, state if size is None else _expanded(state, size), block)
-        for watch, through_us, state, block, size in db.run(sql, list(keys))
+        watch: SavedState(watch, through_us, state if size is None else _expanded(state, size), block, stretches)
+        for watch, through_us, state, block, size, stretches in db.run(sql, list(keys))
     }
 
 

@@ -21,6 +21,7 @@ class Options:
     all_detectors: bool = True  # else each watch runs only the one that raises its alarms
     keep_scores: bool = True
     keep_expectations: bool = True
+    raise_alarms: bool = True  # else a stage may leave out all that scores and expectations do not depend on
 
 
 class Stage(ABC):

@@ -24,8 +24,14 @@ class WatchSet:
     channels. The arguments are those of `Options`; expectations are always kept with the scores.
     """
 
-    def __init__(self, all_detectors: bool = True, keep_scores: bool = True, keep_expectations: bool = False) -> None:
-        self._options = options = Options(all_detectors, keep_scores, keep_scores or keep_expectations)
+    def __init__(
+        self,
+        all_detectors: bool = True,
+        keep_scores: bool = True,
+        keep_expectations: bool = False,
+        raise_alarms: bool = True,
+    ) -> None:
+        self.options = options = Options(all_detectors, keep_scores, keep_scores or keep_expectations, raise_alarms)
         self._router = Router()
         self._align = AlignStage(options)
         self._expecters = [kind(options) for kind in EXPECTERS]
@@ -133,9 +139,9 @@ class WatchSet:
         pauses = {key: self._pause(key) for key in result.pauses}
         result.pauses = {key: pause for key, pause in pauses.items() if pause != self._pauses[key]}
         self._pauses |= pauses
-        if not self._options.keep_scores:
+        if not self.options.keep_scores:
             result.scores = []
-        if not self._options.keep_expectations:
+        if not self.options.keep_expectations:
             result.expectations = []
 
     def _pause(self, key: int) -> str | None:

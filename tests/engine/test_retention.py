@@ -234,7 +234,7 @@ def test_sorting_loses_and_doubles_nothing(site, monkeypatch):
     for first in range(0, 1500, 300):
         site.send([(name, first + n, value) for n, value in enumerate(noise(300, first)) for name in "ab"])
     before = signal(site), site.engine.charts.scores("b", EVERYTHING)["glr"]
-    monkeypatch.setattr(tiers, "SORT_AT_ROWS", 100)
+    monkeypatch.setattr(tiers, "SORT_AT_ROWS", 10)
     site.engine.tidy()
     site.engine.tidy()
     with site.engine._context.read() as db:

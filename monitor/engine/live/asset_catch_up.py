@@ -2,17 +2,12 @@
 
 from collections.abc import Sequence
 
-import numpy as np
-
 from monitor.alarms.episode import Episode, IncidentEpisode
 from monitor.alarms.matching import end_of
-from monitor.core.arrays import Bools, Ints
 from monitor.engine.live.alarms import LiveAlarms
 from monitor.engine.live.channels import LiveChannels
-from monitor.engine.live.series_rows import rows_where
 from monitor.engine.live.starts import is_news
 from monitor.engine.live.watches import LiveWatches
-from monitor.store import scores
 from monitor.store.database import Db
 from monitor.store.samples import EARLIEST_US
 from monitor.store.watches import Watch
@@ -33,7 +28,7 @@ class CatchUp:
         nominal_end_us: int,
         now_us: int,
     ) -> None:
-        self._db, self._channels, self._watches, self._alarms = db, live_channels, live_watches, live_alarms
+        self._channels, self._watches, self._alarms = live_channels, live_watches, live_alarms
         self._now_us = now_us
         self._episodes = LatestEpisodes()
         self._incidents: dict[int, IncidentEpisode] = {}
@@ -45,7 +40,7 @@ class CatchUp:
             self._handed_us[watch.id] = int(live_channels.last_us[watch.lead]) if learned else watch.judged_us
             self._since_us[watch.id] = max(watch.judged_us, nominal_end_us)
             if not learned:
-                scores.forget_latest(db, watch.id)
+                live_watches.output.forget_latest(db, watch.id)
         # A channel that has fallen silent has nothing to catch up on.
         behind = [since_us for w in members if (since_us := self._since_us[w.id]) < live_channels.last_us[w.lead]]
         self.from_us = min(behind, default=max(self._since_us.values(), default=nominal_end_us))
@@ -55,14 +50,9 @@ class CatchUp:
         return self._since_us[watch.id]
 
     def add(self, result: StepResult) -> None:
-        recorded = rows_where(result.scores, self._is_new), rows_where(result.expectations, self._is_new)
-        self._watches.record_series(self._db, StepResult(*recorded, pauses=result.pauses), latest=result.scores)
+        self._watches.record_series(result)
         self._episodes.add(result.episodes)
         self._incidents |= {incident.raised_us: incident for incident in result.incidents}
-
-    def _is_new(self, watch: Ints, time_us: Ints) -> Bools:
-        keys, since_us = np.array(sorted(self._since_us.items()), np.int64).T
-        return np.asarray(time_us > since_us[np.searchsorted(keys, watch)])
 
     def conclude(self, asset: str, cut_us: int | None, hand_over: bool) -> None:
         """`cut_us` is where the model stopped, if it did. One that has failed has not shown that any fault is gone."""

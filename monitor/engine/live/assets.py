@@ -175,6 +175,10 @@ class LiveAssets:
             for watch in members:
                 self._starts.catch_up_later(db, watch, max(catch_up.since_us(watch), from_us), now_us)
             return
+        since_us = {watch.id: catch_up.since_us(watch) for watch in members}
+        self._watches.begin_output(
+            asset.id, dict.fromkeys(self._watches.channels_of(asset.id), start.after_us), since_us
+        )
         self._notices.end(db, asset.id, noticed_us)
         # That a notice has ended is known only a while later.
         noticed_us -= QUIET_PERIODS * self.rows.by_id[asset.id].period_us

@@ -1,7 +1,7 @@
 """One replay: a second copy of a watch or an asset, fed the stored samples a slice of time after another.
 
-It writes scores as it goes, in place of those that were there. Alarms change only when it has ended, all at once; so a
-replay that a crash or a new model cuts short is simply made again.
+It writes its output at each checkpoint, in place of what was there. Alarms change only when it has ended, all at once;
+so a replay that a crash or a new model cuts short is simply made again.
 """
 
 import time
@@ -10,20 +10,18 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 import numpy as np
 
 from monitor.alarms.episode import IncidentEpisode
-from monitor.core.arrays import Bools, Ints
 from monitor.core.block import Block, block_of
 from monitor.core.readings import Readings
 from monitor.engine.live.channels import LiveChannels
+from monitor.engine.live.output import CHECKPOINT_SAMPLES, Output, fresh_start, scored_by
 from monitor.engine.live.replay_plan import Plan
-from monitor.engine.live.series_rows import rows_where
-from monitor.engine.live.watches import CHECKPOINT_SAMPLES
-from monitor.store import replays, samples, scores
+from monitor.store import checkpoints, samples, scores
+from monitor.store.checkpoints import Checkpoint, Progress
 from monitor.store.database import Db
-from monitor.store.replays import Checkpoint, Progress, Request
+from monitor.store.replays import Request
 from monitor.watch.asset.model import AssetWatch
 from monitor.watch.replay import replay
-from monitor.watch.results import Expectations, Scores, StepResult
-from monitor.watch.routing import Start
+from monitor.watch.results import StepResult
 from monitor.watch.watch_set import WatchSet
 
 READ_SAMPLES = 100_000
@@ -38,11 +36,9 @@ class Replay:
         """`running` holds the plan's model, in the state of the plan's origin."""
         self.plan, self.requests, self.running, self._channels, self._db = plan, requests, running, live_channels, db
         self.found = StepResult()  # its episodes, incidents and notices as they last stood, and its pauses
-        self.latest: dict[tuple[str, int], Scores] = {}
         self.missed = False  # a lagging channel's samples came after it had passed their time
         self.cut_us: int | None = None  # where it stopped so that its model may grow
         members = [live_channels.ids[name] for name in running.members(plan.key)]
-        starts = None
         if plan.checkpoint:
             self._cursors = dict(plan.checkpoint.progress.cursors)
             self.found.pauses |= plan.checkpoint.progress.pauses
@@ -50,12 +46,17 @@ class Replay:
             self._cursors = dict.fromkeys(members, plan.origin_us)
         else:
             self._cursors = dict(samples.starting_cursors(db, members, plan.origin_us))
-            starts = {plan.key: Start(plan.origin_us)}
-        self._results = replay(running, self._blocks(), starts, finish=plan.until_us is not None)
-        self._written_us = plan.after_us
+        self._results = replay(running, self._blocks(), finish=plan.until_us is not None)
+        kept_us = live_channels.scores_from_us
+        since_us = {one.id: max(plan.since_us[one.id], int(kept_us[one.lead]) - 1) for one in plan.watches}
+        self._written_us = self._reached_us = plan.after_us
+        self.output = Output()
+        self.output.begin(plan.key, scored_by(plan.key, plan.fitted, running.options.all_detectors), since_us)
+        origin = plan.checkpoint or fresh_start(plan.key, plan.version, self._cursors)
+        self.output.go_on_from(origin, is_stored=plan.checkpoint is not None)
         self._block_samples, self._unsaved, self._turn, self._at_end = FEWEST_SAMPLES, 0, 0, False
         self._fed = 0, 0.0  # the size of the latest block, and when it was handed over
-        replays.forget_checkpoints(db, plan.key, plan.after_us, plan.through_us)
+        checkpoints.bar_from_replays(db, plan.key, plan.after_us, plan.through_us)
 
     def advance(self, db: Db, deadline_s: float, review: Callable[[StepResult], int | None]) -> bool:
         """Goes on until that time of the monotonic clock. Returns whether it has ended.
@@ -68,7 +69,7 @@ class Replay:
             fitting = int(count * BLOCK_S / max(time.monotonic() - began_s, 1e-6))
             self._block_samples = min(max(fitting, FEWEST_SAMPLES), 8 * self._block_samples, READ_SAMPLES)
             self.cut_us = review(result)
-            self.take(db, result)
+            self.take(result)
             if result.failures or self.cut_us is not None:
                 return True
             self._save_checkpoint(db)
@@ -76,37 +77,27 @@ class Replay:
                 return False
         return True
 
-    def take(self, db: Db, result: StepResult) -> None:
-        new = rows_where(result.scores, self._is_new), rows_where(result.expectations, self._is_new)
-        tables: list[Scores | Expectations] = [*new[0], *new[1]]
-        self.forget_scores(db, max((int(one.time_us.max()) for one in tables), default=self._written_us))
-        scores.append_scores(db, new[0])
-        scores.append_expectations(db, new[1])
-        for part in result.scores:
-            for key in np.unique(part.watch).tolist():
-                self.latest[part.detector, key] = _last_row(part, key)
+    def take(self, result: StepResult) -> None:
+        self.output.add(result)
+        times_us = [one.time_us for one in result.scores] + [one.time_us for one in result.expectations]
+        self._reached_us = max([self._reached_us, *(int(own.max()) for own in times_us if len(own))])
         self.missed |= bool(result.late)
         self.found.add(StepResult([], [], result.episodes, result.incidents, result.notices, {}, result.pauses))
         self.found.failures |= result.failures
         if result.episodes or result.incidents or result.notices:
             self.found.condense()
 
-    def forget_scores(self, db: Db, through_us: int) -> None:
-        """Delete the earlier scores from where it last wrote up to that time."""
+    def write(self, db: Db, through_us: int) -> None:
+        """Store its output, in place of the earlier output from where it last wrote up to that time."""
         if through_us > self._written_us:
             after_us = {key: max(since_us, self._written_us) for key, since_us in self.plan.since_us.items()}
             scores.forget_between(db, after_us, through_us)
             self._written_us = through_us
+        self.output.write(db, self.plan.through_us)
 
     @property
     def incidents(self) -> list[IncidentEpisode]:
         return sorted(self.found.incidents, key=lambda one: one.raised_us)
-
-    def _is_new(self, watch: Ints, time_us: Ints) -> Bools:
-        kept_us = self._channels.scores_from_us
-        limits = sorted((w.id, max(self.plan.since_us[w.id], int(kept_us[w.lead]) - 1)) for w in self.plan.watches)
-        keys, since_us = np.array(limits, np.int64).T
-        return np.asarray(time_us > since_us[np.searchsorted(keys, watch)])
 
     def _blocks(self) -> Iterator[Block]:
         """Samples come in between its turns, so it has reached the present only if it looked in this turn."""
@@ -127,12 +118,13 @@ class Replay:
 
     def _save_checkpoint(self, db: Db) -> None:
         plan = self.plan
-        if self._unsaved >= CHECKPOINT_SAMPLES and not plan.before_first and not self.missed:
+        if self._unsaved >= CHECKPOINT_SAMPLES:
             progress = Progress(cursors=self._cursors, pauses={k: v for k, v in self.found.pauses.items() if v})
-            checkpoint = Checkpoint(plan.key, plan.version, progress, self.running.save(plan.key))
-            if checkpoint.through_us > plan.after_us:
-                replays.add_checkpoints(db, [checkpoint])
-                self._unsaved = 0
+            is_past_warm_up, self._unsaved = max(self._cursors.values()) > plan.after_us, 0
+            sound = is_past_warm_up and not plan.before_first and not self.missed
+            self.output.go_on_from(Checkpoint(plan.key, plan.version, progress, self.running.save(plan.key), sound))
+            if is_past_warm_up:
+                self.write(db, self._reached_us)
 
 
 def _split(chunk: Mapping[int, Readings], count: int) -> tuple[dict[int, Readings], dict[int, Readings]]:
@@ -144,8 +136,3 @@ def _split(chunk: Mapping[int, Readings], count: int) -> tuple[dict[int, Reading
     cuts = {channel: int(np.searchsorted(own.time_us, end_us, side="right")) for channel, own in chunk.items()}
     first = {channel: own[: cuts[channel]] for channel, own in chunk.items() if cuts[channel]}
     return first, {channel: own[cuts[channel] :] for channel, own in chunk.items() if cuts[channel] < len(own)}
-
-
-def _last_row(part: Scores, key: int) -> Scores:
-    last = np.flatnonzero(part.watch == key)[-1:]
-    return Scores(part.detector, *(own[last] for name, own in vars(part).items() if name != "detector"))

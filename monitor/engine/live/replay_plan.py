@@ -7,9 +7,10 @@ from monitor.engine.live.assets import WARM_UP_ROWS, LiveAssets
 from monitor.engine.live.channels import LiveChannels
 from monitor.engine.live.starts import WARM_UP_SAMPLES
 from monitor.engine.live.watches import LiveWatches
-from monitor.store import assets, models, replays
+from monitor.store import assets, checkpoints, models, replays
+from monitor.store.checkpoints import Checkpoint
 from monitor.store.database import Db
-from monitor.store.replays import Checkpoint, ModelSpan, Request
+from monitor.store.replays import ModelSpan, Request
 from monitor.store.samples import EARLIEST_US, LATEST_US
 from monitor.store.watches import Watch
 from monitor.watch.asset.model import AssetWatch
@@ -64,7 +65,7 @@ class Planner:
     def __init__(self, live_channels: LiveChannels, live_watches: LiveWatches, live_assets: LiveAssets) -> None:
         self._channels, self._watches, self._assets = live_channels, live_watches, live_assets
 
-    def plan(self, db: Db, request: Request, checkpoints: bool = True) -> Plan | Skip:
+    def plan(self, db: Db, request: Request, resume: bool = True) -> Plan | Skip:
         """For the start of the request. What lies in a later model's time is left for the next replay."""
         watch, spans = self._watches.by_id[request.watch], replays.spans_of(db, request.watch)
         if watch.watched_from_us is None:
@@ -96,7 +97,7 @@ class Planner:
             one.id: since_us if before_first or one.id == watch.id else self._since_us(db, one, since_us, until_us)
             for one in model.watches
         }
-        origin_us, checkpoint = self._origin(db, model, since_us, spans[0].after_us, checkpoints)
+        origin_us, checkpoint = self._origin(db, model, since_us, spans[0].after_us, resume)
         judging = model.key, model.version, model.fitted, model.watches
         return Plan(*judging, own_since_us, until_us, origin_us, checkpoint, before_first)
 
@@ -143,12 +144,12 @@ class Planner:
         return max(since_us, span.after_us) if span else since_us
 
     def _origin(
-        self, db: Db, model: _Model, since_us: int, first_us: int, checkpoints: bool
+        self, db: Db, model: _Model, since_us: int, first_us: int, resume: bool
     ) -> tuple[int, Checkpoint | None]:
         """From a checkpoint, or from where the model started, a replay gives just what samples in time order give."""
         kept_us = max(int(self._channels.samples_from_us[one.lead]) for one in model.watches) - 1
         after_us = max(model.span_us, kept_us)
-        found = replays.latest_checkpoint(db, model.key, model.version, after_us, since_us) if checkpoints else None
+        found = checkpoints.latest_checkpoint(db, model.key, model.version, after_us, since_us) if resume else None
         if found:
             return found.through_us, found
         start_us = model.span_us if 0 <= since_us - model.span_us <= FARTHEST_WARM_UPS * model.warm_up_us else since_us

@@ -27,7 +27,7 @@ from monitor.engine.live.starts import is_news
 from monitor.engine.live.watches import LiveWatches
 from monitor.engine.settings import Settings
 from monitor.sources.batch import asset_of
-from monitor.store import replays, samples
+from monitor.store import checkpoints, replays, samples
 from monitor.store.database import Db
 from monitor.store.replays import Request
 from monitor.store.samples import EARLIEST_US, LATEST_US
@@ -209,15 +209,15 @@ class Replays:
         if plan.until_us is None:
             self._watches.replaying.add(plan.key)
 
-    def _prepare(self, db: Db, request: Request, checkpoints: bool = True) -> Skip | tuple[Plan, WatchSet]:
-        if isinstance(plan := self._planner.plan(db, request, checkpoints), Skip):
+    def _prepare(self, db: Db, request: Request, resume: bool = True) -> Skip | tuple[Plan, WatchSet]:
+        if isinstance(plan := self._planner.plan(db, request, resume), Skip):
             return plan
         running = WatchSet(all_detectors=self._settings.all_detectors)
         try:
             running.put(plan.key, plan.fitted, plan.checkpoint.state if plan.checkpoint else None)
         except Exception as error:
             if plan.checkpoint:
-                return self._prepare(db, request, checkpoints=False)
+                return self._prepare(db, request, resume=False)
             raise ValueError(f"model version {plan.version} cannot be started: {error!r}") from error
         return plan, running
 
@@ -238,12 +238,17 @@ class Replays:
         held = not self.requests.held.isdisjoint(plan.since_us)
         # Rows that the running asset has judged without waiting any longer must not go back to waiting.
         if is_asset and to_present and not (held or run.found.failures or plan.key in self._watches.waiting_assets()):
-            run.take(db, run.running.release_assets([plan.key]))
+            run.take(run.running.release_assets([plan.key]))
         if run.found.failures:
             watch, reason = self._watches.by_id[plan.watches[0].id], run.found.failures[plan.key]
             self._give_up(watch, plan.since_us, plan.after_us + 1, reason, now_us)
             return
-        run.forget_scores(db, plan.through_us)
+        if plan.until_us is None:
+            self._watches.end_output(db, plan.key)
+        if not to_present:
+            run.output.end(plan.key)
+        run.write(db, plan.through_us)
+        checkpoints.drop_unused(db, [plan.key])
         scope = self._scope(run, now_us)
         if not scope.late:
             self._alarms.note_judged_again([one.name for one in plan.watches])
@@ -257,7 +262,11 @@ class Replays:
         self.requests.finish(plan.since_us, plan.through_us, now_us)
         if to_present:
             pauses = {key: run.found.pauses.get(key) for key in plan.since_us}
-            self._watches.adopt(db, plan.key, plan.fitted, run.running.save(plan.key), [*run.latest.values()], pauses)
+            self._watches.adopt(
+                db, plan.key, plan.fitted, run.running.save(plan.key), run.output.save(plan.key), pauses
+            )
+            if held:  # its warm-up lies in an earlier model's time, where late samples would not bring a replay of it
+                self._watches.ask_for_checkpoint(plan.key)
         if run.missed:
             came_live = any(one.live for one in run.requests)
             self.requests.add(

@@ -4,31 +4,42 @@ Age is counted from each channel's own latest sample, not from the clock, so a c
 days. retention_point.py guards against a sample that is misdated, and retention_needs.py spares what is still needed.
 """
 
+import time
+from collections.abc import Mapping
+
 import numpy as np
 
-from monitor.alarms.alarm import EVIDENCE_SAMPLES
 from monitor.core.arrays import Ints
 from monitor.core.times import duration_us
 from monitor.engine.live.channels import LiveChannels
+from monitor.engine.live.evidence import evidence_stretches, store_evidence
 from monitor.engine.live.retention_needs import needed_from_us
 from monitor.engine.live.retention_point import counted_from_us
 from monitor.engine.live.watches import LiveWatches
 from monitor.engine.settings import Retention
-from monitor.store import alarms, tiers
-from monitor.store.database import Columns, Db
-from monitor.store.retention import expire_checkpoints
+from monitor.sources.batch import asset_of
+from monitor.store import checkpoints, retention, tiers
+from monitor.store.database import Db
+from monitor.store.samples import EARLIEST_US
 
 SAMPLES_AT_ONCE = 300_000
+EVIDENCE_S = 0.2  # of the writer's time at once; the channels that are left wait for the next turn
 
 
 def expire_some(
-    db: Db, live_channels: LiveChannels, live_watches: LiveWatches, retention: Retention, now_us: int
+    db: Db,
+    live_channels: LiveChannels,
+    live_watches: LiveWatches,
+    assets: Mapping[str, int],
+    kept: Retention,
+    now_us: int,
 ) -> None:
+    """`assets` are their keys, by name."""
     latest_us = counted_from_us(live_channels, np.arange(len(live_channels.names)), now_us)
-    bucket_us = duration_us(retention.rollup_period)
+    bucket_us = duration_us(kept.rollup_period)
     rules = (
-        (live_channels.scores_from_us, retention.scores or retention.samples),
-        (live_channels.samples_from_us, retention.samples),
+        (live_channels.scores_from_us, kept.scores or kept.samples),
+        (live_channels.samples_from_us, kept.samples),
     )
     aged = [(from_us, latest_us - duration_us(keep) if keep else from_us) for from_us, keep in rules]
     due = np.union1d(*(_due(live_channels, from_us, old_us, bucket_us) for from_us, old_us in aged))
@@ -38,28 +49,52 @@ def expire_some(
     scores_us, samples_us = (
         _next_horizons(live_channels, from_us, np.minimum(old_us, needed_us), bucket_us) for from_us, old_us in aged
     )
-    if led := [watch for watch in live_watches.by_id.values() if watch.lead in scores_us]:
-        evidence = _evidence(db, [(watch.id, watch.id, live_channels.scores_from_us[watch.lead]) for watch in led])
-        for series in ("scores", "expectations"):
-            tiers.expire(db, series, {watch.id: scores_us[watch.lead] for watch in led}, evidence, bucket_us)
-    if samples_us:
-        readers = [(w.id, channel) for w in live_watches.by_id.values() for channel in live_watches.members(w).values()]
-        evidence = _evidence(db, [(key, n, live_channels.samples_from_us[n]) for key, n in readers if n in samples_us])
-        for channel, count in tiers.expire(db, "samples", samples_us, evidence, bucket_us).items():
-            live_channels.expired[channel] += count
-        expire_checkpoints(db, [(key, samples_us[channel]) for key, channel in readers if channel in samples_us])
-        # A restart could no longer replay what is gone.
-        live_watches.save(key for channel in samples_us for key in live_watches.readers[channel])
+    if scores_us:
+        _expire_output(db, live_channels, live_watches, scores_us, bucket_us)
+    if channels := scores_us.keys() | samples_us.keys():
+        readers = [(w.id, n) for w in live_watches.by_id.values() for n in live_watches.members(w).values()]
+        owners = [(assets[name], n) for n in channels if (name := asset_of(live_channels.names[n])) in assets]
+        keys = {key for key, channel in (*readers, *owners) if channel in channels}
+        needed = retention.needed_for_output(db, keys, max(*scores_us.values(), *samples_us.values(), EARLIEST_US))
+        if samples_us:
+            rows = [(key, n, live_channels.samples_from_us[n]) for key, n in readers if n in samples_us]
+            for n, count in tiers.expire(
+                db, "samples", samples_us, evidence_stretches(db, rows), bucket_us, needed
+            ).items():
+                live_channels.expired[n] += count
+            retention.expire_checkpoints(
+                db, [(key, samples_us[n]) for key, n in (*readers, *owners) if n in samples_us]
+            )
+            # A restart could no longer replay what is gone.
+            live_watches.save(key for channel in samples_us for key in live_watches.readers[channel])
+        if scores_us:
+            retention.forget_expired_samples(db, scores_us, needed)
+        checkpoints.drop_unused(db, keys)
     live_channels.scores_from_us[list(scores_us)] = list(scores_us.values())
     live_channels.samples_from_us[list(samples_us)] = list(samples_us.values())
     live_channels.touch([*scores_us, *samples_us])
-    if (scores_us or samples_us) and retention.rollups:
-        tiers.expire_summaries(db, latest_us - duration_us(retention.rollups))
+    if (scores_us or samples_us) and kept.rollups:
+        tiers.expire_summaries(db, latest_us - duration_us(kept.rollups))
 
 
-def _evidence(db: Db, rows: list[tuple[int, int, int]]) -> Columns:
-    columns = dict(zip(("watch", "owner", "since_us"), np.array(rows, np.int64).T.copy(), strict=True))
-    return alarms.evidence_stretches(db, columns, EVIDENCE_SAMPLES)
+def _expire_output(
+    db: Db, live_channels: LiveChannels, live_watches: LiveWatches, before_us: dict[int, int], bucket_us: int
+) -> None:
+    """`before_us` is by channel. Those that it has no time for are taken out."""
+    led = {watch.id: watch.lead for watch in live_watches.by_id.values() if watch.lead in before_us}
+    spans = {key: (int(live_channels.scores_from_us[lead]), before_us[lead] - 1) for key, lead in led.items()}
+    deadline_s = time.monotonic() + EVIDENCE_S
+    for done in store_evidence(db, spans):
+        waiting = {lead for key, lead in led.items() if key > done}
+        if time.monotonic() > deadline_s and led[done] not in waiting:
+            for lead in waiting:
+                del before_us[lead]
+            break
+    if by_watch := {key: before_us[lead] for key, lead in led.items() if lead in before_us}:
+        evidence = evidence_stretches(db, [(key, key, spans[key][0]) for key in by_watch])
+        for series in ("scores", "expectations"):
+            tiers.expire(db, series, by_watch, evidence, bucket_us)
+        retention.expire_segments(db, by_watch)
 
 
 def _due(live_channels: LiveChannels, from_us: Ints, before_us: Ints, bucket_us: int) -> Ints:

@@ -12,13 +12,12 @@ from monitor.engine.live.alarms import LiveAlarms
 from monitor.engine.live.channels import LiveChannels
 from monitor.engine.live.replay_requests import ReplayRequests
 from monitor.engine.live.watches import LiveWatches
-from monitor.store import models, samples, scores
+from monitor.store import models, samples
 from monitor.store.assets import AssetVersion
 from monitor.store.database import Db
 from monitor.store.models import ModelVersion
 from monitor.store.replays import ModelSpan, Request
 from monitor.store.watches import Watch
-from monitor.watch.results import StepResult
 from monitor.watch.routing import Start
 
 WARM_UP_SAMPLES = 100_000
@@ -77,6 +76,8 @@ class WatchStarts:
             ):
                 self.catch_up_later(db, watch, max(watch.judged_us, model.nominal_end_us), now_us)
                 continue
+            cursors = samples.starting_cursors(db, list(self._watches.members(watch).values()), start.after_us)
+            self._watches.begin_output(watch.id, cursors, {watch.id: max(start.after_us, watch.judged_us)})
             if watch.judged_us > samples.EARLIEST_US:
                 self._take_over(db, watch, start, now_us)
             starts[watch.id] = start if start.after_us > watch.judged_us else Start(watch.judged_us, fresh=False)
@@ -89,7 +90,7 @@ class WatchStarts:
             and any(not alarm.traits.outlives_model for alarm in self._alarms.active(self._watches.by_id[key].name))
         }
         for result in self._watches.replay(db, starts, through_us):
-            self._watches.record_series(db, result)
+            self._watches.record_series(result)
             for episode in result.episodes:
                 if episode.watch in inherited:
                     inherited[episode.watch][episode.kind, episode.channel, episode.raised_us] = episode
@@ -102,12 +103,12 @@ class WatchStarts:
 
     def _take_over(self, db: Db, watch: Watch, start: Start, now_us: int) -> None:
         """Run a new model silently over what was already judged, so that a fault that is still there stays an alarm."""
-        scores.forget_latest(db, watch.id)
+        self._watches.output.forget_latest(db, watch.id)
         seen: dict[tuple[str, str, int], Episode] = {}
         for result in self._watches.replay(
             db, {watch.id: start} if start.after_us <= watch.judged_us else {}, watch.judged_us
         ):
-            self._watches.record_series(db, StepResult(pauses=result.pauses), latest=result.scores)
+            self._watches.record_series(result)
             seen |= {(episode.kind, episode.channel, episode.raised_us): episode for episode in result.episodes}
         active = [episode for episode in seen.values() if episode.cleared_us is None]
         if self._watches.is_running(watch.id):  # a model that has failed has not shown that any fault is gone

@@ -188,6 +188,7 @@ class LiveState:
 
     def replay_some(self, db: Db, now_us: int, urgent: Collection[int] = ()) -> None:
         self.watches.store_spans(db)
+        self.watches.output.write(db)
         self.replays.work(db, now_us, urgent)
 
     def catch_up(self, db: Db, now_us: int, watches: set[int], asked_us: int) -> bool:
@@ -233,7 +234,7 @@ class LiveState:
         self._release_ahead(db, now_us)
         tiers.sort_new_rows(db)
         if self.settings.retention.samples or self.settings.retention.scores:
-            expire_some(db, self.channels, self.watches, self.settings.retention, now_us)
+            expire_some(db, self.channels, self.watches, self.assets.rows.ids, self.settings.retention, now_us)
 
     @property
     def changed(self) -> bool:

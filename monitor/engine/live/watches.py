@@ -21,27 +21,29 @@ from monitor.core.readings import Readings
 from monitor.engine.live.alarms import LiveAlarms
 from monitor.engine.live.arrival_order import ArrivalOrder
 from monitor.engine.live.channels import LiveChannels
+from monitor.engine.live.output import CHECKPOINT_SAMPLES, Output, Scored, fresh_start, scored_by
 from monitor.engine.live.receipts import REASONS
 from monitor.engine.live.replay_requests import ReplayRequests
 from monitor.engine.live.silence import stale_after_us
 from monitor.engine.settings import Settings
 from monitor.sources.batch import asset_of
 from monitor.store import models, replays, samples, scores, watches
+from monitor.store.checkpoints import Checkpoint, Progress
 from monitor.store.database import Db
-from monitor.store.replays import Checkpoint, ModelSpan, Progress
+from monitor.store.replays import ModelSpan
 from monitor.store.watches import SavedState, Watch
 from monitor.watch.asset.model import AssetWatch
 from monitor.watch.config import WatchConfig
 from monitor.watch.fitted import FittedWatch
 from monitor.watch.replay import replay
-from monitor.watch.results import Scores, StepResult
+from monitor.watch.results import StepResult
 from monitor.watch.routing import Start
 from monitor.watch.watch_set import WatchSet
 
 log = logging.getLogger(__name__)
 
 SAVE_EVERY_SAMPLES = 128
-CHECKPOINT_SAMPLES = 16_384  # a replay of late samples starts at most so far back. It costs under a byte a sample
+_CHECKPOINT_OFFSET = 61  # samples from one channel to the next, so that they do not all have theirs together
 
 
 class LiveWatches:
@@ -76,11 +78,13 @@ class LiveWatches:
         self.not_judging = np.zeros(len(live_channels.names), np.int64)  # by channel, one of REASONS or 0
         self.failures: list[tuple[int, str, bool]] = []  # with the reason, and whether to rebuild the watch
         self._models: dict[int, tuple[int, list[int]]] = {}  # the version and the channels of all that runs
+        self.output = Output()
+        self._scored: dict[int, list[Scored]] = {}  # for all that runs
         self._checkpoints: set[int] = set()
+        self._checkpointed: dict[int, dict[int, int]] = {}  # how many samples each channel had at a key's latest
         self._spans: dict[int, ModelSpan] = {}
         self._asset_keys: dict[int, int] = {}  # for each watch that a running asset model judges
         self._judged_by: dict[int, list[int]] = {}  # the same, the other way round
-        self._alarming: dict[int, str] = {}  # the detector that raises each watch's alarms
         self._arrivals = ArrivalOrder(db)  # holds the running watches that read several channels
         self._changed: set[int] = set()
         self._unsaved: set[int] = set()
@@ -151,15 +155,28 @@ class LiveWatches:
         for key in self._requests.held:
             self.hold(self.by_id[key])
         for result in self.replay(db, behind, samples.LATEST_US, late=False):
+            self.output.add_again(result)
             for key in result.failures:  # all that is replayed here has been judged
                 self.update(self.by_id[key], judged_us=int(self._channels.last_us[self.by_id[key].lead]))
         for block, keys in self._arrivals.missed(db, self._channels.names):
-            for key, reason in self._running.advance(block, keys).failures.items():
+            self.output.add_again(result := self._running.advance(block, keys))
+            for key, reason in result.failures.items():
                 if key in self.by_id:
                     self.fail(key, reason)
                 else:
                     self.failed_assets[key] = reason, self._last_us(key)
             self._note_progress()
+        self._begin_missing_output(db)
+
+    def _begin_missing_output(self, db: Db) -> None:
+        """For states that an earlier format saved, which stored each row."""
+        missing = [key for key in self._scored if key in self._running and key not in self.output]
+        scored_us = scores.latest_times_us(db) if missing else {}
+        for key in missing:
+            own = [self.by_id[one.watch] for one in self._scored[key]]
+            after_us = {w.id: max(scored_us.get(w.id, w.judged_us), w.judged_us, w.watched_from_us or 0) for w in own}
+            self.output.begin(key, self._scored[key], after_us)
+            self.ask_for_checkpoint(key)
 
     def put(self, watch: Watch, fitted: FittedWatch, saved: SavedState | None = None) -> None:
         self._running.put(watch.id, fitted, saved.state if saved else None)
@@ -167,7 +184,7 @@ class LiveWatches:
         self._models[watch.id] = watch.model or 0, list(members.values())
         if len(members) > 1:
             self._arrivals.add(watch.id, list(members.values()), saved.block if saved else self._arrivals.block)
-        self._alarming[watch.id] = fitted.alarming.detector
+        self._put_output(watch.id, fitted, saved)
         self.stale_after_us[watch.lead] = stale_after_us(fitted)
 
     def put_asset(self, key: int, version: int, asset: AssetWatch, saved: SavedState | None) -> None:
@@ -175,14 +192,39 @@ class LiveWatches:
         channels = [self._channels.ids[name] for name in asset.members]
         self._models[key] = version, channels
         self._arrivals.add(key, channels, saved.block if saved else self._arrivals.block)
-        self._judged_by[key], first_views, profiles = [], asset.model.first_views, asset.model.profiles
+        self._put_output(key, asset, saved)
+        self._judged_by[key], profiles = [], asset.model.profiles
         for n, watch in enumerate(asset.watches):
             if watch is not None:
                 self._judged_by[key].append(watch)
                 self._asset_keys[watch] = key
                 self.stale_after_us[channels[n]] = stale_after_us(profiles[n].habits)
-                if n in first_views:
-                    self._alarming[watch] = asset.model.views[first_views[n]].watch.alarming.detector
+
+    def _put_output(self, key: int, fitted: FittedWatch | AssetWatch, saved: SavedState | None) -> None:
+        self._scored[key] = scored = scored_by(key, fitted, self._running.options.all_detectors)
+        if saved and saved.open_stretches and not self.output.restore(key, scored, saved.open_stretches):
+            self.ask_for_checkpoint(key)
+
+    def channels_of(self, key: int) -> list[int]:
+        """Those that a running watch or asset reads."""
+        return self._models[key][1]
+
+    def begin_output(self, key: int, cursors: samples.Cursors, after_us: Mapping[int, int]) -> None:
+        """For a model that has just been put, and is to be fed from `cursors`. `after_us` is by watch."""
+        self.output.begin(key, self._scored[key], after_us)
+        self.output.go_on_from(fresh_start(key, self._models[key][0], cursors))
+        # Late samples in an earlier model's time would change the warm-up, and bring no replay of this one.
+        if max(after_us.values(), default=samples.EARLIEST_US) > max(cursors.values()):
+            self.ask_for_checkpoint(key)
+
+    def end_output(self, db: Db, key: int) -> None:
+        """Store all of it, before a replay's takes its place."""
+        self.output.end(key)
+        self.output.write(db)
+        self.output.write_latest(db)
+
+    def ask_for_checkpoint(self, key: int) -> None:
+        self._checkpoints.add(key)
 
     def hold(self, watch: Watch) -> None:
         """Stop a watch, or its asset, from judging until a replay has reached the present and is adopted."""
@@ -194,22 +236,24 @@ class LiveWatches:
         key: int,
         fitted: FittedWatch | AssetWatch,
         state: bytes,
-        latest: Sequence[Scores],
+        open_stretches: bytes,
         pauses: dict[int, str | None],
     ) -> None:
         """Go on from the state in which a replay has reached the present. `pauses` has every watch that it judges."""
-        saved = SavedState(key, 0, state, self._arrivals.block)
+        saved = SavedState(key, 0, state, self._arrivals.block, open_stretches)
         if isinstance(fitted, AssetWatch):
             self.put_asset(key, self._models[key][0], fitted, saved)
         else:
             self.put(self.by_id[key], fitted, saved)
-        for watch in pauses.keys() - {int(one.watch[0]) for one in latest}:
+        for watch in pauses:
             scores.forget_latest(db, watch, int(self._channels.last_us[self.by_id[watch].lead]))
-        self.record_series(db, StepResult(pauses=pauses), latest)
+        self.output.write_latest(db, [one.watch for one in self._scored[key]])
+        self.record_series(StepResult(pauses=pauses))
         self._unsaved.add(key)
 
     def _stop(self, key: int) -> None:
         self._running.remove(key)
+        self.output.end(key)
         self._arrivals.remove(key)
         self.restarted.add(key)
 
@@ -306,7 +350,7 @@ class LiveWatches:
 
     def record(self, db: Db, result: StepResult, block: Block, channels: Ints, recorded_us: int | None) -> None:
         """`channels` are the ids of the block's names."""
-        self.record_series(db, result)
+        self.record_series(result)
         for episode in result.episodes:
             self._alarms.record(episode, self.by_id[episode.watch], recorded_us)
         # Offset by the id, so that channels that tick together do not all save together.
@@ -315,25 +359,25 @@ class LiveWatches:
         for channel, many in zip(channels[due].tolist(), new[due] >= SAVE_EVERY_SAMPLES, strict=True):
             self.save(k for k in self.readers[channel] if many or not (k in self._arrivals or k in self._asset_keys))
         self._unsaved.update(self._arrivals.log(db, block, channels))
-        count = self._channels.samples[channels] + channels * SAVE_EVERY_SAMPLES
+        count = self._channels.samples[channels] + channels * _CHECKPOINT_OFFSET
         for channel in channels[count // CHECKPOINT_SAMPLES != (count - new) // CHECKPOINT_SAMPLES].tolist():
-            keys = (self._asset_keys.get(key, key) for key in self.readers[channel])
-            self._checkpoints.update(key for key in keys if self._lead_of(key) == channel)
-
-    def _lead_of(self, key: int) -> int:
-        return self.by_id[key if key in self.by_id else self._judged_by[key][0]].lead
+            for key in {self._asset_keys.get(key, key) for key in self.readers[channel]}:
+                # Any member may be the fastest, but one checkpoint serves them all.
+                before = self._checkpointed.get(key, {}).get(channel)
+                if before is None or self._channels.samples[channel] - before >= CHECKPOINT_SAMPLES // 2:
+                    self._checkpoints.add(key)
 
     def _checkpoint(self, key: int) -> Checkpoint:
         version, channels = self._models[key]
+        if len(channels) > 1:
+            self._checkpointed[key] = dict(zip(channels, self._channels.samples[channels].tolist(), strict=True))
         cursors = dict(zip(channels, self._channels.last_us[channels].tolist(), strict=True))
         pauses = {own: note for own in self._judged_by.get(key, [key]) if (note := self.by_id[own].note)}
         return Checkpoint(key, version, Progress(cursors=cursors, pauses=pauses), self._running.save(key))
 
-    def record_series(self, db: Db, result: StepResult, latest: Sequence[Scores] | None = None) -> None:
-        """Store the scores, expectations and pauses. `latest` is for lists, if not the same scores."""
-        scores.append_scores(db, result.scores)
-        scores.save_latest(db, result.scores if latest is None else latest, self._alarming)
-        scores.append_expectations(db, result.expectations)
+    def record_series(self, result: StepResult) -> None:
+        """Take its scores, expectations and pauses."""
+        self.output.add(result)
         for key, reason in result.pauses.items():
             if self.by_id[key].phase == "watching" and self.by_id[key].note != (reason or ""):
                 self.update(self.by_id[key], note=reason or "")
@@ -346,18 +390,23 @@ class LiveWatches:
 
     @property
     def changed(self) -> bool:
-        return bool(self._changed or self._unsaved or self._spans)
+        return bool(self._changed or self._unsaved or self._spans or self._checkpoints)
 
     def flush(self, db: Db) -> None:
         self.store_spans(db)
-        sound = [key for key in sorted(self._checkpoints - self.replaying) if key in self._running]
-        replays.add_checkpoints(db, [self._checkpoint(key) for key in sound])
+        for key in sorted(self._checkpoints - self.replaying):
+            if key in self._running and key in self.output:
+                self.output.go_on_from(self._checkpoint(key))
+                self._unsaved.add(key)  # or a restart would end the same stretches again
         self._checkpoints.clear()
+        self.output.write(db)
+        self.output.write_latest(db)
         states = []
         for key in self._unsaved:
             if key in self._running:
                 through_us = int(self._channels.last_us[self.by_id[key].lead]) if key in self.by_id else 0
-                states.append(SavedState(key, through_us, self._running.save(key), self._arrivals.block))
+                stretches = self.output.save(key) if key in self.output else None
+                states.append(SavedState(key, through_us, self._running.save(key), self._arrivals.block, stretches))
                 self._arrivals.note_saved(key)
         watches.save_states(db, states)
         watches.save_watches(db, [self.by_id[key] for key in sorted(self._changed)])

@@ -10,6 +10,7 @@ from monitor.core.errors import ConflictError, InputError, NotFoundError
 from monitor.core.plurals import counted
 from monitor.engine.actor import Actor, needs
 from monitor.engine.context import Context, channels_named
+from monitor.engine.live.evidence import store_evidence
 from monitor.engine.live.state import LiveState
 from monitor.engine.services.changes import Change, check_no_import, described, loaded_again, put_aside, quoted
 from monitor.engine.services.fleet import switch_watch
@@ -20,7 +21,7 @@ from monitor.store import assets, channel_changes, removal, renaming, samples, w
 from monitor.store.database import Db
 from monitor.store.names import NewNames
 from monitor.store.removal import Removal
-from monitor.store.samples import Channel
+from monitor.store.samples import EARLIEST_US, LATEST_US, Channel
 from monitor.store.watches import Watch
 from monitor.watch.config import WatchConfig
 
@@ -145,6 +146,9 @@ class ChannelChanges:
 
 
 def _apply(live: LiveState, db: Db, now_us: int, plan: _Plan) -> LiveState:
+    # The output of the models that go cannot be made again afterwards.
+    staying = {key for key, _ in plan.going.versions} & live.watches.by_id.keys() - {w.id for w in plan.going.watches}
+    list(store_evidence(db, dict.fromkeys(staying, (EARLIEST_US, LATEST_US))))
     if plan.merging:
         source, into, overwrite = plan.merging
         channel_changes.move_samples(db, source.id, into.id, overwrite)

@@ -10,6 +10,7 @@ from monitor.engine.context import Context, channels_named, watch_named
 from monitor.store import samples, series
 from monitor.store.database import Db
 from monitor.store.samples import Channel
+from monitor.store.series import Detail, Output
 from monitor.watch.selection import Span
 
 POINTS = 1500
@@ -53,7 +54,7 @@ class Charts:
         with self._context.read() as db:
             found = watch_named(db, watch)
             self._within_limit(db, found.config.channels[:1], span)
-            frame = series.scores(db, found.id, span, points)
+            frame = series.scores(db, found.id, span, points, self.detail(db, "scores", [found.id], span, points))
         least_us = 2 * series.bucket_us(span, points)
         return {
             str(name): break_at_gaps(rows.drop(columns="detector"), least_us)
@@ -65,10 +66,16 @@ class Charts:
         with self._context.read() as db:
             found = watch_named(db, watch)
             self._within_limit(db, found.config.channels[:1], span)
-            frame = series.expectations(db, found.id, span, points)
+            detail = self.detail(db, "expectations", [found.id], span, points)
+            frame = series.expectations(db, found.id, span, points, detail)
         least_us = 2 * series.bucket_us(span, points)
         own = {name: frame[frame["about"] == about] for about, name in enumerate(found.config.members)}
         return {name: break_at_gaps(rows.drop(columns="about"), least_us) for name, rows in own.items() if len(rows)}
+
+    def detail(self, db: Db, output: Output, watches: Sequence[int], span: Span, points: int) -> Detail:
+        """What a chart of so many points needs beyond the stored extremes."""
+        spans = dict.fromkeys(watches, span)
+        return self._context.recomputation.detail(db, output, spans, series.samples_for(points))
 
     def rollups(self, channel: str, span: Span) -> pd.DataFrame:
         """What retention has left of deleted samples: start_us, samples, mean, low and high for each period."""

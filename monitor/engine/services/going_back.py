@@ -8,7 +8,7 @@ from monitor.core.state_parts import pack
 from monitor.engine.live.state import LiveState
 from monitor.engine.services.changes import quoted
 from monitor.engine.services.successors import without
-from monitor.store import arrivals, assets, models, samples, undoing, watches
+from monitor.store import arrivals, assets, models, samples, scores, undoing, watches
 from monitor.store.assets import Asset
 from monitor.store.database import Db
 from monitor.store.imports import Spans
@@ -118,7 +118,7 @@ class GoingBack:
         last_us = dict(zip(stored["id"].tolist(), stored["last_us"].tolist(), strict=True))
         now = {watch.id: watch for watch in watches.load_watches(db)} | {back.id: back for _, back in self._watches}
         judged = undoing.judged_from_us(db, self._versions)
-        undoing.forget_scores(db, {k: EARLIEST_US if now[k].watched_from_us is None else t for k, t in judged.items()})
+        scores.forget_after(db, {k: EARLIEST_US if now[k].watched_from_us is None else t for k, t in judged.items()})
         for watch, after_us in ((now[key], after_us) for key, after_us in judged.items()):
             first_us, until_us = spans.get(watch.lead, (LATEST_US, EARLIEST_US))
             spans[watch.lead] = min(first_us, after_us + 1), max(until_us, last_us[watch.lead], after_us + 1)

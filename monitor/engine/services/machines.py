@@ -12,11 +12,20 @@ from monitor.alarms.kinds import NOISE
 from monitor.core.arrays import Floats
 from monitor.core.errors import NotFoundError
 from monitor.engine.context import Context
+from monitor.engine.recomputation import Recomputation
 from monitor.engine.services.alarm_actions import incidents_numbered
 from monitor.engine.services.charts import POINTS, Charts, break_at_gaps
 from monitor.engine.services.fleet import Fleet
 from monitor.engine.services.relations import Relation, relation_of
-from monitor.engine.services.sensors import Sensor, compared, departure_of, in_order_of_moving, most_telling, sensors_of
+from monitor.engine.services.sensors import (
+    Sensor,
+    compared,
+    departure_of,
+    in_order_of_moving,
+    most_telling,
+    sensors_of,
+    typical_departures,
+)
 from monitor.store import alarms, incidents, machines, series
 from monitor.store.database import Db
 from monitor.store.fleet import FleetFilter, WatchState, WatchStatus
@@ -93,6 +102,7 @@ class Machines:
 
     def __init__(self, context: Context) -> None:
         self._context, self._fleet, self._charts = context, Fleet(context), Charts(context)
+        self._again = context.recomputation
 
     def keys(self) -> list[str]:
         with self._context.read() as db:
@@ -107,7 +117,7 @@ class Machines:
             own = alarms.alarms_in(db, [one.id for one in urgent if one.origin != "gateway"])
             telling = [_telling(one, [alarm for alarm in own if alarm.incident == one.id]) for one in urgent]
             sensors = sensors_of(db, machines.statuses_named(db, {alarm.channel for alarm in telling}))
-            courses = {one.incident.id: one for one in _courses(db, urgent, telling, sensors)}
+            courses = {one.incident.id: one for one in _courses(db, self._again, urgent, telling, sensors)}
         ids = [open_ids.get(one.key, []) for one in statuses]
         return [MachineRow(s, courses[n[0]] if n else None, len(n)) for s, n in zip(statuses, ids, strict=True)], counts
 
@@ -118,7 +128,7 @@ class Machines:
         with self._context.read() as db:
             open_ids = machines.open_incidents(db, [key]).get(key, [])
             incident = incidents_numbered(db, open_ids[:1])[0] if open_ids else None
-            return _machine(db, key, watches, incident, open_ids, None)
+            return _machine(db, self._again, key, watches, incident, open_ids, None)
 
     def incident(self, incident_id: int) -> Machine:
         """Its machine, with the sensors as they stand in this incident. For a gateway's fault, its first machine."""
@@ -128,7 +138,9 @@ class Machines:
         watches, end_us = self._watches(key), incident.cleared_us
         over = None if end_us is None else Span(start_us=min(incident.changed_us, end_us), end_us=end_us)
         with self._context.read() as db:
-            return _machine(db, key, watches, incident, machines.open_incidents(db, [key]).get(key, []), over)
+            return _machine(
+                db, self._again, key, watches, incident, machines.open_incidents(db, [key]).get(key, []), over
+            )
 
     def most_urgent_incident(self, key: str) -> int | None:
         """Else its latest."""
@@ -152,7 +164,8 @@ class Machines:
         signals = self._charts.signals([one.channel for one in sensors], span, points)
         wanted, fewer = [one.status.id for one in sensors if one.level is None], points // 2  # each keeps more rows
         with self._context.read() as db:
-            stored = series.own_expectations(db, wanted, span, fewer)
+            detail = self._charts.detail(db, "expectations", wanted, span, fewer)
+            stored = series.own_expectations(db, wanted, span, fewer, detail)
         owner, drawn = stored.pop("watch"), []
         for one in sensors:
             good, bad = signals[one.channel]
@@ -177,14 +190,20 @@ class Machines:
 
 
 def _machine(
-    db: Db, key: str, watches: list[WatchStatus], incident: Incident | None, open_ids: list[int], over: Span | None
+    db: Db,
+    again: Recomputation,
+    key: str,
+    watches: list[WatchStatus],
+    incident: Incident | None,
+    open_ids: list[int],
+    over: Span | None,
 ) -> Machine:
     own = alarms.alarms_in(db, [incident.id]) if incident else []
     # A watch over several channels may read those of other assets.
     names = {one.name for one in watches}
     others = {channel for one in watches for channel in one.config.channels} - names
-    sensors = compared(db, sensors_of(db, [*watches, *machines.statuses_named(db, others)]), own, over)
-    course = _courses(db, [incident], [_telling(incident, own)], sensors)[0] if incident else None
+    sensors = compared(db, again, sensors_of(db, [*watches, *machines.statuses_named(db, others)]), own, over)
+    course = _courses(db, again, [incident], [_telling(incident, own)], sensors)[0] if incident else None
     ordered = in_order_of_moving(sensors, incident.suspect if incident else None)
     return Machine(key, watches[0].asset, watches, ordered, course, open_ids)
 
@@ -196,7 +215,9 @@ def _telling(incident: Incident, own: Sequence[Alarm]) -> Alarm:
     return most_telling(fitting) if fitting else incident.lead
 
 
-def _courses(db: Db, found: Sequence[Incident], telling: Sequence[Alarm], sensors: Sequence[Sensor]) -> list[Course]:
+def _courses(
+    db: Db, again: Recomputation, found: Sequence[Incident], telling: Sequence[Alarm], sensors: Sequence[Sensor]
+) -> list[Course]:
     by_channel, courses, stretches = {one.channel: one for one in sensors}, [], {}
     for incident, alarm in zip(found, telling, strict=True):
         sensor = by_channel.get(alarm.channel)
@@ -204,7 +225,7 @@ def _courses(db: Db, found: Sequence[Incident], telling: Sequence[Alarm], sensor
         if sensor and departure and incident.active and (end_us := sensor.status.last_us) is not None:
             lead_us = max(end_us - incident.changed_us, 0) * _PARTS_BEFORE // (_PARTS - _PARTS_BEFORE)
             stretches[len(courses) - 1] = sensor.stretch(incident.changed_us - lead_us, end_us, departure.expected)
-    for place, parts in zip(stretches, series.typical_departures(db, list(stretches.values()), _PARTS), strict=True):
+    for place, parts in zip(stretches, typical_departures(db, again, list(stretches.values()), _PARTS), strict=True):
         courses[place] = _with_trend(courses[place], parts)
     return courses
 

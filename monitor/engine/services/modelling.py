@@ -100,7 +100,8 @@ class Modelling:
             if model.asset_version is None:
                 readings = self._selected(db, model.fitted.config.members, Selection(include=(span,)))
             else:
-                readings = {model.fitted.config.channels[0]: series.residuals(db, model.watch, span)}
+                detail = self._context.recomputation.detail(db, "expectations", {model.watch: span})
+                readings = {model.fitted.config.channels[0]: series.residuals(db, model.watch, span, detail)}
         return innovations(model.fitted, readings)
 
     def alarms_within(self, selection: Selection, among: AlarmFilter) -> tuple[str, ...]:

@@ -4,6 +4,7 @@ import threading
 import time
 from collections.abc import Collection
 from dataclasses import dataclass
+from functools import partial
 from typing import Literal
 
 import numpy as np
@@ -12,10 +13,15 @@ from monitor.checks.wear.forecast import FEWEST_VALUES, Fan, Trend, find_trend
 from monitor.core.times import SECOND_US, duration_in_words
 from monitor.engine.context import Context
 from monitor.store import limits
+from monitor.store.database import Db
 from monitor.store.limits import LimitedChannel
+from monitor.store.series import Detail
+from monitor.watch.extremes import STRETCH
+from monitor.watch.selection import Span
 
 Side = Literal["low", "high"]
 
+_ENOUGH_SAMPLES = 256 * STRETCH  # for a trend to be drawn through the stored medians alone
 BUDGET_S = 0.3  # for working out those of a list
 # The share by which its channel has grown, and the seconds, from which an outlook is worked out again; and from which
 # a list that had no time for that leaves it out.
@@ -107,11 +113,15 @@ class Outlooks:
                 self._listing.release()
         return found
 
+    def _detail(self, db: Db, channel: LimitedChannel, watch: int) -> Detail:
+        span = Span(start_us=min(channel.first_us, channel.last_us), end_us=channel.last_us)
+        return self._context.recomputation.detail(db, "expectations", {watch: span}, _ENOUGH_SAMPLES, latest=False)
+
     def _work_out(self, channel: LimitedChannel) -> Outlook | None:
         outlook = None
         if channel.samples >= FEWEST_VALUES:
             with self._context.read() as db:
-                history, usual = limits.thinned_residuals(db, channel), None
+                history, usual = limits.thinned_residuals(db, channel, partial(self._detail, db, channel)), None
                 if history and len(history["value"]) >= FEWEST_VALUES:
                     usual = float(
                         np.quantile(history["expected"], 0.5, weights=history["count"], method="inverted_cdf")

@@ -3,19 +3,25 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
+import pandas as pd
+
 from monitor.alarms.alarm import Alarm
 from monitor.alarms.departure import Departure
 from monitor.alarms.plain_words import own_name
 from monitor.core.plurals import listed
 from monitor.core.times import SECOND_US
+from monitor.engine.recomputation import Recomputation
 from monitor.store import models, series
 from monitor.store.database import Db
 from monitor.store.fleet import WatchStatus
 from monitor.store.models import ModelVersion
 from monitor.store.series import Stretch
+from monitor.watch.extremes import STRETCH
 from monitor.watch.fitted import Band
 from monitor.watch.selection import Span
 
+_ENOUGH_SAMPLES = 120 * STRETCH  # two stored medians for each part of an incident's course
+_RECOMPUTING_S = 0.3
 LATEST_SAMPLES = 15  # whose median is a sensor's present departure: chosen, so that no single spike decides it
 _JUDGING = ("alarm", "returned", "normal", "untrusted", "shelved", "out-of-service")
 
@@ -97,7 +103,20 @@ def most_telling(alarms: Iterable[Alarm]) -> Alarm:
     return max(alarms, key=lambda one: (one.active, one.traits.is_shift, one.traits.gravity, one.raised_us))
 
 
-def compared(db: Db, sensors: Sequence[Sensor], alarms: Sequence[Alarm], over: Span | None = None) -> list[Sensor]:
+def typical_departures(db: Db, again: Recomputation, stretches: Sequence[Stretch], parts: int) -> list[pd.DataFrame]:
+    """As in store/series.py. In a long list, some short stretches may have only their stored medians at first."""
+    spans = {
+        one.watch: Span(start_us=one.start_us, end_us=max(one.start_us, one.end_us))
+        for one in stretches
+        if one.level is None
+    }
+    detail = again.detail(db, "expectations", spans, _ENOUGH_SAMPLES, latest=False, within_s=_RECOMPUTING_S)
+    return series.typical_departures(db, stretches, parts, detail)
+
+
+def compared(
+    db: Db, again: Recomputation, sensors: Sequence[Sensor], alarms: Sequence[Alarm], over: Span | None = None
+) -> list[Sensor]:
     """With what these alarms say of each. The others' departures are those `over` that span, or else the latest."""
     stretches, typical = {}, {}
     for one in sensors:
@@ -106,7 +125,7 @@ def compared(db: Db, sensors: Sequence[Sensor], alarms: Sequence[Alarm], over: S
         if one.band and last_us is not None and not is_angle and (over or one.status.state in _JUDGING):
             ends_us = (over.start_us, over.end_us) if over else (last_us - LATEST_SAMPLES * one.period_us, last_us)
             stretches[one.channel] = one.stretch(*ends_us)
-    for channel, found in zip(stretches, series.typical_departures(db, list(stretches.values()), 1), strict=True):
+    for channel, found in zip(stretches, typical_departures(db, again, list(stretches.values()), 1), strict=True):
         if len(found):
             typical[channel] = float(found["residual"].iloc[0]), float(found["expected"].iloc[0])
     result = []

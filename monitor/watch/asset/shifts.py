@@ -24,6 +24,7 @@ class AssetShiftCheck(AssetTables):
     def __init__(self, options: Options) -> None:
         super().__init__({"views": _VIEW}, {})
         self._views, self._keep_expectations = self.tables["views"], options.keep_expectations
+        self._raise_alarms = options.raise_alarms
         self._detections = (
             ShiftDetection(DETECTORS, options.all_detectors, options.keep_scores),
             ShiftDetection(DETECTORS, all_detectors=False, keep_scores=False),
@@ -33,7 +34,7 @@ class AssetShiftCheck(AssetTables):
         parts, first_views = unpack(state), set(watch.model.first_views.values())
         self.put(key, views=np.array([(key, 0, _OFF, 0)] * len(watch.model.views), _VIEW))
         for n, view in enumerate(watch.model.views):
-            if (own := watch.watches[view.channel]) is not None:
+            if (own := watch.watches[view.channel]) is not None and (self._raise_alarms or n in first_views):
                 which = _SHOWN if n in first_views else _HIDDEN
                 slot = self._detections[which].add(self._views.first(key) + n, view.watch, part_of(parts, f"view {n}"))
                 self._views[key][n] = key, own, which, slot
@@ -46,10 +47,26 @@ class AssetShiftCheck(AssetTables):
     def save(self, key: int) -> bytes:
         return pack({f"view {n}": (1, detection.save(slot)) for n, detection, slot in self._slots(key)})
 
+    def give_expectations(self, rows: AssetRows, residuals: ViewResiduals, result: StepResult) -> None:
+        if not self._keep_expectations:
+            return
+        views, series = self._views.records, rows.series(self._views)
+        own = series[views["detection"][series[:, 0]] == _SHOWN]
+        spans, residual, cells = rows.spans(own, residuals.residual, ~np.isnan(residuals.level))
+        if len(cells):
+            watches, expected = (
+                np.repeat(views["watch"][own[:, 0]], spans[:, 2] - spans[:, 1]),
+                residuals.expected[cells],
+            )
+            about = np.zeros(len(cells), np.int64)
+            result.expectations.append(
+                Expectations(watches, about, residual.time_us, expected + residual.value, expected)
+            )
+
     def advance(
         self, rows: AssetRows, residuals: ViewResiduals, loudness: Floats, result: StepResult
     ) -> list[tuple[int, Episode]]:
-        """Adds the scores and expectations to `result`. Returns by asset the episodes, whose `watch` is their view."""
+        """Adds the scores to `result`. Returns by asset the episodes, whose `watch` is their view."""
         views, series, judged = self._views.records, rows.series(self._views), ~np.isnan(residuals.level)
         episodes: list[Episode] = []
         for which, detection in enumerate(self._detections):
@@ -57,11 +74,6 @@ class AssetShiftCheck(AssetTables):
             spans, levels, cells = rows.spans(own, residuals.level, judged)
             if not len(cells):
                 continue
-            if which == _SHOWN and self._keep_expectations:
-                watches = np.repeat(views["watch"][own[:, 0]], spans[:, 2] - spans[:, 1])
-                expected, about = residuals.expected[cells], np.zeros(len(cells), np.int64)
-                observed = expected + residuals.residual[cells]
-                result.expectations.append(Expectations(watches, about, levels.time_us, observed, expected))
             spans[:, 0] = views["slot"][own[:, 0]]
             # Loud noise must not pass for evidence of a shift, but it makes a true one no smaller.
             found = detection.advance(spans, replace(levels, value=levels.value / loudness[cells]), biases=levels.value)

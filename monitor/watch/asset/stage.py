@@ -50,6 +50,7 @@ class AssetStages:
             "history": self._histories,
             "notices": self._notices,
         }
+        self._options = options
         self._episodes: dict[int, AssetEpisodes] = {}
         self._in_incident: set[int] = set()
 
@@ -107,8 +108,13 @@ class AssetStages:
         running_us = self._operating.advance(rows, sound)
         sensor_alarms = self._sensors.advance(rows, running_us, measured, sound)
         residuals = self._expect.advance(rows, running_us, sound, paces == SLOWER)
+        self._shifts.give_expectations(rows, residuals, result)
+        if not (self._options.raise_alarms or self._options.keep_scores):
+            return
         loudness, noise_alarms = self._noise.advance(rows, residuals)
         shifts = _by_asset(self._shifts.advance(rows, residuals, loudness, result))
+        if not self._options.raise_alarms:
+            return
         others = _by_asset([*limit_alarms, *sensor_alarms, *noise_alarms])
         troubled = (self._in_incident | shifts.keys() | others.keys()) - result.failures.keys()
         for place in np.flatnonzero(np.isin(rows.keys, list(troubled))).tolist() if troubled else ():

@@ -1,0 +1,209 @@
+"""Detector output in full, made again from the samples, the model and a checkpoint when somebody asks for it.
+
+The store has only its extremes (watch/extremes.py). Those also prove the result: rows are given only as far as they
+agree with what was recorded at the time. So a damaged checkpoint, or samples that have changed since, cost detail, and
+never show a judgement that was not made.
+"""
+
+import logging
+import threading
+import time
+from collections import OrderedDict, defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from monitor.core.block import Block, block_of
+from monitor.core.errors import BiaswatchError
+from monitor.store import assets, checkpoints, models, scores, segments, series
+from monitor.store.checkpoints import Checkpoint
+from monitor.store.database import Db
+from monitor.store.segments import Segment
+from monitor.store.series import Detail, Output
+from monitor.watch.asset.model import AssetWatch
+from monitor.watch.extremes import REALS, as_real
+from monitor.watch.fitted import FittedWatch
+from monitor.watch.replay import replay
+from monitor.watch.results import Scores, StepResult
+from monitor.watch.selection import Span
+from monitor.watch.watch_set import WatchSet
+
+log = logging.getLogger(__name__)
+
+KEPT_BYTES = 128 << 20  # the output of about 25 segments of an asset of ten channels
+READ_SAMPLES = 2_000_000  # at a time; about half a second of work
+_STRANDS: dict[Output, str] = {"scores": "detector", "expectations": "about"}
+_COMPARED: dict[Output, str] = {"scores": "statistic", "expectations": "expected"}
+# Relative and absolute: another processor rounds differently. A statistic has no unit, and is stored as a float.
+_AGREEMENT: dict[Output, tuple[float, float]] = {"scores": (1e-4, 1e-4), "expectations": (1e-7, 1e-12)}
+
+
+@dataclass(frozen=True)
+class _Task:
+    """What one checkpoint is run for. An asset's expectations come for all its channels at once."""
+
+    checkpoint: int
+    all_detectors: bool
+    wait_us: int | None  # None unless it is an asset's
+    scored_place: int | None  # of the asset's channel whose scores are wanted
+
+
+@dataclass(frozen=True)
+class _Made:
+    survey: tuple[int, int]  # of the samples that it was made from
+    through_us: int
+    rows: dict[Output, pd.DataFrame]  # `watch` is the channel's place in an asset, and else 0
+    made_s: float
+
+    @property
+    def size(self) -> int:
+        return sum(8 * frame.size for frame in self.rows.values())
+
+
+class Recomputation:
+    """It keeps what it has lately made, for as long as the samples behind that are unchanged."""
+
+    def __init__(self) -> None:
+        self._made: OrderedDict[_Task, _Made] = OrderedDict()
+        self._lock = threading.Lock()
+
+    def detail(
+        self,
+        db: Db,
+        output: Output,
+        spans: Mapping[int, Span],
+        enough: float = np.inf,
+        latest: bool = True,
+        within_s: float = np.inf,
+    ) -> Detail:
+        """Each watch's rows in its span, unless it has more than `enough` there, so that the extremes will do.
+
+        With `latest`, a watch's last segment comes in any case. After `within_s` it gives only what it has at hand.
+        """
+        deadline_s, frames = time.monotonic() + within_s, list[pd.DataFrame]()
+        tasks = self._tasks(db, output, spans, enough, latest)
+        with self._lock:
+            ages_s = {task: self._made[task].made_s if task in self._made else 0.0 for task in tasks}
+        for task in sorted(tasks, key=ages_s.__getitem__):  # so that each gets its turn before the deadline
+            own = tasks[task]
+            try:
+                made = self._made.get(task) if time.monotonic() > deadline_s else self._up_to_date(db, task, own)
+            except (BiaswatchError, ValueError, LookupError) as error:
+                log.warning("Detector output cannot be made again, so only its extremes are shown: %s", error)
+                continue
+            if made and output in made.rows:
+                frames += _confirmed(db, output, made, own, spans)
+        return Detail(output, pd.concat(frames, ignore_index=True) if frames else None)
+
+    def _tasks(
+        self, db: Db, output: Output, spans: Mapping[int, Span], enough: float, latest: bool
+    ) -> dict[_Task, list[Segment]]:
+        if not spans:
+            return {}
+        counts = series.counts_stood_for(db, output, spans) if enough < np.inf else {}
+        wanted = [watch for watch in spans if latest or counts.get(watch, 0) <= enough]
+        ends_us = min(own.start_us for own in spans.values()), max(own.end_us for own in spans.values())
+        tasks = defaultdict(list)
+        for one in segments.segments_within(db, wanted, *ends_us) if wanted else ():
+            span, setup = spans[one.watch], one.setup
+            overlaps = one.after_us < span.end_us and one.through_us >= span.start_us
+            if overlaps and (counts.get(one.watch, 0) <= enough or one.is_last):
+                place = setup.place if output == "scores" else None
+                tasks[_Task(one.checkpoint, setup.all_detectors, setup.wait_us, place)].append(one)
+        return tasks
+
+    def _up_to_date(self, db: Db, task: _Task, own: Sequence[Segment]) -> _Made | None:
+        if not (checkpoint := checkpoints.find_checkpoint(db, task.checkpoint)):
+            return None
+        through_us, made = max(one.through_us for one in own), self._made.get(task)
+        through_us = max(through_us, made.through_us) if made else through_us
+        late_before_us = segments.unreplayed_from_us(db, [one.watch for one in own])
+        survey = segments.survey_samples(db, checkpoint.progress.cursors, through_us, late_before_us)
+        if not made or made.survey != survey:
+            rows = _run(db, task, checkpoint, through_us, late_before_us, survey[0])
+            made = _Made(survey, through_us, rows, 0.0)
+        with self._lock:
+            self._made[task] = made = replace(made, through_us=through_us, made_s=time.monotonic())
+            self._made.move_to_end(task)
+            while sum(one.size for one in self._made.values()) > KEPT_BYTES:
+                self._made.popitem(last=False)
+        return made
+
+
+def _model(db: Db, task: _Task, checkpoint: Checkpoint) -> FittedWatch | AssetWatch:
+    if task.wait_us is None:
+        if not (version := models.find_model(db, checkpoint.watch, checkpoint.model)):
+            raise LookupError(f"model version {checkpoint.model} is gone")
+        return version.fitted
+    model = assets.fitted_model(db, checkpoint.watch, checkpoint.model)
+    places = (n if task.scored_place in (None, n) else None for n in range(len(model.channels)))
+    return AssetWatch(model, tuple(places), task.wait_us)
+
+
+def _run(
+    db: Db, task: _Task, checkpoint: Checkpoint, through_us: int, late_before_us: int, count: int
+) -> dict[Output, pd.DataFrame]:
+    fitted = _model(db, task, checkpoint)
+    keep_scores = task.wait_us is None or task.scored_place is not None
+    running = WatchSet(task.all_detectors, keep_scores, keep_expectations=True, raise_alarms=False)
+    key = len(fitted.watches) if isinstance(fitted, AssetWatch) else 0
+    running.put(key, fitted, checkpoint.state)
+    names = dict(zip(checkpoint.progress.cursors, running.members(key), strict=True))
+
+    def blocks() -> Iterator[Block]:
+        cursors = checkpoint.progress.cursors
+        for end_us in segments.chunk_ends(db, cursors, through_us, late_before_us, -(-count // READ_SAMPLES)):
+            chunk = segments.read_samples(db, cursors, end_us, late_before_us)
+            yield block_of({names[channel]: own for channel, own in chunk.items()})
+            cursors = {channel: max(after_us, end_us) for channel, after_us in cursors.items()}
+
+    found, ids = StepResult(), scores.detector_ids(db)
+    for result in replay(running, blocks()):
+        found.add(result)
+    frames: dict[Output, list[pd.DataFrame]] = {
+        "scores": [_scores_frame(one, ids[one.detector]) for one in found.scores],
+        "expectations": [pd.DataFrame(vars(one), copy=False) for one in found.expectations],
+    }
+    return {output: pd.concat(own, ignore_index=True) for output, own in frames.items() if own}
+
+
+def _scores_frame(found: Scores, detector: int) -> pd.DataFrame:
+    columns = {**vars(found), **{name: as_real(getattr(found, name)) for name in REALS}}
+    return pd.DataFrame({**columns, "detector": np.full(len(found.watch), detector)}, copy=False)
+
+
+def _confirmed(
+    db: Db, output: Output, made: _Made, own: Sequence[Segment], spans: Mapping[int, Span]
+) -> Iterator[pd.DataFrame]:
+    """The rows of each segment that lie in its watch's span, up to the last stored one before any that differs."""
+    rows, strand, compared = made.rows[output], _STRANDS[output], _COMPARED[output]
+    ends_us = min(one.after_us for one in own) + 1, min(max(one.through_us for one in own), made.through_us)
+    recorded = series.recorded(db, output, {one.watch for one in own}, *ends_us, [strand, compared])
+    place, time_us = rows["watch"].to_numpy(), rows["time_us"].to_numpy()
+    for one in own:
+        chosen = np.flatnonzero(
+            (place == (one.setup.place or 0)) & (time_us > one.after_us) & (time_us <= one.through_us)
+        )
+        if not len(chosen):
+            continue
+        own_us, strands, values = time_us[chosen], *(rows[name].to_numpy()[chosen] for name in (strand, compared))
+        mine = (recorded["watch"] == one.watch) & (recorded["time_us"] >= own_us.min())
+        mine &= recorded["time_us"] <= one.through_us
+        stored_us, agrees = recorded["time_us"][mine], np.zeros(np.count_nonzero(mine), np.bool_)
+        for number in np.unique(recorded[strand][mine]).tolist():
+            stored, again = recorded[strand][mine] == number, np.flatnonzero(strands == number)
+            if len(again):
+                at = again[np.searchsorted(own_us[again], stored_us[stored]).clip(max=len(again) - 1)]
+                close = np.isclose(values[at], recorded[compared][mine][stored], *_AGREEMENT[output], equal_nan=True)
+                agrees[stored] = close & (own_us[at] == stored_us[stored])
+        end_us = spans[one.watch].end_us
+        if not agrees.all():
+            differs_us = stored_us[~agrees].min()
+            log.info(
+                "The output of watch %d differs from the recorded at %d, so only extremes follow", one.watch, differs_us
+            )
+            end_us = min(end_us, stored_us[stored_us < differs_us].max(initial=one.after_us))
+        if len(chosen := chosen[(own_us >= spans[one.watch].start_us) & (own_us <= end_us)]):
+            yield rows.iloc[chosen].assign(watch=one.watch)

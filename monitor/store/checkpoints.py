@@ -1,0 +1,94 @@
+"""Saved states from which a replay, or the recomputation of detector output, can go on."""
+
+import secrets
+from collections.abc import Callable, Collection, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+
+import pyarrow as pa
+
+from monitor.core.records import Record
+from monitor.store.database import Db
+from monitor.store.references import among
+
+_READ_AT_ONCE = 200  # an asset's state has some hundred kB
+
+
+class Progress(Record):
+    """Where a saved state stands."""
+
+    cursors: dict[int, int]  # by channel, in the order of the model's members: it has seen the samples up to here
+    pauses: dict[int, str]  # by watch
+
+
+@dataclass(frozen=True)
+class Checkpoint:
+    watch: int  # or asset
+    model: int
+    progress: Progress
+    state: bytes
+    for_replays: bool = True
+    id: int = field(default_factory=lambda: secrets.randbits(62))  # so that a deleted one's is not given again
+
+    @property
+    def through_us(self) -> int:
+        return max(self.progress.cursors.values())
+
+
+def add_checkpoints(db: Db, checkpoints: Sequence[Checkpoint]) -> None:
+    if checkpoints:
+        names = ("id", "watch", "model", "through_us", "for_replays")
+        columns = {name: [getattr(one, name) for one in checkpoints] for name in names}
+        columns["progress_json"] = [one.progress.model_dump_json() for one in checkpoints]
+        columns["whole_bytes"] = [len(one.state) for one in checkpoints]
+        columns["state"] = [pa.compress(one.state, "zstd", asbytes=True) for one in checkpoints]
+        db.append("checkpoints", columns)
+
+
+def latest_checkpoint(db: Db, key: int, model: int, after_us: int, through_us: int) -> Checkpoint | None:
+    """That a replay may start from. None also if it is damaged: a replay can do without."""
+    found = db.value(
+        """SELECT arg_max(id, through_us) FROM checkpoints
+        WHERE watch = ? AND model = ? AND through_us > ? AND through_us <= ? AND for_replays""",
+        *(key, model, after_us, through_us),
+    )
+    return None if found is None else find_checkpoint(db, found)
+
+
+def find_checkpoint(db: Db, checkpoint_id: int) -> Checkpoint | None:
+    """None also if it is damaged."""
+    return next(iter(_find(db, [checkpoint_id])), None)
+
+
+def _find(db: Db, ids: Collection[int]) -> list[Checkpoint]:
+    """Those that are sound."""
+    sql = "SELECT watch, model, progress_json, state, whole_bytes, for_replays, id FROM checkpoints WHERE id IN "
+    sound = []
+    for key, model, progress, state, size, *rest in db.run(sql + among(ids)):
+        with suppress(OSError, ValueError, MemoryError):
+            whole = bytes(pa.decompress(state, size, "zstd", asbytes=True))
+            sound.append(Checkpoint(key, model, Progress.model_validate_json(progress), whole, *rest))
+    return sound
+
+
+def rewrite_states(db: Db, keys: Collection[int], changed: Callable[[bytes], bytes]) -> None:
+    ids = [one for (one,) in db.run(f"SELECT id FROM checkpoints WHERE watch IN {among(keys)}")]
+    for first in range(0, len(ids), _READ_AT_ONCE):
+        found = _find(db, ids[first : first + _READ_AT_ONCE])
+        if new := [replace(one, state=state) for one in found if (state := changed(one.state)) != one.state]:
+            db.run(f"DELETE FROM checkpoints WHERE id IN {among(one.id for one in new)}")
+            add_checkpoints(db, new)
+
+
+def bar_from_replays(db: Db, key: int, after_us: int, through_us: int) -> None:
+    """Those that have not seen what is now to be judged. Until that is done, stored output still needs them."""
+    sql = "UPDATE checkpoints SET for_replays = false WHERE watch = ? AND through_us > ? AND through_us <= ?"
+    db.run(sql, key, after_us, through_us)
+
+
+def drop_unused(db: Db, keys: Collection[int]) -> None:
+    """Those of these watches and assets that neither a replay nor any segment needs."""
+    db.run(
+        f"""DELETE FROM checkpoints c WHERE watch IN {among(keys)} AND NOT for_replays
+        AND NOT EXISTS (FROM segments s WHERE s.checkpoint = c.id)"""
+    )
