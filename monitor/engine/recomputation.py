@@ -15,13 +15,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from monitor.core.arrays import Bools, Ints
 from monitor.core.block import Block, block_of
 from monitor.core.errors import BiaswatchError
 from monitor.store import assets, checkpoints, models, scores, segments, series
 from monitor.store.checkpoints import Checkpoint
-from monitor.store.database import Db
+from monitor.store.database import Columns, Db
 from monitor.store.segments import Segment
-from monitor.store.series import Detail, Output
+from monitor.store.series import STRANDS, Detail, Output
 from monitor.watch.asset.model import AssetWatch
 from monitor.watch.extremes import REALS, as_real
 from monitor.watch.fitted import FittedWatch
@@ -34,10 +35,9 @@ log = logging.getLogger(__name__)
 
 KEPT_BYTES = 128 << 20  # the output of about 25 segments of an asset of ten channels
 READ_SAMPLES = 2_000_000  # at a time; about half a second of work
-_STRANDS: dict[Output, str] = {"scores": "detector", "expectations": "about"}
-_COMPARED: dict[Output, str] = {"scores": "statistic", "expectations": "expected"}
-# Relative and absolute: another processor rounds differently. A statistic has no unit, and is stored as a float.
-_AGREEMENT: dict[Output, tuple[float, float]] = {"scores": (1e-4, 1e-4), "expectations": (1e-7, 1e-12)}
+_COMPARED: dict[Output, tuple[str, ...]] = {"scores": ("statistic", "bias"), "expectations": ("observed", "expected")}
+# Relative and absolute: another processor rounds differently. Scores are stored as floats.
+_AGREEMENT: dict[Output, tuple[float, float]] = {"scores": (1e-4, 1e-9), "expectations": (1e-7, 1e-12)}
 
 
 @dataclass(frozen=True)
@@ -102,7 +102,7 @@ class Recomputation:
     ) -> dict[_Task, list[Segment]]:
         if not spans:
             return {}
-        counts = series.counts_stood_for(db, output, spans) if enough < np.inf else {}
+        counts = series.count_scored(db, spans) if enough < np.inf else {}
         wanted = [watch for watch in spans if latest or counts.get(watch, 0) <= enough]
         ends_us = min(own.start_us for own in spans.values()), max(own.end_us for own in spans.values())
         tasks = defaultdict(list)
@@ -178,32 +178,38 @@ def _confirmed(
     db: Db, output: Output, made: _Made, own: Sequence[Segment], spans: Mapping[int, Span]
 ) -> Iterator[pd.DataFrame]:
     """The rows of each segment that lie in its watch's span, up to the last stored one before any that differs."""
-    rows, strand, compared = made.rows[output], _STRANDS[output], _COMPARED[output]
+    names = ["watch", "time_us", STRANDS[output], *_COMPARED[output]]
     ends_us = min(one.after_us for one in own) + 1, min(max(one.through_us for one in own), made.through_us)
-    recorded = series.recorded(db, output, {one.watch for one in own}, *ends_us, [strand, compared])
-    place, time_us = rows["watch"].to_numpy(), rows["time_us"].to_numpy()
+    stored = series.recorded(db, output, {one.watch for one in own}, *ends_us, names)
+    rows = {name: made.rows[output][name].to_numpy() for name in names}
     for one in own:
-        chosen = np.flatnonzero(
-            (place == (one.setup.place or 0)) & (time_us > one.after_us) & (time_us <= one.through_us)
-        )
-        if not len(chosen):
+        span, chosen = spans[one.watch], _among(rows, one.setup.place or 0, one.after_us + 1, one.through_us)
+        if not len(time_us := rows["time_us"][chosen]):
             continue
-        own_us, strands, values = time_us[chosen], *(rows[name].to_numpy()[chosen] for name in (strand, compared))
-        mine = (recorded["watch"] == one.watch) & (recorded["time_us"] >= own_us.min())
-        mine &= recorded["time_us"] <= one.through_us
-        stored_us, agrees = recorded["time_us"][mine], np.zeros(np.count_nonzero(mine), np.bool_)
-        for number in np.unique(recorded[strand][mine]).tolist():
-            stored, again = recorded[strand][mine] == number, np.flatnonzero(strands == number)
-            if len(again):
-                at = again[np.searchsorted(own_us[again], stored_us[stored]).clip(max=len(again) - 1)]
-                close = np.isclose(values[at], recorded[compared][mine][stored], *_AGREEMENT[output], equal_nan=True)
-                agrees[stored] = close & (own_us[at] == stored_us[stored])
-        end_us = spans[one.watch].end_us
-        if not agrees.all():
-            differs_us = stored_us[~agrees].min()
-            log.info(
-                "The output of watch %d differs from the recorded at %d, so only extremes follow", one.watch, differs_us
-            )
-            end_us = min(end_us, stored_us[stored_us < differs_us].max(initial=one.after_us))
-        if len(chosen := chosen[(own_us >= spans[one.watch].start_us) & (own_us <= end_us)]):
-            yield rows.iloc[chosen].assign(watch=one.watch)
+        recorded = _among(stored, one.watch, time_us.min(), one.through_us)
+        again, before = (
+            {name: table[name][at] for name in names} for table, at in ((rows, chosen), (stored, recorded))
+        )
+        end_us = span.end_us
+        if len(differing_us := before["time_us"][~_agreeing(output, again, before)]):
+            log.info("The output of watch %d differs from the recorded one at %d", one.watch, differing_us.min())
+            end_us = min(end_us, before["time_us"][before["time_us"] < differing_us.min()].max(initial=one.after_us))
+        if len(chosen := chosen[(time_us >= span.start_us) & (time_us <= end_us)]):
+            yield made.rows[output].iloc[chosen].assign(watch=one.watch)
+
+
+def _among(rows: Columns, watch: int, first_us: int, last_us: int) -> Ints:
+    return np.flatnonzero((rows["watch"] == watch) & (rows["time_us"] >= first_us) & (rows["time_us"] <= last_us))
+
+
+def _agreeing(output: Output, again: Columns, before: Columns) -> Bools:
+    """Which of the recorded rows have been made again just so."""
+    agrees = np.zeros(len(before["time_us"]), np.bool_)
+    for strand in np.unique(before[STRANDS[output]]).tolist():
+        own, made = before[STRANDS[output]] == strand, np.flatnonzero(again[STRANDS[output]] == strand)
+        if len(made):
+            at = made[np.searchsorted(again["time_us"][made], before["time_us"][own]).clip(max=len(made) - 1)]
+            agrees[own] = again["time_us"][at] == before["time_us"][own]
+            for name in _COMPARED[output]:
+                agrees[own] &= np.isclose(again[name][at], before[name][own], *_AGREEMENT[output], equal_nan=True)
+    return agrees

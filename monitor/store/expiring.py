@@ -8,11 +8,10 @@ from monitor.store.database import Db
 Rows = Literal["samples", "scores", "rollups"]
 
 _ROWS: dict[Rows, str] = {
-    "samples": "SELECT channel, time_us FROM samples_new UNION ALL SELECT channel, time_us FROM samples_sorted",
-    "scores": """SELECT lead AS channel, time_us FROM (
-        SELECT watch, time_us FROM scores_new UNION ALL SELECT watch, time_us FROM scores_sorted
-    ) JOIN watches w ON w.id = watch""",
-    "rollups": "SELECT channel, start_us AS time_us FROM rollups",
+    "samples": "SELECT channel, time_us, 1 AS rows FROM (FROM samples_new UNION ALL FROM samples_sorted)",
+    "scores": """SELECT lead AS channel, time_us, stands_for AS rows
+        FROM (FROM scores_new UNION ALL FROM scores_sorted) JOIN watches w ON w.id = watch""",
+    "rollups": "SELECT channel, start_us AS time_us, 1 AS rows FROM rollups",
 }
 
 
@@ -28,7 +27,7 @@ def older_than(db: Db, rows: Rows, age_us: int) -> Expiring:
     """Counted back from each channel's latest sample. Rows that retention would spare are among them."""
     (found,) = db.rows(
         Expiring,
-        f"""SELECT count(*) AS rows, count(DISTINCT channel) AS channels,
+        f"""SELECT coalesce(sum(rows), 0) AS rows, count(DISTINCT channel) AS channels,
             min(time_us) AS first_us, max(time_us) AS last_us
         FROM ({_ROWS[rows]}) JOIN channels c ON c.id = channel WHERE time_us < c.last_us::HUGEINT - ?""",
         age_us,

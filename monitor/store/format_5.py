@@ -23,8 +23,9 @@ OUTPUT = (
     CREATE TABLE expired_samples (channel INTEGER, time_us BIGINT, value DOUBLE, good BOOLEAN);
 """
     + "".join(
-        # For how many rows this one stands, if it has their medians; 0 for a mere extreme.
+        # watch/extremes.py explains these.
         f"""
+    ALTER TABLE scores_{tier} ADD COLUMN stands_for INTEGER DEFAULT 1;
     ALTER TABLE expectations_{tier} ADD COLUMN stands_for INTEGER DEFAULT 1;
     ALTER TABLE expectations_{tier} ADD COLUMN median_residual REAL;
     ALTER TABLE expectations_{tier} ADD COLUMN median_size REAL;
@@ -32,6 +33,8 @@ OUTPUT = (
         for tier in ("new", "sorted", "kept", "coarse")
     )
     + """
+    CREATE OR REPLACE VIEW scores AS
+        FROM scores_new UNION ALL FROM scores_sorted UNION ALL FROM scores_kept UNION ALL FROM scores_coarse;
     CREATE OR REPLACE VIEW expectations AS FROM expectations_new UNION ALL FROM expectations_sorted
         UNION ALL FROM expectations_kept UNION ALL FROM expectations_coarse;
 """

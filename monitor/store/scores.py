@@ -10,7 +10,9 @@ from monitor.store import segments, tiers
 from monitor.store.database import Columns, Db
 from monitor.store.samples import EARLIEST_US, LATEST_US
 from monitor.store.series import SAME_ROW, Detail
-from monitor.watch.extremes import NEVER_US, Kept, Latest
+from monitor.watch.extremes import NEVER_US, REALS, Kept, Latest
+
+_LATEST = ("time_us", "onset_us", "about", *REALS)
 
 
 def append_kept(db: Db, kept: Kept) -> None:
@@ -48,7 +50,8 @@ def save_latest(db: Db, latest: Sequence[Latest]) -> None:
         if len(rows):
             standing = {"watch": watch[rows], "output_us": output_us[rows]}
             standing["scored_from_us"] = pa.array(from_us[rows], mask=from_us[rows] == NEVER_US)
-            db.upsert("latest_scores", "watch", {**(_columns(score[rows]) if whole else {}), **standing})
+            own = {name: score[name][rows] for name in _LATEST if whole}
+            db.upsert("latest_scores", "watch", {**own, **standing})
 
 
 def forget_latest(db: Db, watch: int, after_us: int = EARLIEST_US) -> None:

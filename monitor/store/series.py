@@ -17,7 +17,8 @@ from monitor.watch.selection import Span
 
 Output = Literal["scores", "expectations"]
 
-SAME_ROW: dict[Output, str] = {"scores": "watch, detector, time_us", "expectations": "watch, about, time_us"}
+STRANDS: dict[Output, str] = {"scores": "detector", "expectations": "about"}  # what tells a watch's lines apart
+SAME_ROW: dict[Output, str] = {output: f"watch, {strand}, time_us" for output, strand in STRANDS.items()}
 # Each row that stands for itself or for a stretch, with the medians of that.
 TYPICAL = """SELECT watch, time_us, observed, expected, stands_for,
         coalesce(median_residual, observed - expected) AS residual,
@@ -39,9 +40,8 @@ class Detail:
         if self.rows is None:
             yield stored
             return
-        whole = ", 1 AS stands_for" if self.output == "expectations" else ""
         with db.given({str(name): column.to_numpy() for name, column in self.rows.items()}, "made"):
-            made = f"(SELECT *{whole} FROM made WHERE {where})"
+            made = f"(SELECT *, 1 AS stands_for FROM made WHERE {where})"
             yield f"(FROM {stored} ANTI JOIN {made} USING ({SAME_ROW[self.output]}) UNION ALL BY NAME FROM {made})"
 
 
@@ -58,16 +58,15 @@ def _between(start_us: int, end_us: int) -> str:
     return f"time_us BETWEEN {start_us:d} AND {end_us:d}"
 
 
-def counts_stood_for(db: Db, output: Output, spans: Mapping[int, Span]) -> dict[int, int]:
-    """By watch, about how many rows of one line its stored rows within its span stand for."""
-    count, line = (f"count(*) * {STRETCH // 2}", "detector") if output == "scores" else ("sum(stands_for)", "about")
+def count_scored(db: Db, spans: Mapping[int, Span]) -> dict[int, int]:
+    """By watch, about how many samples it has scored within its span."""
     own = {name: [getattr(span, name) for span in spans.values()] for name in ("start_us", "end_us")}
     with db.given({"watch": list(spans), **own}):
         found = db.run(
             f"""SELECT watch, max(n) FROM (
-                SELECT watch, {count} AS n FROM {output} JOIN given USING (watch)
+                SELECT watch, sum(stands_for) AS n FROM scores JOIN given USING (watch)
                 WHERE {_among("watch", spans)} AND {_between(min(own["start_us"]), max(own["end_us"]))}
-                    AND time_us BETWEEN start_us AND end_us GROUP BY watch, {line}
+                    AND time_us BETWEEN start_us AND end_us GROUP BY watch, detector
             ) GROUP BY watch"""
         )
     return dict(found)
@@ -78,7 +77,7 @@ def recorded(
 ) -> dict[str, Any]:
     """The stored rows, in no order."""
     where = f"{_among('watch', watches)} AND {_between(start_us, end_us)}"
-    return db.columns(f"SELECT watch, time_us, {', '.join(columns)} FROM {output} WHERE {where}")
+    return db.columns(f"SELECT {', '.join(columns)} FROM {output} WHERE {where}")
 
 
 def _thinned(

@@ -26,8 +26,14 @@ _LARGEST_REAL = 3e38  # a double beyond a float's range is kept as this
 _GAP_PERIODS = 1.5  # a longer step between two scores may have passed over a sample
 
 REALS = ("statistic", "bias", "bias_sd", "beta")
+# In one row of each stretch, `stands_for` is the length of the stretch. In its others it is 0.
 SCORE = np.dtype(
-    [("time_us", "<i8"), ("onset_us", "<i8"), *((name, "<f4") for name in REALS), ("watch", "<i4"), ("about", "<i4")]
+    [
+        *((name, "<i8") for name in ("time_us", "onset_us")),
+        *((name, "<f4") for name in REALS),
+        *((name, "<i4") for name in ("watch", "about", "stands_for")),
+    ],
+    align=True,
 )
 EXPECTATION = np.dtype(
     [
@@ -297,7 +303,7 @@ def _give_scores(stretch: Row, key: int, count: int, rows: Rows, kept: int) -> i
     for which in range(count):
         if not _is_repeat(stretch, which):
             row, kept = rows[kept], kept + 1
-            row.watch, row.about = key, stretch.about[which]
+            row.watch, row.about, row.stands_for = key, stretch.about[which], stretch.count * (which == _LOW)
             row.time_us, row.onset_us = stretch.time_us[which], stretch.onset_us[which]
             row.statistic, row.bias = stretch.reals[which, 0], stretch.reals[which, 1]
             row.bias_sd, row.beta = stretch.reals[which, 2], stretch.reals[which, 3]

@@ -208,7 +208,8 @@ def test_checkpoints_go_with_the_samples_after_them(make_site, monkeypatch):
     site.engine.tidy()
     with site.engine._context.read() as db:
         left = db.run("SELECT through_us FROM checkpoints ORDER BY 1")
-    assert left == [(at(second),) for second in range(4999, 8000, 1000)]
+    # The output of the oldest samples that are left is made from the first.
+    assert left == [(at(second),) for second in range(3999, 8000, 1000)]
 
 
 def test_a_slow_channel_keeps_what_it_is_still_to_learn_from(make_site):

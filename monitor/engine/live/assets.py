@@ -94,7 +94,10 @@ class LiveAssets:
         for key in [key for key in self._unheard if self._channels.samples[self._watches.by_id[key].lead]]:
             self._unheard.remove(key)
             result.pauses.setdefault(key, None)
-        for key, cut_us in self.growth.review(db, result).items():
+        if cuts_us := self.growth.review(db, result):  # the rows before a cut are taken while the asset still runs
+            self._watches.output.add(result)
+            result.scores, result.expectations = [], []
+        for key, cut_us in cuts_us.items():
             self._suspend(db, key, cut_us)
         for incident in result.incidents:
             self._alarms.record_incident(incident, self.rows.by_id[incident.watch].name, recorded_us)

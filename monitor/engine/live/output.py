@@ -57,6 +57,7 @@ class Output:
     def __init__(self) -> None:
         self._extremes = Extremes()
         self._scored: dict[int, list[Scored]] = {}
+        self._assets: dict[int, int] = {}  # by watch
         self._checkpoints: list[Checkpoint] = []
         self._starts: list[SegmentStart] = []
         self._stopped: dict[int, Latest] = {}  # by watch
@@ -69,6 +70,8 @@ class Output:
         self._scored[key] = scored
         for one in scored:
             self._stopped.pop(one.watch, None)
+            if one.watch != key:
+                self._assets[one.watch] = key
             self._extremes.begin(one.watch, after_us[one.watch], one.alarming, one.period_s, one.members)
 
     def go_on_from(self, checkpoint: Checkpoint, is_stored: bool = False) -> None:
@@ -78,16 +81,26 @@ class Output:
             self._checkpoints.append(checkpoint)
 
     def end(self, key: int) -> None:
-        """Does nothing if it has not been begun."""
+        """Of a watch alone, of an asset, or of one of an asset's watches. Does nothing if that has not been begun."""
+        if (asset := self._assets.get(key)) is not None:
+            self._scored[key] = [one for one in self._scored[asset] if one.watch == key]
+            self._scored[asset] = [one for one in self._scored[asset] if one.watch != key]
         if key in self._scored:
             self._start_segments(key, None)
             for one in self._scored.pop(key):
                 self._stopped[one.watch] = self._extremes.take_latest([one.watch])
                 self._extremes.remove(one.watch)
+                self._assets.pop(one.watch, None)
+
+    def close(self, key: int) -> int:
+        """End its open stretches. Returns the time after which all its further rows will lie."""
+        watches = [one.watch for one in self._scored[key]]
+        self._extremes.close(watches)
+        return max(map(self._extremes.output_us, watches), default=LATEST_US)
 
     def _start_segments(self, key: int, checkpoint: int | None) -> None:
+        self.close(key)
         scored = self._scored[key]
-        self._extremes.close(one.watch for one in scored)
         self._starts += [
             SegmentStart(one.watch, self._extremes.output_us(one.watch), checkpoint, one.setup) for one in scored
         ]
@@ -120,6 +133,12 @@ class Output:
         segments.add_starts(db, self._starts, through_us)
         scores.append_kept(db, self._extremes.take())
         self._checkpoints, self._starts = [], []
+
+    def write_over(self, db: Db, through_us: int) -> None:
+        """As `write`, for a replay: the next call again displaces what the running watch has put after its segments."""
+        latest = {one.watch: one for one in self._starts}
+        self.write(db, through_us)
+        self._starts = list(latest.values())
 
     def write_latest(self, db: Db, watches: list[int] | None = None) -> None:
         """Where these watches stand, or all that have moved, for the lists."""

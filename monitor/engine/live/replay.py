@@ -37,6 +37,7 @@ class Replay:
         self.plan, self.requests, self.running, self._channels, self._db = plan, requests, running, live_channels, db
         self.found = StepResult()  # its episodes, incidents and notices as they last stood, and its pauses
         self.missed = False  # a lagging channel's samples came after it had passed their time
+        self.free_us = samples.LATEST_US  # after this the running watch still stores output, until the replay has ended
         self.cut_us: int | None = None  # where it stopped so that its model may grow
         members = [live_channels.ids[name] for name in running.members(plan.key)]
         if plan.checkpoint:
@@ -93,7 +94,7 @@ class Replay:
             after_us = {key: max(since_us, self._written_us) for key, since_us in self.plan.since_us.items()}
             scores.forget_between(db, after_us, through_us)
             self._written_us = through_us
-        self.output.write(db, self.plan.through_us)
+        self.output.write_over(db, self.plan.through_us)
 
     @property
     def incidents(self) -> list[IncidentEpisode]:
@@ -123,7 +124,7 @@ class Replay:
             is_past_warm_up, self._unsaved = max(self._cursors.values()) > plan.after_us, 0
             sound = is_past_warm_up and not plan.before_first and not self.missed
             self.output.go_on_from(Checkpoint(plan.key, plan.version, progress, self.running.save(plan.key), sound))
-            if is_past_warm_up:
+            if is_past_warm_up and self._reached_us <= self.free_us:
                 self.write(db, self._reached_us)
 
 

@@ -205,8 +205,9 @@ class Replays:
         if not busy.isdisjoint(plan.since_us) or plan.key in self._running:
             return
         taken = self.requests.take(plan.since_us, first.first_us - 1, plan.through_us)
-        self._running[plan.key] = Replay(db, plan, taken, self._channels, running)
+        self._running[plan.key] = run = Replay(db, plan, taken, self._channels, running)
         if plan.until_us is None:
+            run.free_us = self._watches.close_output(db, plan.key)
             self._watches.replaying.add(plan.key)
 
     def _prepare(self, db: Db, request: Request, resume: bool = True) -> Skip | tuple[Plan, WatchSet]:

@@ -217,6 +217,15 @@ class LiveWatches:
         if max(after_us.values(), default=samples.EARLIEST_US) > max(cursors.values()):
             self.ask_for_checkpoint(key)
 
+    def close_output(self, db: Db, key: int) -> int:
+        """Store all of it so far. Returns the time up to which the running watch will store no more."""
+        if key not in self.output:
+            return samples.LATEST_US
+        self._unsaved.add(key)  # or a restart would end the same stretches again
+        closed_us = self.output.close(key)
+        self.output.write(db)
+        return closed_us
+
     def end_output(self, db: Db, key: int) -> None:
         """Store all of it, before a replay's takes its place."""
         self.output.end(key)
