@@ -1,6 +1,7 @@
 """Saved states from which a replay, or the recomputation of detector output, can go on."""
 
-import secrets
+import itertools
+import time
 from collections.abc import Callable, Collection, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
@@ -12,6 +13,9 @@ from monitor.store.database import Db
 from monitor.store.references import among
 
 _READ_AT_ONCE = 200  # an asset's state has some hundred kB
+# DuckDB writes up to 122,880 rows again in one go, whatever their size. So a state is stored in rows of this size.
+_PIECE_BYTES = 1000
+_IDS = itertools.count(time.time_ns())  # they rise, so that DuckDB finds one quickly, and none is ever given again
 
 
 class Progress(Record):
@@ -28,7 +32,7 @@ class Checkpoint:
     progress: Progress
     state: bytes
     for_replays: bool = True
-    id: int = field(default_factory=lambda: secrets.randbits(62))  # so that a deleted one's is not given again
+    id: int = field(default_factory=lambda: next(_IDS))
 
     @property
     def through_us(self) -> int:
@@ -36,13 +40,16 @@ class Checkpoint:
 
 
 def add_checkpoints(db: Db, checkpoints: Sequence[Checkpoint]) -> None:
-    if checkpoints:
-        names = ("id", "watch", "model", "through_us", "for_replays")
-        columns = {name: [getattr(one, name) for one in checkpoints] for name in names}
-        columns["progress_json"] = [one.progress.model_dump_json() for one in checkpoints]
-        columns["whole_bytes"] = [len(one.state) for one in checkpoints]
-        columns["state"] = [pa.compress(one.state, "zstd", asbytes=True) for one in checkpoints]
-        db.append("checkpoints", columns)
+    rows = []
+    for one in checkpoints:
+        state = pa.compress(one.state, "zstd", asbytes=True)
+        own = {name: getattr(one, name) for name in ("id", "watch", "model", "through_us", "for_replays")}
+        for piece, first in enumerate(range(0, len(state), _PIECE_BYTES)):
+            rows.append(
+                {**own, "piece": piece, "whole_bytes": len(one.state), "state": state[first : first + _PIECE_BYTES]}
+            )
+            rows[-1]["progress_json"] = None if piece else one.progress.model_dump_json()
+    db.append("checkpoints", {name: [row[name] for row in rows] for name in (rows[0] if rows else ())})
 
 
 def latest_checkpoint(db: Db, key: int, model: int, after_us: int, through_us: int) -> Checkpoint | None:
@@ -62,17 +69,20 @@ def find_checkpoint(db: Db, checkpoint_id: int) -> Checkpoint | None:
 
 def _find(db: Db, ids: Collection[int]) -> list[Checkpoint]:
     """Those that are sound."""
-    sql = "SELECT watch, model, progress_json, state, whole_bytes, for_replays, id FROM checkpoints WHERE id IN "
+    found = db.run(
+        f"""SELECT watch, model, any_value(progress_json), list(state ORDER BY piece), whole_bytes, for_replays, id
+        FROM checkpoints WHERE id IN {among(ids)} GROUP BY ALL"""
+    )
     sound = []
-    for key, model, progress, state, size, *rest in db.run(sql + among(ids)):
+    for key, model, progress, pieces, size, *rest in found:
         with suppress(OSError, ValueError, MemoryError):
-            whole = bytes(pa.decompress(state, size, "zstd", asbytes=True))
-            sound.append(Checkpoint(key, model, Progress.model_validate_json(progress), whole, *rest))
+            whole = bytes(pa.decompress(b"".join(pieces), size, "zstd", asbytes=True))
+            sound.append(Checkpoint(key, model, Progress.model_validate_json(progress or ""), whole, *rest))
     return sound
 
 
 def rewrite_states(db: Db, keys: Collection[int], changed: Callable[[bytes], bytes]) -> None:
-    ids = [one for (one,) in db.run(f"SELECT id FROM checkpoints WHERE watch IN {among(keys)}")]
+    ids = [one for (one,) in db.run(f"SELECT id FROM checkpoints WHERE watch IN {among(keys)} AND piece = 0")]
     for first in range(0, len(ids), _READ_AT_ONCE):
         found = _find(db, ids[first : first + _READ_AT_ONCE])
         if new := [replace(one, state=state) for one in found if (state := changed(one.state)) != one.state]:

@@ -14,10 +14,10 @@ OUTPUT = (
     ALTER TABLE watch_states ADD COLUMN open_stretches BLOB USING COMPRESSION uncompressed;
     ALTER TABLE checkpoints RENAME TO old_checkpoints;
     CREATE TABLE checkpoints (
-        id BIGINT, watch INTEGER, model INTEGER, through_us BIGINT, for_replays BOOLEAN, progress_json TEXT,
-        whole_bytes BIGINT, state BLOB USING COMPRESSION uncompressed
+        id BIGINT, watch INTEGER, model INTEGER, through_us BIGINT, for_replays BOOLEAN, whole_bytes BIGINT,
+        piece INTEGER, progress_json TEXT, state BLOB USING COMPRESSION uncompressed
     );
-    INSERT INTO checkpoints BY NAME SELECT *, rowid AS id, true AS for_replays FROM old_checkpoints;
+    INSERT INTO checkpoints BY NAME SELECT *, rowid AS id, true AS for_replays, 0 AS piece FROM old_checkpoints;
     DROP TABLE old_checkpoints;
     -- Those that retention has deleted, for as long as detector output that it has not is made from them.
     CREATE TABLE expired_samples (channel INTEGER, time_us BIGINT, value DOUBLE, good BOOLEAN);

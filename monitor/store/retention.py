@@ -91,7 +91,7 @@ def needed_for_output(db: Db, keys: Collection[int], before_us: int) -> Columns:
                             OR asset IN (SELECT name FROM assets WHERE id IN {among(keys)})
                     )
                 ) GROUP BY checkpoint
-            ) USING (id) WHERE watch IN {among(keys)}
+            ) USING (id) WHERE watch IN {among(keys)} AND piece = 0
         ) WHERE start_us < ?""",
         *(LATEST_US, before_us),
     )

@@ -51,7 +51,7 @@ def save_latest(db: Db, latest: Sequence[Latest]) -> None:
             standing = {"watch": watch[rows], "output_us": output_us[rows]}
             standing["scored_from_us"] = pa.array(from_us[rows], mask=from_us[rows] == NEVER_US)
             own = {name: score[name][rows] for name in _LATEST if whole}
-            db.upsert("latest_scores", "watch", {**own, **standing})
+            db.upsert_meanwhile("latest_scores", "watch", {**own, **standing})
 
 
 def forget_latest(db: Db, watch: int, after_us: int = EARLIEST_US) -> None:

@@ -189,7 +189,9 @@ def test_retention_leaves_whole_the_output_that_it_keeps_and_the_evidence_of_ala
     assert site.engine.charts.signal("a", span(3000, 7000))[0].shape[0] < 20
     ((first_us,),) = sql(site, "SELECT min(time_us) FROM expired_samples")
     assert first_us is None or first_us > scores_us - 1000 * 10**6
-    assert sql(site, "SELECT count(*) FROM checkpoints WHERE through_us < ?", min(samples_us, scores_us)) <= [(1,)]
+    assert sql(site, "SELECT count(DISTINCT id) FROM checkpoints WHERE through_us < ?", min(samples_us, scores_us)) <= [
+        (1,)
+    ]
 
 
 def test_the_evidence_of_an_alarm_outlives_the_model_that_a_deleted_channel_takes_along(make_site, given):

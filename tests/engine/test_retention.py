@@ -207,7 +207,7 @@ def test_checkpoints_go_with_the_samples_after_them(make_site, monkeypatch):
         site.feed("a", noise(1000, first), first)
     site.engine.tidy()
     with site.engine._context.read() as db:
-        left = db.run("SELECT through_us FROM checkpoints ORDER BY 1")
+        left = db.run("SELECT DISTINCT through_us FROM checkpoints ORDER BY 1")
     # The output of the oldest samples that are left is made from the first.
     assert left == [(at(second),) for second in range(3999, 8000, 1000)]
 
