@@ -1,7 +1,10 @@
 """The release that speed and size are compared with, taken from git history. It runs on the same libraries."""
 
 import io
+import json
+import os
 import subprocess
+import sys
 import tarfile
 from functools import cache
 from pathlib import Path
@@ -25,3 +28,9 @@ def release_variables(baseline):
     """With these, a Python process imports `monitor` from the baseline or from here, with `testbed` from here."""
     folders = [baseline_folder(), ROOT] if baseline else [ROOT]
     return {"PYTHONPATH": ":".join(map(str, folders)), "PYTHONSAFEPATH": "1"}
+
+
+def printed_by(script, arguments, baseline):
+    """Runs a file with one of the releases. Its argument, and what it prints, are JSON."""
+    command = [sys.executable, script, json.dumps(arguments)]
+    return json.loads(subprocess.check_output(command, env=os.environ | release_variables(baseline)))

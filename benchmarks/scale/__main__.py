@@ -7,6 +7,7 @@ PARTS = (
     "kernels",
     "watch_kinds",
     "bulk",
+    "disk",
     "live",
     "backlog",
     "assets",
