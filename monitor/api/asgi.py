@@ -24,15 +24,18 @@ from monitor.api.routes import LARGEST_BODY, MIB, find_route
 from monitor.api.routes.influx import INFLUX_ROUTES
 from monitor.core.errors import UnavailableError
 from monitor.core.home import find_home
+from monitor.core.memory import address_limit
 from monitor.engine.running import is_running, running_engine
 from monitor.engine.serving import serving
 
 MOST_SENDERS = 1000  # requests with samples or a file that may be under way
 MOST_HELD_BYTES = 4 * LARGEST_BODY["samples"]  # of all their bodies
 LONGEST_WAIT_S = 10  # of samples for a thread, so that a server that is behind says so and does not answer ever later
-_THREADS = {"samples": 32, "file": 2, "json": 16}
+# A request with samples holds its thread until the commit, so no more than that many can share one. Under a limit on
+# the address space, the threads' stacks would use it up.
+_THREADS = {"samples": 32 if address_limit() else 512, "file": 2, "json": 16}
 # Parsing takes ten times a body's size, so bodies above these sizes have few threads.
-_THREADS_ABOVE = {8 * MIB: 1, MIB: 3}
+_THREADS_ABOVE = {8 * MIB: 1, MIB: 3, MIB // 32: 32}
 
 
 class OverloadError(UnavailableError):

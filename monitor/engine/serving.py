@@ -2,6 +2,7 @@
 
 import logging
 import os
+import sys
 import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
@@ -21,6 +22,9 @@ from monitor.sources.table import SOURCE_TYPES
 log = logging.getLogger(__name__)
 
 _WARM_UP_NOMINAL = 1000
+# The writer gives up the GIL some hundred times in a commit, and each time waits so long to get it back from a page or
+# a parser. Python's 5 ms made a commit beside a busy thread take 1.7 times as long.
+_GIL_TURN_S = 0.001
 
 
 @contextmanager
@@ -30,6 +34,7 @@ def serving(home: Path, url: str, simulated: bool = False, shown_url: str | None
     Leaving the block finishes what is queued and saves every watch.
     """
     settings = load_settings(home)
+    sys.setswitchinterval(_GIL_TURN_S)
     with ExitStack() as held:
         public_url = settings.public_url or shown_url or url
         engine = held.enter_context(_open(home, settings.model_copy(update={"public_url": public_url})))

@@ -82,9 +82,7 @@ class Db:
         self._cursor.unregister(name)
 
     def append(self, table: str, columns: Columns) -> None:
-        if columns:
-            with self.given(columns):
-                self.run(f"INSERT INTO {table} BY NAME FROM given")
+        self._write(f"INSERT INTO {table} BY NAME FROM written", columns)
 
     def append_meanwhile(self, table: str, columns: Columns) -> None:
         """As `append`, on another core. The next statement waits for it; `columns` must not change till then."""
@@ -100,12 +98,22 @@ class Db:
         self._appending = _APPENDERS.submit(lambda: (other.wait(), work(other)))
 
     def upsert(self, table: str, keys: str, columns: Columns) -> None:
+        actions = "WHEN MATCHED THEN UPDATE BY NAME WHEN NOT MATCHED THEN INSERT BY NAME"
+        self._write(f"MERGE INTO {table} USING written USING ({keys}) {actions}", columns)
+
+    def _write(self, sql: str, columns: Columns) -> None:
+        """DuckDB finds the table `written` among the local variables, which takes a millisecond less than `given`."""
         if columns:
-            with self.given(columns):
-                self.run(
-                    f"MERGE INTO {table} USING given USING ({keys}) "
-                    "WHEN MATCHED THEN UPDATE BY NAME WHEN NOT MATCHED THEN INSERT BY NAME"
-                )
+            written = _table(columns)  # noqa: F841
+            self._cursor.execute(sql).fetchall()
+
+
+def _table(columns: Columns) -> pa.Table:
+    try:
+        return pa.table(dict(columns))
+    except UnicodeEncodeError:
+        # A reason may quote, and a file's name may hold, what is not Unicode. That must not cost the transaction.
+        return pa.table({name: _escaped(column) for name, column in columns.items()})
 
 
 def _escaped(column: Any) -> Any:
