@@ -14,6 +14,8 @@ settings.register_profile("seeded", derandomize=True, deadline=None, max_example
 settings.load_profile("seeded")
 
 ROOT = Path(__file__).parent.parent
+WINDOW = {"width": 1366, "height": 900}
+CHROMIUM_FLAGS = ["--disable-gpu", "--disable-software-rasterizer"]  # an emulated graphics card only costs time
 
 gc.set_threshold(20_000)  # as the command does; searching for garbage took a tenth of the tests' time
 
@@ -26,6 +28,10 @@ def pytest_collection_modifyitems(items):
     counts = Counter(item.path for item in items)
     slow = Counter(item.path for item in items if item.get_closest_marker("slow"))
     items.sort(key=lambda item: (-slow[item.path] / counts[item.path], counts[item.path], item.path))
+
+
+def pytest_collection_finish():
+    gc.freeze()  # the libraries and the tests are no garbage, and need not be searched again and again
 
 
 @pytest.hookimpl(optionalhook=True, wrapper=True)
@@ -71,14 +77,19 @@ def browser(system_program):
 
     program = system_program("chromium", "chromium-browser", "google-chrome")
     with sync_playwright() as playwright:
-        launched = playwright.chromium.launch(executable_path=program)
+        launched = playwright.chromium.launch(executable_path=program, args=CHROMIUM_FLAGS)
         yield launched
         launched.close()
 
 
+def new_tab(browser):
+    context = browser.new_context(viewport=WINDOW)
+    context.set_default_timeout(60_000)
+    return context.new_page()
+
+
 @pytest.fixture
 def page(browser):
-    context = browser.new_context(viewport={"width": 1366, "height": 900})
-    context.set_default_timeout(60_000)
-    yield context.new_page()
-    context.close()
+    tab = new_tab(browser)
+    yield tab
+    tab.context.close()

@@ -127,6 +127,7 @@ def test_a_name_that_looks_like_markup_is_plain_text_everywhere(plant, page):
 def test_of_two_people_who_judge_at_once_the_second_is_told(plant, page):
     alarm = plant.get("/api/v1/alarms", asset="furnace")[0]
     # With its timers stopped, the page cannot refresh between the other person's verdict and the click.
+    page = page.context.new_page()  # a tab keeps such a script for good
     page.add_init_script("const every = setInterval; setInterval = (call, ms) => ms < 1500 && every(call, ms)")
     page.goto(f"{plant.url}/alarms?alarm={alarm['id']}")
     expect(page.get_by_role("button", name="Real fault")).to_be_visible()

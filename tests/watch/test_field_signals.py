@@ -1,6 +1,7 @@
 """Signals as plants send them: error codes, stops, angles, steps, changes of period, and members that fall out."""
 
 import math
+from importlib import import_module
 
 import numpy as np
 import pandas as pd
@@ -25,6 +26,22 @@ ON = ROW % 100 < 60
 @pytest.fixture(params=range(5))
 def rng(request):
     return np.random.default_rng(request.param)
+
+
+@pytest.fixture(scope="module", autouse=True)
+def fits_shared():
+    """Many tests differ only after the nominal data, and the same settings and data always give the same watch."""
+    fitted = {}
+
+    def fit_once(config, nominal):
+        data = [(name, *(part.tobytes() for part in vars(own).values())) for name, own in nominal.items()]
+        if (key := (config.model_dump_json(), *data)) not in fitted:
+            fitted[key] = fit_watch(config, nominal)
+        return fitted[key]
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(import_module("monitor.offline.detect"), "fit_watch", fit_once)
+        yield
 
 
 def detect(columns, nominal=2000, seconds=None, **settings):
