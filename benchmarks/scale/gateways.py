@@ -2,8 +2,8 @@
 
 import http.client
 import os
+import queue
 import re
-import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
@@ -91,9 +91,9 @@ class Gateways:
         """Each row goes in so many requests, spread over its period, at `speed` times the plant's own pace.
 
         A gateway sends a request once its last has been answered, and repeats one that is refused. With `faults`, one
-        more asset's bearing steps in each row but the last few, and the incidents are polled.
+        more asset's bearing steps in each row but the last few, and the incidents are asked for after each answer.
         """
-        plant, run, due_at, done = self._plant, Run(), {}, threading.Event()
+        plant, run, due_at, answered = self._plant, Run(), {}, queue.SimpleQueue()
         first, self._row = self._row, self._row + rows
         values = self._values[first - self._first_row :]
         for row in range(rows - 10 if faults else 0):
@@ -116,26 +116,27 @@ class Gateways:
                             time.sleep(int(answer.headers["Retry-After"]))
                         run.answers_s.append(time.monotonic() - due)
                         run.samples += own.size
+                        answered.put(True)
                         if run.answers_s[-1] > GIVE_UP_S:
                             return
 
         before_s = cpu_s(self._server.process.pid)
         with ThreadPoolExecutor(connections + 1) as pool:
-            watcher = pool.submit(self._watch_incidents, due_at, run, done) if faults else None
+            watcher = pool.submit(self._watch_incidents, due_at, run, answered) if faults else None
             try:
                 list(pool.map(send, range(connections)))
                 time.sleep(max(start + rows * plant.period_s / speed - time.monotonic(), 0))
             finally:
-                done.set()
+                answered.put(False)
             if watcher:
                 watcher.result()
         run.cpu_s, run.seconds = cpu_s(self._server.process.pid) - before_s, time.monotonic() - start
         return run
 
-    def _watch_incidents(self, due_at, run, done):
+    def _watch_incidents(self, due_at, run, answered):
         seen, faulty = set(), set(self._plant.assets[self._faults - run.faults : self._faults])
         with httpx.Client(base_url=self._server.url, trust_env=False, timeout=60) as client:
-            while not done.wait(0.1):
+            while answered.get():
                 for incident in client.get("/api/v1/incidents", params={"order": "newest", "limit": 10}).json():
                     second = int(np.datetime64(incident["raised_at"].removesuffix("Z"), "s").astype(int))
                     if incident["asset"] in faulty - seen and second in due_at:

@@ -4,6 +4,7 @@ A real server learns the models of one site of five pumps. Its channels, models 
 the store, without their history.
 """
 
+import re
 import tempfile
 import time
 from contextlib import contextmanager
@@ -16,6 +17,7 @@ import numpy as np
 
 from benchmarks.baseline import release_variables
 from monitor.core.home import DATABASE_FILE
+from monitor.core.state_parts import pack, unpack
 from testbed.pumps import CHANNELS, duty, pump
 from testbed.server import COMPILING_S, Server, wait_until
 
@@ -83,6 +85,7 @@ def _copy_site(db, sites):
     keys = sum(
         db.execute(f"SELECT count(*) FROM {name}").fetchall()[0][0] for name in tables if name in ("watches", "assets")
     )
+    db.create_function("renumbered", _renumbered, ["BLOB", "BIGINT"], "BLOB")
     for table in tables:
         steps = {
             "id": SITE_CHANNELS if table == "channels" else keys,
@@ -94,6 +97,8 @@ def _copy_site(db, sites):
         for column, kind, *_ in db.execute(f"DESCRIBE {table}").fetchall():
             if kind == "VARCHAR":
                 changes[column] = f"replace({column}, '{_FIRST_SITE}', printf('site%05d', site))"
+            elif column == "open_stretches":
+                changes[column] = f"renumbered({column}, site * {keys})"
             elif column in steps:
                 changes[column] = f"{column} + site * {steps[column]}"
         if table == "asset_models":
@@ -108,9 +113,18 @@ def _copy_site(db, sites):
             )
 
 
+def _renumbered(saved, step):
+    """What `Output.save` gave, for the watches whose ids are so much higher."""
+    parts = dict(unpack(saved))
+    version, setup = parts.pop("setup")
+    setup = re.sub(rb"(?<!\S)\d+", lambda watch: b"%d" % (int(watch[0]) + step), setup)
+    return pack({str(int(watch) + step): own for watch, own in parts.items()} | {"setup": (version, setup)})
+
+
 @contextmanager
 def large_server(plant, baseline=False):
     with tempfile.TemporaryDirectory() as home:
         make_home(home, plant, baseline)
         with Server(home, **plant.variables(baseline)) as server:
             yield server
+            server.kill()  # which spares it saving every watch

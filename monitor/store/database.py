@@ -37,7 +37,7 @@ class Db:
 
     def __init__(self, cursor: duckdb.DuckDBPyConnection) -> None:
         self._connection = cursor
-        self._appending: Future[Any] | None = None
+        self._appending: Future[None] | None = None
 
     @property
     def _cursor(self) -> duckdb.DuckDBPyConnection:
@@ -72,12 +72,7 @@ class Db:
     @contextmanager
     def given(self, columns: Columns, name: str = "given") -> Iterator[None]:
         """Let the statements inside read `columns` as the table of that name."""
-        try:
-            table = pa.table(dict(columns))
-        except UnicodeEncodeError:
-            # A reason may quote, and a file's name may hold, what is not Unicode. That must not cost the transaction.
-            table = pa.table({own: _escaped(column) for own, column in columns.items()})
-        self._cursor.register(name, table)
+        self._cursor.register(name, _table(columns))
         yield
         self._cursor.unregister(name)
 
@@ -95,7 +90,12 @@ class Db:
     def _meanwhile(self, work: Callable[["Db"], None]) -> None:
         other = Db(self._connection)
         other._appending = self._appending  # it waits for that, in this thread's place
-        self._appending = _APPENDERS.submit(lambda: (other.wait(), work(other)))
+
+        def in_turn() -> None:
+            other.wait()
+            work(other)
+
+        self._appending = _APPENDERS.submit(in_turn)
 
     def upsert(self, table: str, keys: str, columns: Columns) -> None:
         actions = "WHEN MATCHED THEN UPDATE BY NAME WHEN NOT MATCHED THEN INSERT BY NAME"
