@@ -8,12 +8,23 @@ from pathlib import Path
 from typing import Annotated
 
 import typer
+from typer.core import TyperArgument, TyperOption
 
 from monitor.cli import access, archive, assets, backups, channels, diagnose, files, history, limits, models, reports
 from monitor.cli.options import Command, Home
 from monitor.cli.output import say, warn
 from monitor.core.errors import BiaswatchError
 from monitor.core.home import find_home
+
+
+def _choices(parameter: TyperOption | TyperArgument, ctx: object) -> str:
+    return "|".join(map(str, parameter.type_descriptor.choices or ()))
+
+
+# Help shows a value by its metavar or its choices. typer would add Python's terms, such as <bool> and [0<=x<=65535].
+for kind in (TyperOption, TyperArgument):
+    kind.display_type = _choices  # type: ignore[assignment]
+    kind._get_number_range_help_str = lambda self: None  # type: ignore[method-assign]
 
 app = typer.Typer(
     help="Finds shifts in sensor streams, at a false-alarm rate that you choose.",

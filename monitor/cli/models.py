@@ -38,7 +38,7 @@ def given_ranges(include: Sequence[str] | None, exclude: Sequence[str] | None) -
 def fit(
     settings: Given,
     fleet: Given,
-    watch: Annotated[str | None, typer.Argument(metavar="[WATCH]", help="A channel or a group")] = None,
+    watch: Annotated[str | None, typer.Argument(metavar="WATCH", help="A channel or a group")] = None,
     asset: Annotated[str | None, typer.Option(metavar="NAME", help="In place of a watch: all of this asset's")] = None,
     include: Include = None,
     exclude: Exclude = None,
@@ -111,7 +111,7 @@ def activate(
 def backtest(
     settings: Given,
     fleet: Given,
-    watch: Annotated[str | None, typer.Argument(metavar="[WATCH]", help="A channel or a group")] = None,
+    watch: Annotated[str | None, typer.Argument(metavar="WATCH", help="A channel or a group")] = None,
     version: Annotated[int | None, typer.Option(metavar="N", help="A stored version to compare")] = None,
     include: Include = None,
     exclude: Exclude = None,
@@ -140,7 +140,7 @@ def backtest(
 
 
 def judge_again(
-    watch: Annotated[str | None, typer.Argument(metavar="[WATCH]")] = None,
+    watch: Annotated[str | None, typer.Argument(metavar="WATCH")] = None,
     asset: Annotated[str | None, typer.Option(metavar="NAME", help="Every watch of this asset")] = None,
     start: Start = None,
     end: End = None,
