@@ -18,6 +18,7 @@ PARTS = (
     "pages",
     "densities",
     "start_up",
+    "restart",
     "backtest",
     "seen_before",
 )

@@ -17,7 +17,7 @@ from monitor.cli.options import (
     parsed_range,
     watch_settings,
 )
-from monitor.cli.output import progress_bar, say, say_json, say_notes, say_table
+from monitor.cli.output import compiling_for, progress_bar, say, say_json, say_notes, say_table
 from monitor.cli.reports import check_report_file, save_report
 from monitor.core.errors import InputError
 from monitor.core.plurals import counted
@@ -63,7 +63,7 @@ def diagnose(
         check_report_file(report)
     roles = dict(map(_role, role or ()))
     reading, site = read_given_file(file, home, file_options)
-    with reading, progress_bar("Diagnosing") as progress:
+    with reading, compiling_for("diagnose"), progress_bar("Diagnosing") as progress:
         check_channels(reading, [*(channel or ()), *(ignore or ()), *roles])
         names = [one.name for one in reading.channels if one.name in (channel or [one.name])]
         if not (names := [name for name in names if name not in (ignore or ())]):

@@ -18,7 +18,7 @@ from monitor.cli.options import (
     group_members,
     watch_settings,
 )
-from monitor.cli.output import ALARM_COLUMNS, progress_bar, say, say_json, say_notes, say_table
+from monitor.cli.output import ALARM_COLUMNS, compiling_for, progress_bar, say, say_json, say_notes, say_table
 from monitor.cli.paths import check_readable
 from monitor.core.errors import InputError
 from monitor.core.home import find_home
@@ -76,13 +76,14 @@ def detect(
     home: Home = None,
 ) -> None:
     """Find the shifts in a file. Nothing is stored."""
-    from monitor.api.alarm_fields import AlarmFields
-    from monitor.engine.file_detection import detect_in_file
+    with compiling_for("detect"):
+        from monitor.api.alarm_fields import AlarmFields
+        from monitor.engine.file_detection import detect_in_file
 
-    reading, site = read_given_file(file, home, file_options)
-    with reading, progress_bar("Detecting") as progress:
-        watches = _watches(reading, dict(site.detection) | watch_settings(settings), channel, group or ())
-        found = detect_in_file(reading, watches, nominal_rows, site.learn_samples, progress)
+        reading, site = read_given_file(file, home, file_options)
+        with reading, progress_bar("Detecting") as progress:
+            watches = _watches(reading, dict(site.detection) | watch_settings(settings), channel, group or ())
+            found = detect_in_file(reading, watches, nominal_rows, site.learn_samples, progress)
     alarms = [AlarmFields.worded(alarm, site.zone).model_dump(mode="json") for alarm in found.alarms]
     notes = [*reading.notes, *found.doubts()]
     if as_json:

@@ -5,8 +5,13 @@ import logging
 import re
 import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
-from typing import Any
+from contextlib import ExitStack, contextmanager
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from rich.progress import Progress
+
+    from monitor.core.kernel_list import Job
 
 UNBOUNDED_WIDTH = 10_000
 ALARM_COLUMNS = {
@@ -22,6 +27,7 @@ ALARM_COLUMNS = {
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 _CONTROL_BYTES = re.compile(rb"[\x00-\x08\x0b\x0c\x0e-\x1f\x7f]|\r(?!\n)|\xc2[\x80-\x9f]")
 _STAND_IN = "\N{REPLACEMENT CHARACTER}"
+_bars: list["Progress"] = []  # the display of progress, while there is one
 
 
 def _harmless(text: str) -> str:
@@ -99,13 +105,30 @@ def _cell(value: Any, is_time: bool) -> str:
 
 @contextmanager
 def progress_bar(title: str) -> Iterator[Callable[[float], None]]:
-    """Shown only on a terminal, and gone when done."""
+    """Shown only on a terminal, and gone when done. One that is opened within another is shown below that."""
     if not sys.stderr.isatty():
         yield lambda share: None
         return
     from rich.console import Console
     from rich.progress import Progress
 
-    with Progress(console=Console(stderr=True), transient=True) as bar:
-        task = bar.add_task(title, total=1.0)
-        yield lambda share: bar.update(task, completed=share)
+    with ExitStack() as shown:
+        if not _bars:
+            _bars.append(shown.enter_context(Progress(console=Console(stderr=True), transient=True)))
+            shown.callback(_bars.clear)
+        bars = _bars[0]
+        task = bars.add_task(title, total=1.0)
+        shown.callback(bars.remove_task, task)
+        yield lambda share: bars.update(task, completed=share)
+
+
+@contextmanager
+def compiling_for(job: "Job") -> Iterator[bool]:
+    """Around a job that calls kernels. Tells whether any has yet to be compiled; a bar then shows how that goes."""
+    from monitor.core.compiling import compiling_ahead, uncompiled
+
+    if not (missing := uncompiled(job)):
+        yield False
+        return
+    with progress_bar("Compiling, once after installing") as progress, compiling_ahead(missing, progress):
+        yield True

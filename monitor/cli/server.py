@@ -1,6 +1,7 @@
 """Running app.py until a signal asks it to stop."""
 
 import errno
+import gc
 import os
 import runpy
 import signal
@@ -10,10 +11,11 @@ import sys
 import threading
 import tomllib
 import webbrowser
+from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from monitor.cli.output import say, warn
+from monitor.cli.output import compiling_for, say, warn
 from monitor.core.errors import ConflictError, InputError
 from monitor.core.home import ACCESS_FILE
 from monitor.core.installation import APP_FOLDER
@@ -52,6 +54,7 @@ def serve(
     for stop in (signal.SIGINT, signal.SIGTERM):
         signal.signal(stop, lambda *_: sys.exit(0))
     _refuse_if_served(home)
+    gc.disable()  # until all is loaded: that stays, so searching it for garbage would only take time
     from monitor.api.hosts import is_loopback
     from monitor.engine.settings import load_settings
 
@@ -65,33 +68,38 @@ def serve(
     if not is_loopback(host) and not tls:
         warn("Without server.tls_certificate, passwords and tokens reach this server unencrypted.")
     ports = range(DEFAULT_PORT, DEFAULT_PORT + (PORTS_TRIED if simulated else 1)) if port is None else [port]
-    with _bound(host, list(ports)) as listener:
+    with _bound(host, list(ports)) as listener, ExitStack() as served:
         port = listener.getsockname()[1]
         url, shown_url = _urls(listener, host, bool(tls))
-        say("Starting. The first start compiles the detectors, which can take a minute.")
+        with compiling_for("demo" if simulated else "serve") as compiling:
+            say("Starting." + " This first start compiles the detectors, which can take a minute." * compiling)
+            if compiling:
+                gc.enable()  # the compiler leaves much garbage
 
-        import uvicorn
+            import uvicorn
 
-        from monitor.engine.serving import serving
+            from monitor.engine.serving import serving
 
-        with serving(home, url, simulated, shown_url):
-            config = uvicorn.Config(
-                _load_app(port),
-                ws="websockets-sansio",
-                ws_per_message_deflate=False,
-                log_config=None,
-                **tls,
-                access_log=False,
-                proxy_headers=False,
-                server_header=False,
-                timeout_keep_alive=75,  # longer than most gateways' flush interval
-                timeout_graceful_shutdown=DRAIN_S,
-            )
-            say(f"biaswatch is at {shown_url} with {'a simulated plant' if simulated else f'its home in {home}'}")
-            say("Press Ctrl+C to stop it.")
-            if open_browser:
-                threading.Thread(target=_open_in_browser, args=(url,), daemon=True).start()
-            uvicorn.Server(config).run([listener])
+            served.enter_context(serving(home, url, simulated, shown_url, compiled=not compiling))
+        config = uvicorn.Config(
+            _load_app(port),
+            ws="websockets-sansio",
+            ws_per_message_deflate=False,
+            log_config=None,
+            **tls,
+            access_log=False,
+            proxy_headers=False,
+            server_header=False,
+            timeout_keep_alive=75,  # longer than most gateways' flush interval
+            timeout_graceful_shutdown=DRAIN_S,
+        )
+        gc.freeze()
+        gc.enable()
+        say(f"biaswatch is at {shown_url} with {'a simulated plant' if simulated else f'its home in {home}'}")
+        say("Press Ctrl+C to stop it.")
+        if open_browser:
+            threading.Thread(target=_open_in_browser, args=(url,), daemon=True).start()
+        uvicorn.Server(config).run([listener])
 
 
 def _refuse_if_served(home: Path) -> None:

@@ -18,24 +18,26 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 def kernel(function: _Function) -> _Function:
     """Compile on first use and cache on disk. The GIL is released so that pages stay responsive."""
-    import numba  # here, as the array types are needed by commands that compile nothing
-
-    from monitor.core.kernel_cache import enable_caching
-
-    if numba.config.DISABLE_JIT:
-        return _interpreted(function)
-    compiled = numba.njit(nogil=True, error_model="numpy")(function)
-    enable_caching(compiled)
-    return cast(_Function, compiled)
+    return _compiled(function, inline=False)
 
 
 def inlined(function: _Function) -> _Function:
     """A part of a kernel that is compiled into its callers."""
-    import numba
+    return _compiled(function, inline=True)
+
+
+def _compiled(function: _Function, inline: bool) -> _Function:
+    import numba  # here, as the array types are needed by commands that compile nothing
+
+    from monitor.core.kernel_cache import enable_caching
+    from monitor.core.kernel_parts import dispatcher_of
 
     if numba.config.DISABLE_JIT:
         return _interpreted(function)
-    return cast(_Function, numba.njit(forceinline=True, error_model="numpy")(function))
+    dispatcher = dispatcher_of(function, inline)
+    if not inline:
+        enable_caching(dispatcher)
+    return cast(_Function, dispatcher)
 
 
 def _interpreted(function: _Function) -> _Function:

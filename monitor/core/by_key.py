@@ -50,8 +50,9 @@ class RecordsByKey:
         if key + 1 >= len(self._first):
             more = (0, 2 * (key + 1) - len(self._first))
             self._first, self._count = np.pad(self._first, more, constant_values=-1), np.pad(self._count, more)
-        self._first[key], self._count[key] = self._free[count].pop() if self._free[count] else self._take(count), count
-        return self[key]
+        first = self._free[count].pop() if self._free[count] else self._take(count)
+        self._first[key], self._count[key] = first, count
+        return self.records[first : first + count]
 
     def remove(self, key: int) -> None:
         if key in self:
@@ -62,9 +63,20 @@ class RecordsByKey:
     def _take(self, count: int) -> int:
         first, self._end = self._end, self._end + count
         if self._end > len(self.records):
-            old, self.records = self.records, np.zeros(2 * self._end, self.records.dtype)
-            self.records.view(np.uint8)[: old.nbytes] = old.view(np.uint8)
+            self.records = grown(self.records, self._end)
         return first
+
+
+def grown(records: Rows, least: int) -> Rows:
+    """A copy with room for twice so many, filled up with zeros."""
+    longer = np.zeros(2 * least, records.dtype)
+    bytes_of(longer)[: records.nbytes] = bytes_of(records)
+    return longer
+
+
+def bytes_of(records: Rows) -> memoryview:
+    """Through this they are copied at once, and not field by field."""
+    return records.view(np.uint8).data
 
 
 def save_fields(records: Rows, state: np.dtype[np.void]) -> bytes:
@@ -75,7 +87,10 @@ def save_fields(records: Rows, state: np.dtype[np.void]) -> bytes:
 def restore_fields(records: Rows, state: np.dtype[np.void], saved: bytes) -> None:
     if len(saved) != len(records) * state.itemsize:
         raise damaged()
-    _leading(records, state)[:] = np.frombuffer(saved, np.uint8).reshape(len(records), state.itemsize)
+    if records.itemsize == state.itemsize:
+        bytes_of(records)[:] = saved
+    else:
+        _leading(records, state)[:] = np.frombuffer(saved, np.uint8).reshape(len(records), state.itemsize)
 
 
 def _leading(records: Rows, state: np.dtype[np.void]) -> NDArray[np.uint8]:

@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import Any
 
 from numba.core.caching import CompileResultCacheImpl, FunctionCache
+from numba.core.runtime import rtsys
 
 from monitor.core.installation import PACKAGE_FOLDER
 
@@ -28,6 +29,18 @@ def enable_caching(dispatcher: Any) -> None:
         dispatcher._cache = _Cache(dispatcher.py_func)
     except RuntimeError:
         _warn_of_no_cache()
+
+
+def can_cache(dispatcher: Any) -> bool:
+    return isinstance(getattr(dispatcher, "_cache", None), _Cache)
+
+
+def is_cached(dispatcher: Any) -> bool:
+    """Whether it has been compiled for this processor, with any arguments."""
+    with suppress(OSError):
+        keys = dispatcher._cache._cache_file._load_index() if can_cache(dispatcher) else ()
+        return any(processor == dispatcher.targetctx.codegen().magic_tuple() for _, processor, _ in keys)
+    return False
 
 
 @cache
@@ -70,6 +83,15 @@ class _Naming(CompileResultCacheImpl):  # type: ignore[misc]
 
 class _Cache(FunctionCache):  # type: ignore[misc]
     _impl_class = _Naming
+
+    def load_overload(self, signature: Any, target: Any) -> Any:
+        """numba would first load its whole compiler, which takes half a second. Machine code needs only the runtime."""
+        rtsys.initialize(target)
+        with self._guard_against_spurious_io_errors():
+            found = self._load_overload(signature, target)
+            # Two processes that save a kernel at once, for other arguments, may pick the same file.
+            return found if found and found.signature.args == tuple(signature) else None
+        return None
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
         with suppress(OSError):  # a full disk must not stop a kernel that is compiled already

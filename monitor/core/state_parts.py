@@ -22,9 +22,10 @@ def unpack(state: bytes | None) -> Parts:
     """No state has no parts."""
     if state is None:
         return {}
-    if state[:_HEADER_BYTES] != _header(state[_HEADER_BYTES:]):
+    body = memoryview(state)[_HEADER_BYTES:]
+    if state[:_HEADER_BYTES] != _header(body):
         raise damaged()
-    parts: Parts = msgpack.unpackb(state[_HEADER_BYTES:], use_list=False)
+    parts: Parts = msgpack.unpackb(body, use_list=False)
     return parts
 
 
@@ -39,5 +40,5 @@ def damaged() -> InputError:
     return InputError("the saved state of this watch is damaged, or was written by a later release")
 
 
-def _header(body: bytes) -> bytes:
+def _header(body: bytes | memoryview) -> bytes:
     return _FORMAT + zlib.crc32(body).to_bytes(4, "little")

@@ -3,6 +3,7 @@
 import math
 import re
 from datetime import UTC, datetime, timedelta
+from functools import lru_cache
 
 from monitor.core.errors import InputError
 
@@ -42,6 +43,7 @@ def iso(time_us: int) -> str:
     return from_us(time_us).isoformat().replace("+00:00", "Z")
 
 
+@lru_cache(maxsize=256)  # every stored model names a few
 def parse_duration_s(text: str) -> float:
     """Seconds in a duration such as `365d`, `90 min` or `1h30m`."""
     lowered = text.strip().lower()

@@ -6,9 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from monitor.core.arrays import Floats, kernel
+from monitor.core.loops import total_of
 
 # A term this far below the largest does not change a sum of doubles.
-_NEGLIGIBLE = -40.0
+NEGLIGIBLE = -40.0
 
 
 class Components(NamedTuple):
@@ -35,10 +36,10 @@ def responsibilities(log_peaks: Floats, means: Floats, whiteners: Floats, point:
         top = max(top, out[k])
     total = 0.0
     for k in range(count):
-        out[k] = math.exp(out[k] - top) if out[k] - top > _NEGLIGIBLE else 0.0
+        out[k] = math.exp(out[k] - top) if out[k] - top > NEGLIGIBLE else 0.0
         total += out[k]
     if total == 0.0:
-        return np.nan if np.isnan(point.sum()) else -np.inf
+        return np.nan if np.isnan(total_of(point)) else -np.inf
     for k in range(count):
         out[k] /= total
     return top + math.log(total)

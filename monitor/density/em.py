@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from monitor.core.arrays import Floats, kernel
+from monitor.core.loops import total_of
 
 # No component is narrower than this share of the data's spread.
 _NARROWEST = 1e-4
@@ -101,7 +102,7 @@ def improve(
     count, dimension = means.shape
     terms = np.empty((count, len(counts)))
     covariance, lowest = np.empty((dimension, dimension)), np.empty(dimension)
-    size, before, likelihood = counts.sum(), -np.inf, -np.inf
+    size, before, likelihood = total_of(counts), -np.inf, -np.inf
     for iteration in range(iterations + 1):
         for k in range(count):
             _log_terms(points, variances, means[k], factors[k], math.log(weights[k]), terms[k])

@@ -1,7 +1,7 @@
 """A mixture's Fisher information about a shift: E[s·sᵀ], with s the gradient of the log density."""
 
 import numpy as np
-from scipy.special import ndtri
+import scipy
 
 from monitor.core.arrays import Floats
 from monitor.density.components import Components, location_scores
@@ -64,4 +64,4 @@ def _even_normal(count: int, dimension: int) -> Floats:
     for _ in range(60):
         ratio = (1 + ratio) ** (1 / (dimension + 1))
     uniform = (0.5 + np.arange(1, count + 1)[:, None] * ratio ** -np.arange(1.0, dimension + 1)) % 1
-    return np.asarray(ndtri(np.clip(uniform, 1e-12, 1 - 1e-12)))
+    return np.asarray(scipy.special.ndtri(np.clip(uniform, 1e-12, 1 - 1e-12)))

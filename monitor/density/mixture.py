@@ -35,12 +35,8 @@ class Mixture:
         if self.covariances.ndim == 1:
             self.covariances = self.covariances[:, None, None]
         self._check()
-        try:
-            self._factors: Floats = np.asarray(np.linalg.cholesky(self.covariances), np.float64)
-        except np.linalg.LinAlgError:
-            raise InputError("every covariance must be positive definite") from None
         for array in (self.weights, self.means, self.covariances):
-            array.flags.writeable = False
+            array.setflags(write=False)
 
     def _check(self) -> None:
         weights, means, covariances = self.weights, self.means, self.covariances
@@ -54,15 +50,27 @@ class Mixture:
                 "weights, means and covariances must have shapes (K,), (K, d) and (K, d, d), "
                 f"not {weights.shape}, {means.shape} and {covariances.shape}"
             )
-        if not all(np.isfinite(array).all() for array in (weights, means, covariances)):
+        # As lists, which is several times faster for the few numbers of a usual mixture.
+        shares, spreads = weights.tolist(), covariances.ravel().tolist()
+        if not all(map(math.isfinite, shares + means.ravel().tolist() + spreads)):
             raise InputError("weights, means and covariances must be finite")
-        if weights.min() < 0:
+        if min(shares) < 0:
             raise InputError("weights must not be negative")
-        if abs(weights.sum() - 1) > 1e-6:
-            raise InputError(f"weights must sum to 1, not {weights.sum():.7g}")
+        if abs(sum(shares) - 1) > 1e-6:
+            raise InputError(f"weights must sum to 1, not {sum(shares):.7g}")
+        if self.dimension == 1 and min(spreads) > 0:
+            return
         sd = np.sqrt(np.abs(np.diagonal(covariances, axis1=1, axis2=2)))
         if (np.abs(covariances - covariances.mT) > 1e-8 * sd[:, :, None] * sd[:, None, :]).any():
             raise InputError("every covariance must be symmetric")
+        try:
+            _ = self._factors
+        except np.linalg.LinAlgError:
+            raise InputError("every covariance must be positive definite") from None
+
+    @cached_property
+    def _factors(self) -> Floats:
+        return np.asarray(np.linalg.cholesky(self.covariances), np.float64)
 
     @property
     def dimension(self) -> int:

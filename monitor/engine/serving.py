@@ -28,9 +28,12 @@ _GIL_TURN_S = 0.001
 
 
 @contextmanager
-def serving(home: Path, url: str, simulated: bool = False, shown_url: str | None = None) -> Iterator[Engine]:
+def serving(
+    home: Path, url: str, simulated: bool = False, shown_url: str | None = None, compiled: bool = False
+) -> Iterator[Engine]:
     """`url` is where the server answers commands, and `shown_url` where people find it, if that differs.
 
+    `compiled` says that the usual kernels are in the disk cache.
     Leaving the block finishes what is queued and saves every watch.
     """
     settings = load_settings(home)
@@ -47,7 +50,7 @@ def serving(home: Path, url: str, simulated: bool = False, shown_url: str | None
             from monitor.engine.demo import Demo
 
             demo = held.enter_context(Demo(engine))
-        else:
+        elif not compiled or settings.detection.method == "paper":
             warm_kernels(settings)
         held.enter_context(running(engine, demo))
         yield engine

@@ -11,9 +11,9 @@ from itertools import combinations
 from typing import get_args
 
 import numpy as np
+import scipy
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
-from scipy import special
 
 from monitor.core.arrays import Floats, Ints
 from monitor.core.errors import InputError
@@ -166,8 +166,8 @@ class WindowTest:
         if not self.dof:
             return float("inf")
         if not self.unknown_scale:
-            return float(special.chdtri(self.dof, alpha))
-        unexplained = special.betaincinv((self.residual_dof - self.dof) / 2, self.dof / 2, alpha)
+            return float(scipy.special.chdtri(self.dof, alpha))
+        unexplained = scipy.special.betaincinv((self.residual_dof - self.dof) / 2, self.dof / 2, alpha)
         return float(-self.residual_dof * np.log(unexplained))
 
     def power(self, fault: ArrayLike, alpha: float = 0.01) -> float:
@@ -176,10 +176,10 @@ class WindowTest:
         if not self.dof:
             return 0.0
         if not self.unknown_scale:
-            return float(1 - special.chndtr(threshold, self.dof, min(noncentrality, 1e6)))
+            return float(1 - scipy.special.chndtr(threshold, self.dof, min(noncentrality, 1e6)))
         spare = self.residual_dof - self.dof
         ratio = np.expm1(threshold / self.residual_dof) * spare / self.dof
-        return float(1 - np.nan_to_num(special.ncfdtr(self.dof, spare, noncentrality, ratio)))
+        return float(1 - np.nan_to_num(scipy.special.ncfdtr(self.dof, spare, noncentrality, ratio)))
 
     def run(self, y: ArrayLike, u: ArrayLike | None = None) -> WindowScores:
         """Slide over the rows. `kalman` skips a missing output; the other two skip each window that holds one."""

@@ -65,10 +65,11 @@ class WatchConfig(DetectionSettings):
 
     @model_validator(mode="after")
     def _check_roles(self) -> Self:
-        if not all(name.strip() for name in self.members):
+        if not all(map(str.strip, self.members)):
             raise ValueError("a channel's name must not be empty")
         roles = (*self.channels, *self.covariates, *self.inputs)
-        if repeated := [name for name, count in Counter(roles).items() if count > 1]:
+        if len(set(roles)) < len(roles):
+            repeated = [name for name, count in Counter(roles).items() if count > 1]
             raise ValueError(f'"{repeated[0]}" is named twice among the channels, covariates and inputs')
         if len(self.channels) > MOST_CHANNELS:
             raise ValueError(f"a group has at most {MOST_CHANNELS} channels, not {len(self.channels)}; split it")
@@ -88,6 +89,8 @@ class WatchConfig(DetectionSettings):
     @property
     def members(self) -> tuple[str, ...]:
         """Every channel that the watch reads."""
+        if len(self.channels) == 1 and not (self.covariates or self.inputs or self.run_while):
+            return self.channels
         conditions = (condition.channel for condition in self.run_while)
         return tuple(dict.fromkeys((*self.channels, *self.covariates, *self.inputs, *conditions)))
 

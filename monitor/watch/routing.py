@@ -10,6 +10,7 @@ import numpy as np
 from monitor.core.arrays import Bools, Floats, Ints, kernel
 from monitor.core.block import Block
 from monitor.core.by_key import RecordsByKey
+from monitor.core.loops import count_through, total_of
 from monitor.core.readings import Readings
 
 _ALWAYS_US = np.iinfo(np.int64).min
@@ -77,7 +78,7 @@ def _find(
 ) -> tuple[Ints, Ints, Ints]:
     """Which of the watches get samples, where each one's members lie among the spans, and those spans of the block."""
     served, first = np.empty(len(firsts), np.int64), np.empty(len(firsts), np.int64)
-    spans = np.empty((counts.sum(), 2), np.int64)
+    spans = np.empty((total_of(counts), 2), np.int64)
     watches = filled = 0
     for n in range(len(firsts)):
         total = 0
@@ -86,7 +87,7 @@ def _find(
             start, stop = starts[max(place, 0)], starts[place + 1]  # no rows, for a place of −1
             skipped = 0
             if begins[n, 0] != _ALWAYS_US:
-                earlier = np.searchsorted(time_us[start:stop], begins[n, 0], side="right")
+                earlier = count_through(time_us, start, stop, begins[n, 0])
                 skipped = max(earlier - (1 if member and begins[n, 1] else 0), 0)
             spans[filled + member, 0], spans[filled + member, 1] = start + skipped, stop
             total += stop - start - skipped

@@ -25,7 +25,7 @@ class Setting:
         model, self.search = fitted.model.channel, fitted.model.search
         self.mixture, self.information = fitted.mixture.rescaled(1 / model.scale), model.information
         self.models, self.searches = np.zeros(1, MODEL), np.zeros(1, SEARCH)
-        compile_model(self.models[0], model, self.mixture, 0)
+        compile_model(self.models[0], model, fitted.mixture, 0)
         self.search.compile(self.searches[0], self.models[0])
         self.grid = self.searches["cells"][0, : self.searches["count"][0]] / 40
         self.nodes = np.arange(-1024, 1024) / 40

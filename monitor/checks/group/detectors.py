@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import chdtri
+import scipy
 
 from monitor.checks.group import kernels
 from monitor.checks.group.evidence import Evidence
@@ -39,7 +39,7 @@ class GroupSearch:
             whitener=plain.whitener,
             radius=plain.radius,
             cap=max(math.log(self.nominal_samples) - 2, plain.radius**2 / 2),
-            allowance=float(chdtri(dimension, 1e-3)) / (2 * self.nominal_samples),
+            allowance=float(scipy.special.chdtri(dimension, 1e-3)) / (2 * self.nominal_samples),
             caution=1 + dimension / 4,
         )
 

@@ -9,8 +9,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
+import scipy
 from pydantic import Field
-from scipy.special import chdtrc, chdtri
 
 from monitor.alarms.episode import Episode
 from monitor.checks.group.kernels import GroupOutputs
@@ -53,7 +53,7 @@ class _Standing(Record):
 
 def wander_radius(dimension: int) -> float:
     """The Mahalanobis distance that is as rare as the `auto` tolerance is in one dimension."""
-    return math.sqrt(chdtri(dimension, chdtrc(1, WANDER_SD**2)))
+    return math.sqrt(scipy.special.chdtri(dimension, scipy.special.chdtrc(1, WANDER_SD**2)))
 
 
 class GroupEpisodes:

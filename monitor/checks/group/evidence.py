@@ -9,7 +9,7 @@ miss large ones. So a density that is not Gaussian gets both views, and the high
 import math
 
 import numpy as np
-from scipy.special import chdtr, chdtri
+import scipy
 
 from monitor.core.arrays import Floats, kernel
 from monitor.core.records import Record, StoredArray
@@ -66,9 +66,9 @@ def learn_evidence(fit: GroupFit, kind: str) -> tuple[Evidence, Floats]:
 def _view(spread_by: Floats, centred_by: Floats, least_covariance: Floats) -> View:
     """Huber's estimate of scatter, so that outliers neither blunt the view nor count for much."""
     dimension = spread_by.shape[1]
-    limit = float(chdtri(dimension, _CLIPPED_SHARE))
+    limit = float(scipy.special.chdtri(dimension, _CLIPPED_SHARE))
     # What the cut leaves of a Gaussian's variance.
-    kept = float(chdtr(dimension + 2, limit)) + _CLIPPED_SHARE * limit / dimension
+    kept = float(scipy.special.chdtr(dimension + 2, limit)) + _CLIPPED_SHARE * limit / dimension
     radius, covariance = math.sqrt(limit / kept), at_least(np.cov(spread_by.T), least_covariance)
     for _ in range(12):
         whitener = whitener_of(covariance)

@@ -169,7 +169,8 @@ def sequential_em(
     scratch, point = np.empty(len(em_constants.log_peaks) + dimension), np.empty(dimension)
     first_step, step = np.empty(dimension), np.empty(dimension)
     for row in range(len(rows)):
-        point[:] = rows[row, :dimension]
+        for i in range(dimension):
+            point[i] = rows[row, i]
         healthy = _em_step(em_constants, point, scratch, first_step)
         # Far out the density is too flat for a gradient to say how far off a sample is.
         far = whitened_length(em_constants.whitener, point) > 1.5 * em_constants.radius

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import chdtrc, chdtri
+import scipy
 
 from monitor.checks.group.detectors import GroupDetector, GroupSearch
 from monitor.checks.group.kernels import GroupOutputs
@@ -37,7 +37,9 @@ class GroupTail:
     def threshold(self, every: float) -> float:
         surprise = max(0.5, *(tail.threshold(every) for tail in self.tails))
         dimension = self.variances.shape[1]
-        exact = surprise if self.predictive else float(chdtri(dimension, max(math.exp(-surprise), _TINY))) / 2
+        exact = (
+            surprise if self.predictive else float(scipy.special.chdtri(dimension, max(math.exp(-surprise), _TINY))) / 2
+        )
         widening = _chernoff(self.variances, surprise) / _chernoff(np.ones((1, dimension)), surprise)
         return exact * max(widening, 1.0)
 
@@ -60,7 +62,7 @@ def measure_tail(name: str, search: GroupSearch, variances: Floats, runs: Iterab
         GroupDetector(name, search).run(np.arange(len(evidence)), innovations, evidence, innovations, outputs)
         peaks = outputs.statistic[: len(evidence) // _MEMORY * _MEMORY].reshape(-1, _MEMORY).max(axis=1)
         if not predictive:
-            peaks = -np.log(np.maximum(chdtrc(dimension, 2 * peaks), _TINY))
+            peaks = -np.log(np.maximum(scipy.special.chdtrc(dimension, 2 * peaks), _TINY))
         measured, anchor = Tail.of(np.repeat(peaks, _MEMORY), _MEMORY), len(evidence) / 10
         # A slope from so few peaks is rough, and theory says about 1, so only a clear excess is believed.
         error = min(len(peaks) // 4, 30) ** -0.5

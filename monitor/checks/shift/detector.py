@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from monitor.core.arrays import Ints, Row, Rows, inlined, kernel
+from monitor.core.arrays import Floats, Ints, Row, Rows, inlined, kernel
 from monitor.core.records import Record
 from monitor.nominal.level.guard import (
     CELLS_PER_SD,
@@ -14,7 +14,6 @@ from monitor.nominal.level.guard import (
     LARGEST_SHIFT,
     TABLE_SIZE,
     Table,
-    locate,
     look_up,
 )
 
@@ -43,6 +42,9 @@ DETECTOR_OUTPUT = np.dtype(
     ]
 )
 
+# The nodes of the table between which an innovation can lie.
+_FIRST_CELL = TABLE_SIZE // 2 - int(LARGEST_INNOVATION * CELLS_PER_SD)
+_END_CELL = TABLE_SIZE - _FIRST_CELL + 2
 _GRID_RATIO = 1.4
 _BLUR_SD = 1.5
 _BLUR_PEAK = math.log(0.02 / _BLUR_SD / math.sqrt(2 * math.pi))
@@ -79,21 +81,25 @@ class Search(Record):
         cells = sorted({max(1, round(CELLS_PER_SD * self.smallest_shift * ratio**n)) for n in range(steps + 1)})
         row["cap"], row["smallest_shift"], row["window"] = self.cap, self.smallest_shift, self.window
         row["count"] = 2 * len(cells)
-        row["cells"][: 2 * len(cells)] = [*cells, *(-cell for cell in cells)]
-        _survey(row, model)
+        grid, marks = row["cells"][: 2 * len(cells)], np.zeros(TABLE_SIZE, np.uint32)
+        grid[:] = cells + [-cell for cell in cells]
+        _survey(model["table"], model["information"], grid, row["floors"], marks, row["favoured"])
 
 
 @kernel
-def _survey(search: Row, model: Row) -> None:
-    table, favoured = model.table, search.favoured
-    for g in range(search.count):
-        search.floors[g] = floor_for(search.cells[g] / CELLS_PER_SD, model.information)
-        for cell in range(locate(-LARGEST_INNOVATION)[0], locate(LARGEST_INNOVATION)[0] + 2):
-            innovation = (cell - TABLE_SIZE // 2) / CELLS_PER_SD
-            # The slack covers the floor's bulge between two nodes. Each node also ends the cell before it.
-            if shifted_density(table, search, g, innovation, cell, 0.0) > table[cell] - 1e-3:
-                favoured[cell // CELLS_PER_BAND] |= 1 << g
-                favoured[(cell - 1) // CELLS_PER_BAND] |= 1 << g
+def _survey(table: Table, information: float, cells: Ints, floors: Floats, marks: Rows, favoured: Rows) -> None:
+    """Fills `floors` and `favoured`. `marks` is zeroed room for a bit for each node and shift."""
+    for g in range(len(cells)):
+        shift, bit = cells[g], np.uint32(1 << g)
+        floors[g] = floor = floor_for(shift / CELLS_PER_SD, information)
+        for cell in range(_FIRST_CELL, _END_CELL):
+            residual = (cell - TABLE_SIZE // 2 - shift) * (1 / CELLS_PER_SD)
+            shifted = floored(np.float64(table[np.uint64(cell - shift)]), residual, floor)
+            # The slack covers the floor's bulge between two nodes.
+            marks[cell] |= bit if shifted > table[cell] - 1e-3 else np.uint32(0)
+    for cell in range(_FIRST_CELL, _END_CELL):
+        favoured[cell // CELLS_PER_BAND] |= marks[cell]
+        favoured[(cell - 1) // CELLS_PER_BAND] |= marks[cell]  # each node also ends the cell before it
 
 
 @inlined

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from monitor.core.arrays import Floats, Row, inlined, kernel
+from monitor.core.loops import ranked, total_of
 from monitor.nominal.level.guard import LARGEST_INNOVATION, locate, look_up
 from monitor.nominal.level.tolerance import LONGEST_WINDOW
 
@@ -56,15 +57,14 @@ def latest(history: Row, skip: int, count: int) -> Floats:
 def robust_mean(levels: Floats, level_sd: float) -> float:
     """The mean, once spikes are pulled in to where the rest lie."""
     count = len(levels)
-    mean = levels.sum() / count
+    mean = total_of(levels) / count
     farthest = 0.0
     for level in levels:
         farthest = max(farthest, abs(level - mean))
     if farthest <= _OUTLIER_SD * level_sd:
         return float(mean)
-    ordered = np.sort(levels)
-    spared = (count + 7) // 10
-    low, high = ordered[spared] - _OUTLIER_SD * level_sd, ordered[count - 1 - spared] + _OUTLIER_SD * level_sd
+    spared, copy = (count + 7) // 10, levels.copy()
+    low, high = ranked(copy, spared) - _OUTLIER_SD * level_sd, ranked(copy, count - 1 - spared) + _OUTLIER_SD * level_sd
     total = 0.0
     for level in levels:
         total += min(max(level, low), high)
@@ -134,7 +134,7 @@ def find_step(levels: Floats, shortest: int) -> tuple[int, float, float, float]:
     Returns the length of the later one, the means before and after, and how far means of `shortest` / 2 levels
     scatter about their plateau. The worst of them counts too, or the end of a ramp would pass for a plateau.
     """
-    count, total = len(levels), levels.sum()
+    count, total = len(levels), total_of(levels)
     split, highest, later, running = shortest, -1.0, 0.0, 0.0
     for k in range(1, count - shortest + 1):
         running += levels[k - 1]

@@ -19,6 +19,7 @@ from monitor.checks.shift.levels import (
     time_at,
 )
 from monitor.core.arrays import Floats, Ints, Row, Rows, inlined, kernel
+from monitor.core.loops import total_of
 from monitor.core.records import Record
 
 RAISED, CLEARED, REFINED = 1, 2, 4
@@ -43,7 +44,7 @@ class EpisodeRules(Record):
 
     def compile(self) -> tuple[float, ...]:
         """A RULES record."""
-        return tuple(dict(self).values())
+        return tuple(vars(self).values())
 
 
 RULES = np.dtype([(name, "f8") for name in EpisodeRules.model_fields])
@@ -294,7 +295,7 @@ def _back_below(rules: Row, history: Row, episode: Row, count: int, total: float
     line = max(_HYSTERESIS * rules.tolerance, min(bias / 2, 2 * rules.level_sd, _RETURN_ERRORS * error))
     earlier = min(4 * count, episode.age - count, LEVELS_KEPT - count)
     if total < line * count and earlier > 0:
-        bias = min(bias, episode.side * latest(history, count, earlier).mean())
+        bias = min(bias, episode.side * total_of(latest(history, count, earlier)) / earlier)
     inside = min(_HYSTERESIS * rules.tolerance, rules.tolerance - _RETURN_ERRORS * error)
     return float(max(min(line, bias - _RETURN_ERRORS * error), inside))
 

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import special
+import scipy
 
 from monitor.checks.state_space.recent_rows import SavedFilter
 from monitor.checks.thresholds import CAPS_IN_THRESHOLD
@@ -70,7 +70,7 @@ def tilt(log_ratios: Floats) -> float:
     trusted = np.ones(len(factors), np.bool_)
     for length in {1, 4, max(len(log_ratios) // 32, 1)}:
         sums = (totals[length:] - totals[:-length])[:: 1 + len(totals) // 20_000]
-        trusted &= special.logsumexp(np.outer(factors, sums), axis=1, b=1 / len(sums)) < 0
+        trusted &= scipy.special.logsumexp(np.outer(factors, sums), axis=1, b=1 / len(sums)) < 0
     return float(factors[trusted].max(initial=0.0))
 
 

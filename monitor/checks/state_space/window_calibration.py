@@ -8,8 +8,8 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+import scipy
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy import special
 
 from monitor.checks.state_space.window_glr import DIRECTION, FIRST, LASTING, LENGTH, STOP, WindowLadder
 from monitor.core.arrays import Floats
@@ -134,7 +134,7 @@ def _inflation(ladder: WindowLadder, rows: Floats) -> Floats:
         independent = max(_independent_windows(components[:, 0]) * dof, 1.0)
         # One standard error is added, since too little inflation costs far more than too much.
         typical = explained.mean() / dof * (1 + np.sqrt(2 / independent))
-        heavy_tail = explained.max() / special.chdtri(dof, 0.1 / len(windows))
+        heavy_tail = explained.max() / scipy.special.chdtri(dof, 0.1 / len(windows))
         inflation[test] = max(1.0, typical, heavy_tail)
     return inflation
 

@@ -7,7 +7,7 @@ each passes over the onset. One more test for each direction looks for a fault t
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import special
+import scipy
 
 from monitor.core.arrays import Floats, Ints, kernel
 from monitor.core.errors import InputError
@@ -73,10 +73,10 @@ class WindowLadder:
 
     def threshold(self, every: float) -> float:
         """The log-ratio that healthy data passes at most once in `every` samples, by the union bound."""
-        return float(special.chdtri(self.dof, 1 / (every * len(self.tests)))) / 2
+        return float(scipy.special.chdtri(self.dof, 1 / (every * len(self.tests)))) / 2
 
     def every(self, threshold: float) -> float:
-        return 1 / min(max(len(self.tests) * float(special.chdtrc(self.dof, 2 * threshold)), 1e-43), 1.0)
+        return 1 / min(max(len(self.tests) * float(scipy.special.chdtrc(self.dof, 2 * threshold)), 1e-43), 1.0)
 
     def scan(
         self, innovations: Floats, first: int, inflation: Floats, gates: Floats, threshold: float, out: Floats
@@ -107,7 +107,9 @@ def _scan(
 ) -> tuple[int, bool]:  # fmt: skip
     outputs, width = innovations.shape[1], filters.shape[1]
     raw = innovations.ravel()
-    flat = np.where(np.isnan(raw), 0.0, raw)
+    flat = np.empty(len(raw))
+    for i in range(len(raw)):
+        flat[i] = 0.0 if np.isnan(raw[i]) else raw[i]
     for row in range(first, len(innovations)):
         end, passed, best = (row + 1) * outputs, False, out[row - first]
         best[0] = -1.0

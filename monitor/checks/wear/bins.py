@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.ndimage import median_filter
+import scipy
 
 from monitor.core.arrays import Floats, Ints
 from monitor.core.times import DAY_US
@@ -57,7 +57,7 @@ def without_spikes(value: Floats) -> Floats:
         return np.asarray(edge + slope * (reach / 2 + np.arange(1, reach + 1)))
 
     padded = np.concatenate([beyond(value)[::-1], value, beyond(value[::-1])])
-    middle = median_filter(padded, _SPIKE_WINDOW)[reach:-reach]
+    middle = scipy.ndimage.median_filter(padded, _SPIKE_WINDOW)[reach:-reach]
     # The upper quartile, as most steps of a coarse sensor are 0. For Gaussian noise it is 1.63 sd.
     room = _SPIKE_SD * np.quantile(np.abs(np.diff(value)), 0.75) / 1.63
     return np.asarray(value.clip(middle - room, middle + room))
@@ -65,6 +65,6 @@ def without_spikes(value: Floats) -> Floats:
 
 def after_last_jump(value: Floats) -> int:
     """Where the values are past their last sudden move by half their range, as at a repair. 0 if there is none."""
-    middle = median_filter(value, _SPIKE_WINDOW, mode="nearest")
+    middle = scipy.ndimage.median_filter(value, _SPIKE_WINDOW, mode="nearest")
     jumps = np.flatnonzero(np.abs(middle[_SPIKE_WINDOW:] - middle[:-_SPIKE_WINDOW]) > np.ptp(value) / 2)
     return int(jumps[-1]) + _SPIKE_WINDOW // 2 if len(jumps) else 0

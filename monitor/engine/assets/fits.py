@@ -6,7 +6,7 @@ from datetime import tzinfo
 from functools import partial
 
 import numpy as np
-from scipy.special import ndtri
+import scipy
 
 from monitor.alarms.finding import moment
 from monitor.core.readings import Readings, ReadingsByChannel
@@ -107,7 +107,7 @@ def parts_of(fitted: FittedAsset, configs: Mapping[str, WatchConfig]) -> dict[st
 def _range_only(config: WatchConfig, profile: Profile) -> FittedWatch:
     """For a channel of which only the sensor is checked: its nominal range, and a Gaussian of its mean and sd."""
     basis, order = profile.basis, np.random.default_rng(0).permutation(_QUANTILES)
-    values = basis.mean + basis.sd * ndtri((order + 0.5) / _QUANTILES)
+    values = basis.mean + basis.sd * scipy.special.ndtri((order + 0.5) / _QUANTILES)
     quantiles = Readings(np.arange(_QUANTILES) * basis.period_us, values, np.ones(_QUANTILES, np.bool_))
     never = WatchConfig(channels=config.channels, density="gaussian", false_alarm_every=_NEVER)
     watch = fit_single(never, quantiles, with_findings=False)

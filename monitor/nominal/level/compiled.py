@@ -52,7 +52,7 @@ LARGEST_LEVEL = 1e30
 
 
 def compile_model(row: Row, model: ChannelModel, mixture: Mixture, gap_us: int, pace: Pace | None = None) -> None:
-    """Fills a zeroed MODEL record. `mixture` is in innovation sd."""
+    """Fills a zeroed MODEL record. `mixture` is of the innovations, in the channel's unit."""
     for name in ("centre", "scale", "gain", "information", "far_level", "level_sd"):
         row[name] = getattr(model, name)
     row["order"] = len(model.coefficients)
@@ -64,7 +64,7 @@ def compile_model(row: Row, model: ChannelModel, mixture: Mixture, gap_us: int, 
     correlations = (1 / (model.gain * model.level_sd) ** 2 - 1) / 2
     if 0 < model.lag_one < correlations:
         row["lag_one"], row["decay"] = model.lag_one, 1 - model.lag_one / correlations
-    row["table"] = tabulate(mixture)
+    tabulate(mixture, model.scale, row["table"])
 
 
 @kernel

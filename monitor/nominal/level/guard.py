@@ -1,9 +1,13 @@
 """The guarded density, and the table of its logarithm that the kernels read. All in innovation sd."""
 
+import math
+
 import numpy as np
 from numpy.typing import NDArray
 
-from monitor.core.arrays import Floats, inlined
+from monitor.core.arrays import Floats, inlined, kernel
+from monitor.core.errors import InputError
+from monitor.density.components import NEGLIGIBLE
 from monitor.density.fit import fit_density
 from monitor.density.mixture import Mixture
 
@@ -35,8 +39,33 @@ def fit_guarded(innovations: Floats, kind: str, floor_sd: float) -> Mixture:
     )
 
 
-def tabulate(mixture: Mixture) -> Table:
-    return mixture.logpdf(_NODES).astype(np.float32)
+def tabulate(mixture: Mixture, scale: float, table: Table) -> None:
+    """Writes the log density at each node. `scale` is the innovations' sd, in the unit of the mixture."""
+    parts = mixture.weights, mixture.means.ravel(), mixture.covariances.ravel()
+    _tabulate(*parts, 1 / scale, _NODES, np.zeros(TABLE_SIZE), np.full(TABLE_SIZE, -np.inf), table)
+    if not math.isfinite(table[0]):
+        raise InputError("the model's density does not fit its scale")
+
+
+@kernel
+def _tabulate(
+    weights: Floats, means: Floats, variances: Floats, factor: float,
+    nodes: Floats, totals: Floats, tops: Floats, table: Table,
+) -> None:  # fmt: skip
+    """As `Mixture.logpdf`, but with no needless exponential, since a start does this for every watch."""
+    for summing in range(2):
+        for k in range(len(weights)):
+            mean, sd = means[k] * factor, math.sqrt(variances[k] * (factor * factor))
+            peak, whitener = np.log(weights[k]) - np.log(sd) - math.log(2 * math.pi) / 2, 1 / sd
+            for n in range(len(nodes)):
+                white = whitener * (nodes[n] - mean)
+                term = peak - 0.5 * (white * white)
+                if not summing:
+                    tops[n] = max(tops[n], term)
+                elif term - tops[n] > NEGLIGIBLE:
+                    totals[n] += math.exp(term - tops[n]) if term < tops[n] else 1.0
+    for n in range(len(nodes)):
+        table[n] = tops[n] if totals[n] == 1 else tops[n] + np.log(totals[n])
 
 
 @inlined

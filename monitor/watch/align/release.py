@@ -3,6 +3,7 @@
 import numpy as np
 
 from monitor.core.arrays import Bools, Floats, Ints, Row, Rows, inlined, kernel
+from monitor.core.loops import sort
 from monitor.watch.align.intake import ABSENT_AGES, newest_report_us
 from monitor.watch.align.layout import FIRST_SERIES_PAUSE, NEVER_US, NOT_HOLDING_US, NOT_PAUSED, SETTLING
 
@@ -25,13 +26,16 @@ def row_times(watches: Rows, series: Rows, jobs: Ints, buffer: Rows) -> tuple[In
         if watch.grouped and _may_lack_a_channel(watch, series, first, buffer):
             may_lack[job] = True
             stand_ins_us = _stand_in_times(watch, series, first, buffer)
-            every_us = np.concatenate((time_us[starts[job] : end], stand_ins_us))
             own, end = end - starts[job], starts[job]
-            for k in np.argsort(every_us):
-                if end == starts[job] or every_us[k] != time_us[end - 1]:
-                    time_us[end] = every_us[k]
+            marked = np.empty(own + len(stand_ins_us), np.int64)  # twice each time, and 1 more for a stand-in
+            for k in range(len(marked)):
+                marked[k] = 2 * time_us[end + k] if k < own else 2 * stand_ins_us[k - own] + 1
+            sort(marked)
+            for mark in marked:
+                if end == starts[job] or mark >> 1 != time_us[end - 1]:
+                    time_us[end] = mark >> 1
                     end += 1
-                leaderless[end - 1] |= k >= own
+                leaderless[end - 1] |= mark & 1 == 1
         starts[job + 1] = end
     return starts, time_us, leaderless, may_lack
 

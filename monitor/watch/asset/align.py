@@ -10,6 +10,7 @@ import numpy as np
 
 from monitor.core.arrays import Bools, Floats, Ints, Row, Rows, inlined, kernel
 from monitor.core.by_key import runs_of
+from monitor.core.loops import count_through, ranked
 from monitor.core.state_parts import damaged, pack, part_of, unpack
 from monitor.watch.asset.model import AssetWatch
 from monitor.watch.asset.rows import AssetRows, AssetTables
@@ -125,7 +126,7 @@ def _buffer(
             for k in range(held_spans[place + m, 0], held_spans[place + m, 1]):
                 time_us[end], values[end] = held[k].time_us, held[k].value
                 end += 1
-            missed = np.searchsorted(given_us[start:stop], state.released_us, side="right") if state.started else 0
+            missed = count_through(given_us, start, stop, state.released_us) if state.started else 0
             if missed:
                 late.append((keys[n], m, missed))
             for k in range(start + missed, stop):
@@ -146,8 +147,11 @@ def _buffer(
 @kernel
 def _now_us(channels: Rows, heard: Rows) -> int:
     """How far the data's time has come. A channel whose clock is ahead of the others' moves it by a period a sample."""
-    times_us = np.sort(np.array([own.time_us for own in heard if own.seen]))
-    now_us = middle_us = times_us[(len(times_us) - 1) // 2] if len(times_us) else -_FOREVER_US
+    times_us, seen = np.empty(len(heard), np.int64), 0
+    for m in range(len(heard)):
+        times_us[seen] = heard[m].time_us
+        seen += heard[m].seen != 0
+    now_us = middle_us = ranked(times_us[:seen], (seen - 1) // 2) if seen else -_FOREVER_US
     for m in range(len(channels)):
         own = heard[m]
         if own.fresh:
@@ -174,7 +178,7 @@ def _ready_us(channels: Rows, heard: Rows, wait_us: int, now_us: int) -> int:
 @inlined
 def _release(state: Row, spans: Ints, time_us: Ints, ready_us: int) -> None:
     for span in spans:
-        span[1] = span[0] + np.searchsorted(time_us[span[0] : span[2]], ready_us, side="right")
+        span[1] = span[0] + count_through(time_us, span[0], span[2], ready_us)
         if span[1] > span[0] and (not state.started or time_us[span[1] - 1] > state.released_us):
             state.started, state.released_us = 1, time_us[span[1] - 1]
 
@@ -185,7 +189,7 @@ def _take_rows(
 ) -> tuple[Ints, Ints, Floats]:
     """The next rows of each asset. The start of each span moves past them."""
     starts, row_us = np.zeros(len(firsts) + 1, np.int64), np.empty(min(len(firsts) * most_rows, len(time_us)), np.int64)
-    cursors, row = spans[:, 0].copy(), 0
+    cursors, row, size = spans[:, 0].copy(), 0, 0
     for n in range(len(firsts)):
         now_us = -_FOREVER_US
         while row - starts[n] < most_rows:
@@ -197,8 +201,8 @@ def _take_rows(
                 break
             row_us[row] = now_us = next_us
             row += 1
-        starts[n + 1] = row
-    cells, cell = np.empty((np.diff(starts) * counts).sum()), 0
+        starts[n + 1], size = row, size + (row - starts[n]) * counts[n]
+    cells, cell = np.empty(size), 0
     for n in range(len(firsts)):
         for m in range(firsts[n], firsts[n] + counts[n]):
             cursor = spans[m, 0]

@@ -3,6 +3,7 @@
 import numpy as np
 
 from monitor.core.arrays import Floats, Ints, Rows, kernel
+from monitor.core.loops import count_through
 from monitor.watch.asset.expect import ViewResiduals
 from monitor.watch.asset.model import AssetWatch
 from monitor.watch.asset.rows import AssetRows, AssetTables
@@ -75,7 +76,7 @@ def _between(
     view: int, start_us: int, end_us: int,
 ) -> Rows:  # fmt: skip
     found, count = np.empty(KEPT, samples.dtype), 0
-    for row in range(np.searchsorted(time_us, end_us, side="right") - 1, -1, -1):
+    for row in range(count_through(time_us, 0, len(time_us), end_us) - 1, -1, -1):
         if count == KEPT or time_us[row] < start_us:
             return found[:count]
         if not np.isnan(level[view, row]):

@@ -7,7 +7,7 @@ comes back, or until the wander has had time to hide where it was.
 import math
 
 import numpy as np
-from scipy.ndimage import median_filter
+import scipy
 
 from monitor.core.arrays import Floats, Ints, Row, inlined
 from monitor.watch.asset.drift import running_mean
@@ -32,7 +32,7 @@ JUMP = np.dtype(
 
 def learn_jumps(time_us: Ints, level: Floats, max_age_us: int, every: float) -> tuple[Floats, float]:
     """The healthy steps, and the size beyond which one is a fault."""
-    medians = median_filter(level, 5, mode="mirror")
+    medians = scipy.ndimage.median_filter(level, 5, mode="mirror")
     steps = medians - running_mean(medians, 2)
     gaps = np.r_[True, np.diff(time_us) > max_age_us]
     steps[np.convolve(gaps, np.ones(_PAUSE))[2 : 2 + len(steps)] > 0] = 0

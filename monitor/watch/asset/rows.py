@@ -8,6 +8,7 @@ from numpy.typing import DTypeLike
 
 from monitor.core.arrays import Bools, Floats, Ints, Rows, kernel
 from monitor.core.by_key import RecordsByKey, restore_fields
+from monitor.core.loops import total_of
 from monitor.core.readings import Readings
 from monitor.core.state_parts import pack, part_of, unpack
 
@@ -77,7 +78,7 @@ class AssetTables:
 
 @kernel
 def _series(keys: Ints, starts: Ints, firsts: Ints, counts: Ints) -> Ints:
-    series, place, cell = np.empty((counts.sum(), 5), np.int64), 0, 0
+    series, place, cell = np.empty((total_of(counts), 5), np.int64), 0, 0
     for n in range(len(keys)):
         rows = starts[n + 1] - starts[n]
         for slot in range(firsts[n], firsts[n] + counts[n]):

@@ -4,7 +4,6 @@ A bias on one channel moves its own residuals, and those of the channels that ar
 Residuals are counted in their limits, so that 1 is where an alarm begins.
 """
 
-from collections import defaultdict
 from collections.abc import Collection
 
 import numpy as np
@@ -16,6 +15,7 @@ from monitor.watch.asset.model import MOST_EXPECTATIONS, FittedAsset
 
 _FITS = 0.75  # the share of the pattern within its signature that a fault must explain: a slope may be off by a third
 _NOISE = 0.25  # half a limit, squared: a smaller lead over a rival may be chance
+_ITSELF, _NO_BENDS = (1.0, *[0.0] * (FEATURES - 1)), (0.0,) * (FIRST_DELAY - 1)
 
 
 class Blame(Record):
@@ -34,19 +34,24 @@ class Signatures:
         self._owners = np.array([view.channel for view in asset.views], np.int64)
         candidates = {n: [k for k, members in enumerate(self._members) if n in members] for n in profiles}
         # For each candidate, view and expectation: the lasting effect of a bias of 1, and the weights of what fades.
-        effects: dict[tuple[int, int], Floats] = defaultdict(lambda: np.zeros((MOST_EXPECTATIONS, FEATURES)))
+        places, parts, divisors = [], [], []  # each part is a weight for each feature, with what it is divided by
         for v, view in enumerate(asset.views):
             for using, expectation in enumerate(view.expectations):
-                parts = [(view.channel, np.eye(FEATURES)[0])]
+                inputs = [(view.channel, _ITSELF, 1.0)]
                 for term in expectation.terms:
-                    weights = np.array([term.slope, *[0.0] * (FIRST_DELAY - 1), *term.weights[FIRST_DELAY:]])
-                    parts.append((term.channel, -weights / profiles[term.channel].basis.sd))
-                for channel, part in parts:
+                    weights = (term.slope, *_NO_BENDS, *term.weights[FIRST_DELAY:])
+                    inputs.append((term.channel, weights, -profiles[term.channel].basis.sd))
+                for channel, weights, divisor in inputs:
                     for k in candidates[channel]:
-                        effects[k, v][using] += part / view.envelope.middle
-        self._rows, self.views = np.array(sorted(effects), np.int64).reshape(-1, 2).T.copy()
+                        places.append((k * len(asset.views) + v, using))
+                        parts.append(weights)
+                        divisors.append((divisor, view.envelope.middle))
+        pair, using_each = np.array(places, np.int64).reshape(-1, 2).T
+        pairs, row = np.unique(pair, return_inverse=True)
+        self._rows, self.views = np.divmod(pairs, max(len(asset.views), 1))
         self.starts = np.searchsorted(self._rows, np.arange(len(self._members) + 1))
-        self._effects = np.array([effects[key] for key in sorted(effects)]).reshape(-1, MOST_EXPECTATIONS, FEATURES)
+        self._effects, by = np.zeros((len(pairs), MOST_EXPECTATIONS, FEATURES)), np.array(divisors).reshape(-1, 2)
+        np.add.at(self._effects, (row, using_each), np.array(parts).reshape(-1, FEATURES) / by[:, :1] / by[:, 1:])
         self._of_jumps = np.array([bool(view.jump) for view in asset.views], np.bool_)[self.views, None]
 
     def gains(self, samples: int) -> Floats:

@@ -57,12 +57,12 @@ def compile_asset(asset: FittedAsset) -> Tables:
             own = (len(terms), len(terms) + len(one.terms), bool(one.calendar), one.intercept, one.widening)
             expectations.append((*own, one.calendar or (0.0,) * CALENDAR_FEATURES))
             for term in one.terms:
-                width = max((k + 1 for k, weight in enumerate(term.weights) if weight), default=0)
-                terms.append((term.channel, width, term.steepest, term.weights, term.doubts))
+                terms.append((term.channel, 0, term.steepest, term.weights, term.doubts))
     channels, owners = np.zeros(len(asset.channels), CHANNEL), np.array([view.channel for view in asset.views])
     for n, profile in asset.profiles.items():
         channels[n] = (False, *owners.searchsorted([n, n + 1]), *_channel(profile))
     tables = Tables(channels, np.array(views, VIEW), np.array(expectations, EXPECTATION), np.array(terms, TERM))
+    tables.terms["width"] = ((tables.terms["weights"] != 0) * np.arange(1, FEATURES + 1)).max(axis=1)
     channels["is_input"][tables.terms["channel"]] = True
     return tables
 
@@ -78,6 +78,6 @@ def _view(view: View, first: int) -> tuple[object, ...]:
     return (
         *(view.channel, first, first + len(view.expectations), view.settle_us, len(view.scales)),
         *(view.scale_knots + padding, view.scales + padding, view.jump),
-        tuple(dict(view.envelope).values()),
-        tuple(dict(view.drift).values()) if view.drift else (0.0,) * len(Drift.model_fields),
+        tuple(vars(view.envelope).values()),
+        tuple(vars(view.drift).values()) if view.drift else (0.0,) * len(Drift.model_fields),
     )

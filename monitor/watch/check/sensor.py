@@ -34,8 +34,10 @@ class _Sensors:
         states = self.states.put(key, len(profiles))
         if state is not None:
             restore_fields(states, SENSOR_STATE, state)
-        self._names.update(zip(self.slots(key), ((key, name) for name in fitted.config.members), strict=False))
-        return self.slots(key)
+        slots = range(first := self.states.first(key), first + len(profiles))
+        for slot, name in zip(slots, fitted.config.members, strict=False):
+            self._names[slot] = key, name
+        return slots
 
     def remove(self, key: int) -> None:
         self.limits.remove(key)

@@ -9,6 +9,7 @@ from monitor.checks.shift.detector import DETECTOR_OUTPUT, SEARCH, Detector
 from monitor.checks.shift.follower import as_episode
 from monitor.checks.shift.rules import CLEARED, EPISODE, HISTORY, RULES, follow
 from monitor.core.arrays import Floats, Ints, Row, Rows
+from monitor.core.by_key import bytes_of, grown
 from monitor.core.readings import Readings
 from monitor.core.state_parts import damaged, pack, part_of, unpack
 from monitor.nominal.level.compiled import FILTER_STATE, MODEL, SAMPLE, compile_model, replace_levels, whiten
@@ -46,14 +47,14 @@ class ShiftDetection:
         slot = self._take_slot()
         rows, model = self._rows, single.channel
         self._channels[slot] = fitted.config.channels[0]
-        rows["label"][slot] = key, fitted.alarming.chi2, model.relative_accuracy, fitted.config.method == "paper"
-        mixture = fitted.mixture.rescaled(1 / model.scale)
-        compile_model(rows["model"][slot], model, mixture, single.habits.gap_us, single.habits.pace)
-        single.search.compile(rows["search"][slot], rows["model"][slot])
+        alarming, compiled = fitted.alarming, rows["model"][slot]
+        rows["label"][slot] = key, alarming.chi2, model.relative_accuracy, fitted.config.method == "paper"
+        compile_model(compiled, model, fitted.mixture, single.habits.gap_us, single.habits.pace)
+        single.search.compile(rows["search"][slot], compiled)
         rows["rules"][slot] = single.rules.compile()
-        rows["alarming"][slot] = [detector.name for detector in self._detectors].index(fitted.alarming.detector)
-        for name, row in restored.items():
-            rows[name][slot] = row
+        rows["alarming"][slot] = [detector.name for detector in self._detectors].index(alarming.detector)
+        for name, saved in restored.items():
+            bytes_of(rows[name])[slot * len(saved) : (slot + 1) * len(saved)] = saved
         return slot
 
     def release(self, slot: int) -> None:
@@ -135,20 +136,18 @@ class ShiftDetection:
             return self._free.pop()
         slot = len(self._channels)
         if slot == len(self._rows["label"]):
-            for name, rows in self._rows.items():
-                self._rows[name] = np.zeros(2 * slot, rows.dtype)
-                self._rows[name].view(np.uint8)[: rows.nbytes] = rows.view(np.uint8)
+            self._rows = {name: grown(rows, slot + 1) for name, rows in self._rows.items()}
         self._channels.append("")
         return slot
 
-    def _parse(self, state: bytes | None) -> dict[str, Row]:
+    def _parse(self, state: bytes | None) -> dict[str, bytes]:
         """The parts that it has. One that is missing, such as that of a detector added since, starts fresh."""
         parts, restored = unpack(state), {}
         for name, version in self._versions.items():
             if (saved := part_of(parts, name, version)) is not None:
                 if len(saved) != self._rows[name].itemsize:
                     raise damaged()
-                restored[name] = np.frombuffer(saved, self._rows[name].dtype)[0]
+                restored[name] = saved
         return restored
 
 

@@ -5,7 +5,7 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import fft
+import scipy
 
 from monitor.core.arrays import Bools, Floats, Ints, kernel
 from monitor.core.times import DAY_US
@@ -152,8 +152,8 @@ class Regression:
         before, after = (self._matrix[:, own] @ _solve(self._whole, own, ridge) for own in (columns, wider))
         rows = len(after)
         pair = np.array([self._matrix[:, -1] - after, after - before])
-        spectra = np.abs(fft.rfft(pair, fft.next_fast_len(2 * rows, real=True))) ** 2
-        products = np.prod(fft.irfft(spectra)[:, : rows // 4], axis=0)
+        spectra = np.abs(scipy.fft.rfft(pair, scipy.fft.next_fast_len(2 * rows, real=True))) ** 2
+        products = np.prod(scipy.fft.irfft(spectra)[:, : rows // 4], axis=0)
         return rows / max(2 * products.sum() / products[0] - 1, 1.0) if products[0] > 0 else rows
 
     def _describe(self, columns: Ints, ridge: float, explained: float, trimmed: bool) -> Fit:
@@ -255,7 +255,9 @@ def _solve(gram: Floats, columns: Ints, ridge: float) -> Floats:
 def _held_out(grams: Floats, whole: Floats, columns: Ints, ridge: float) -> tuple[float, Floats]:
     """The mean squared error on each stretch when it is left out of the fit, and the weights fitted without each."""
     size = len(columns)
-    weights, rest, order = np.empty((len(grams), size)), np.empty((size, size + 1)), np.arange(size)
+    weights, rest, order = np.empty((len(grams), size)), np.empty((size, size + 1)), np.empty(size, np.int64)
+    for i in range(size):
+        order[i] = i
     error = 0.0
     for fold in range(len(grams)):
         gram = grams[fold]

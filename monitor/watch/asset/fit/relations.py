@@ -3,7 +3,7 @@
 from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
-from scipy.sparse.csgraph import connected_components
+import scipy
 
 from monitor.core.arrays import Bools, Floats
 from monitor.watch.asset.features import FIRST_DELAY, FIRST_MEAN
@@ -117,7 +117,7 @@ class Relations:
             for other in own:
                 if channel in self._place and other in self._place:
                     linked[self._place[channel], self._place[other]] = True
-        labels = connected_components(linked | (self._correlation > 0.99), directed=False)[1]
+        labels = scipy.sparse.csgraph.connected_components(linked | (self._correlation > 0.99), directed=False)[1]
         return np.asarray(labels[:, None] == labels)
 
 
@@ -178,5 +178,5 @@ def _factor(cross: Floats, block: slice) -> Floats:
 
 def _groups(linked: Bools) -> list[list[int]]:
     """Those of two or more."""
-    count, labels = connected_components(linked, directed=False)
+    count, labels = scipy.sparse.csgraph.connected_components(linked, directed=False)
     return [group for label in range(count) if len(group := np.flatnonzero(labels == label).tolist()) > 1]
