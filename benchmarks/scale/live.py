@@ -7,7 +7,7 @@ from benchmarks.scale.gateways import Gateways, peak_memory_gib
 from benchmarks.scale.large_homes import Plant, large_server
 
 SETTLING_ROWS = 5
-ROWS = 128  # in which each watch is saved once, and the new rows are sorted
+ROWS = 105  # in which both releases sort their new samples once
 
 
 def rows():

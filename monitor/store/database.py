@@ -83,9 +83,16 @@ class Db:
         """As `append`, on another core. The next statement waits for it; `columns` must not change till then."""
         self._meanwhile(lambda db: db.append(table, columns))
 
-    def upsert_meanwhile(self, table: str, keys: str, columns: Columns) -> None:
-        """As `upsert`, in the way of `append_meanwhile`."""
-        self._meanwhile(lambda db: db.upsert(table, keys, columns))
+    def upsert_meanwhile(self, table: str, key: str, columns: Columns) -> None:
+        """As `upsert`, in the way of `append_meanwhile`. It is faster where all the rows exist."""
+        changes = ", ".join(f"{name} = written.{name}" for name in columns if name != key)
+        update = f"UPDATE {table} t SET {changes} FROM written WHERE t.{key} = written.{key}"
+
+        def work(db: Db) -> None:
+            if db._write(update, columns) < len(columns[key]):
+                db._write(f"INSERT INTO {table} BY NAME FROM written ANTI JOIN {table} USING ({key})", columns)
+
+        self._meanwhile(work)
 
     def _meanwhile(self, work: Callable[["Db"], None]) -> None:
         other = Db(self._connection)
@@ -101,11 +108,12 @@ class Db:
         actions = "WHEN MATCHED THEN UPDATE BY NAME WHEN NOT MATCHED THEN INSERT BY NAME"
         self._write(f"MERGE INTO {table} USING written USING ({keys}) {actions}", columns)
 
-    def _write(self, sql: str, columns: Columns) -> None:
-        """DuckDB finds the table `written` among the local variables, which takes a millisecond less than `given`."""
-        if columns:
-            written = _table(columns)  # noqa: F841
-            self._cursor.execute(sql).fetchall()
+    def _write(self, sql: str, columns: Columns) -> int:
+        """Returns the count of rows. The statement reads `columns` as the table `written`."""
+        if not columns:
+            return 0
+        written = _table(columns)  # noqa: F841 - DuckDB finds it by its name, a millisecond sooner than with `given`
+        return int(self._cursor.execute(sql).fetchall()[0][0])
 
 
 def _table(columns: Columns) -> pa.Table:

@@ -7,6 +7,7 @@ import numpy as np
 from monitor.core.arrays import Bools, Floats, Ints
 from monitor.core.block import run_starts
 from monitor.core.errors import NotFoundError
+from monitor.core.times import SECOND_US
 from monitor.store import samples
 from monitor.store.database import Columns, Db
 
@@ -24,6 +25,8 @@ _STORED = {
     "jumped_from_us": 0,
     "jumped_at_us": 0,
 }
+# These waver with each arrival, only a restart reads them, and silence is judged once a second.
+_ROUGH = ("usual_silence_us", "last_silence_us")
 
 
 class LiveChannels:
@@ -119,11 +122,14 @@ class LiveChannels:
             self._save(db, np.array(new), list(_STORED), texts)
             self._described.clear()
         rows = np.flatnonzero(self._touched)
-        differing = [
-            name for name in _STORED if getattr(self, name)[rows].tobytes() != self._saved[name][rows].tobytes()
-        ]
-        if differing:
+        if differing := [name for name in _STORED if self._differs(name, rows)]:
             self._save(db, rows, differing, {})
+
+    def _differs(self, name: str, rows: Ints) -> bool:
+        now, saved = getattr(self, name)[rows], self._saved[name][rows]
+        if name in _ROUGH:
+            return bool((abs(now - saved) >= SECOND_US).any())
+        return bool(now.tobytes() != saved.tobytes())
 
     def _save(self, db: Db, rows: Ints, names: list[str], texts: Columns) -> None:
         columns = {name: getattr(self, name)[rows] for name in names}

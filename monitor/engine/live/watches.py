@@ -42,8 +42,9 @@ from monitor.watch.watch_set import WatchSet
 
 log = logging.getLogger(__name__)
 
-SAVE_EVERY_SAMPLES = 128
-_CHECKPOINT_OFFSET = 61  # samples from one channel to the next, so that they do not all have theirs together
+SAVE_EVERY_SAMPLES = 256  # chosen: saving then takes a tenth of the writer's time
+# Channels have their checkpoints in groups, which share the statements, and each group so many samples after the last.
+_CHECKPOINT_GROUP, _CHECKPOINT_OFFSET = 32, 61
 
 
 class LiveWatches:
@@ -368,7 +369,7 @@ class LiveWatches:
         for channel, many in zip(channels[due].tolist(), new[due] >= SAVE_EVERY_SAMPLES, strict=True):
             self.save(k for k in self.readers[channel] if many or not (k in self._arrivals or k in self._asset_keys))
         self._unsaved.update(self._arrivals.log(db, block, channels))
-        count = self._channels.samples[channels] + channels * _CHECKPOINT_OFFSET
+        count = self._channels.samples[channels] + channels // _CHECKPOINT_GROUP * _CHECKPOINT_OFFSET
         for channel in channels[count // CHECKPOINT_SAMPLES != (count - new) // CHECKPOINT_SAMPLES].tolist():
             for key in {self._asset_keys.get(key, key) for key in self.readers[channel]}:
                 # Any member may be the fastest, but one checkpoint serves them all.

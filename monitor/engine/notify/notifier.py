@@ -39,7 +39,7 @@ LONGEST_WAIT_US = 30 * SECOND_US  # but no longer than this
 FLOOD_PAUSE_US = 60 * SECOND_US
 FIRST_RETRY_US = 5 * SECOND_US
 LONGEST_RETRY_US = 600 * SECOND_US
-CHECK_EVERY_US = SECOND_US
+CHECK_EVERY_US = 3 * SECOND_US  # a look takes 8 ms, and a trouble is told only after a minute
 
 
 def is_due(waiting: Sequence[Notification], recently_sent_us: Sequence[int], now_us: int) -> bool:
