@@ -3,7 +3,7 @@
 engine/recomputation.py does that. The writer has one of these for all that runs, and each replay has its own.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from monitor.core.state_parts import pack, part_of, unpack
@@ -74,11 +74,11 @@ class Output:
                 self._assets[one.watch] = key
             self._extremes.begin(one.watch, after_us[one.watch], one.alarming, one.period_s, one.members)
 
-    def go_on_from(self, checkpoint: Checkpoint, is_stored: bool = False) -> None:
-        """Start a new segment, as what runs is now in that state."""
-        self._start_segments(checkpoint.watch, checkpoint.id)
-        if not is_stored:
-            self._checkpoints.append(checkpoint)
+    def go_on_from(self, reached: Sequence[Checkpoint], are_stored: bool = False) -> None:
+        """Start new segments, as what runs is now in those states."""
+        self._start_segments({one.watch: one.id for one in reached})
+        if not are_stored:
+            self._checkpoints += reached
 
     def end(self, key: int) -> None:
         """Of a watch alone, of an asset, or of one of an asset's watches. Does nothing if that has not been begun."""
@@ -86,7 +86,7 @@ class Output:
             self._scored[key] = [one for one in self._scored[asset] if one.watch == key]
             self._scored[asset] = [one for one in self._scored[asset] if one.watch != key]
         if key in self._scored:
-            self._start_segments(key, None)
+            self._start_segments({key: None})
             for one in self._scored.pop(key):
                 self._stopped[one.watch] = self._extremes.take_latest([one.watch])
                 self._extremes.remove(one.watch)
@@ -98,11 +98,11 @@ class Output:
         self._extremes.close(watches)
         return max(map(self._extremes.output_us, watches), default=LATEST_US)
 
-    def _start_segments(self, key: int, checkpoint: int | None) -> None:
-        self.close(key)
-        scored = self._scored[key]
+    def _start_segments(self, checkpoint_ids: Mapping[int, int | None]) -> None:
+        scored = [(one, own) for key, own in checkpoint_ids.items() for one in self._scored[key]]
+        self._extremes.close(one.watch for one, _ in scored)
         self._starts += [
-            SegmentStart(one.watch, self._extremes.output_us(one.watch), checkpoint, one.setup) for one in scored
+            SegmentStart(one.watch, self._extremes.output_us(one.watch), own, one.setup) for one, own in scored
         ]
 
     def add(self, result: StepResult) -> None:

@@ -54,7 +54,7 @@ class Replay:
         self.output = Output()
         self.output.begin(plan.key, scored_by(plan.key, plan.fitted, running.options.all_detectors), since_us)
         origin = plan.checkpoint or fresh_start(plan.key, plan.version, self._cursors)
-        self.output.go_on_from(origin, is_stored=plan.checkpoint is not None)
+        self.output.go_on_from([origin], are_stored=plan.checkpoint is not None)
         self._block_samples, self._unsaved, self._turn, self._at_end = FEWEST_SAMPLES, 0, 0, False
         self._fed = 0, 0.0  # the size of the latest block, and when it was handed over
         checkpoints.bar_from_replays(db, plan.key, plan.after_us, plan.through_us)
@@ -123,7 +123,7 @@ class Replay:
             progress = Progress(cursors=self._cursors, pauses={k: v for k, v in self.found.pauses.items() if v})
             is_past_warm_up, self._unsaved = max(self._cursors.values()) > plan.after_us, 0
             sound = is_past_warm_up and not plan.before_first and not self.missed
-            self.output.go_on_from(Checkpoint(plan.key, plan.version, progress, self.running.save(plan.key), sound))
+            self.output.go_on_from([Checkpoint(plan.key, plan.version, progress, self.running.save(plan.key), sound)])
             if is_past_warm_up and self._reached_us <= self.free_us:
                 self.write(db, self._reached_us)
 

@@ -213,7 +213,7 @@ class LiveWatches:
     def begin_output(self, key: int, cursors: samples.Cursors, after_us: Mapping[int, int]) -> None:
         """For a model that has just been put, and is to be fed from `cursors`. `after_us` is by watch."""
         self.output.begin(key, self._scored[key], after_us)
-        self.output.go_on_from(fresh_start(key, self._models[key][0], cursors))
+        self.output.go_on_from([fresh_start(key, self._models[key][0], cursors)])
         # Late samples in an earlier model's time would change the warm-up, and bring no replay of this one.
         if max(after_us.values(), default=samples.EARLIEST_US) > max(cursors.values()):
             self.ask_for_checkpoint(key)
@@ -404,10 +404,11 @@ class LiveWatches:
 
     def flush(self, db: Db) -> None:
         self.store_spans(db)
-        for key in sorted(self._checkpoints - self.replaying):
-            if key in self._running and key in self.output:
-                self.output.go_on_from(self._checkpoint(key))
-                self._unsaved.add(key)  # or a restart would end the same stretches again
+        if due := [
+            key for key in sorted(self._checkpoints - self.replaying) if key in self.output and key in self._running
+        ]:
+            self.output.go_on_from([self._checkpoint(key) for key in due])
+            self._unsaved.update(due)  # or a restart would end the same stretches again
         self._checkpoints.clear()
         self.output.write(db)
         self.output.write_latest(db)

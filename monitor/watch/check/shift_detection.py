@@ -12,6 +12,7 @@ from monitor.core.arrays import Floats, Ints, Row, Rows
 from monitor.core.by_key import bytes_of, grown
 from monitor.core.readings import Readings
 from monitor.core.state_parts import damaged, pack, part_of, unpack
+from monitor.core.threads import map_in_threads
 from monitor.nominal.level.compiled import FILTER_STATE, MODEL, SAMPLE, compile_model, replace_levels, whiten
 from monitor.watch.check.shift_scores import as_scores, miss_probability
 from monitor.watch.fitted import FittedWatch, SingleModel
@@ -22,6 +23,8 @@ _LABEL = np.dtype([("key", "i8"), ("chi2", "f8"), ("relative_accuracy", "f8"), (
 # strides, which start short and double while nothing clears.
 _FIRST_STRIDE = 64
 _FAR_STRIDE = 16_384
+# Watches are taken in parts of about so many samples, whose working arrays fit a processor's cache.
+_PART_SAMPLES = 40_000
 
 
 class ShiftDetection:
@@ -67,8 +70,16 @@ class ShiftDetection:
 
     def advance(self, spans: Ints, readings: Readings, *, biases: Floats | None = None) -> StepResult:
         """Each span (slot, start, stop) gives a watch its rows. `biases` is as in `Residuals`."""
+        readings, result = readings.packed(), StepResult()
+        firsts = np.cumsum(counts := spans[:, 2] - spans[:, 1]) - counts
+        parts = np.split(spans, np.flatnonzero(np.diff(firsts // _PART_SAMPLES)) + 1)
+        for found in map_in_threads(lambda own: self._advance(own, readings, biases), parts):
+            result.add(found)
+        return result
+
+    def _advance(self, spans: Ints, readings: Readings, biases: Floats | None) -> StepResult:
+        """It touches only the records of these spans' slots."""
         rows, result = self._rows, StepResult()
-        readings = readings.packed()
         time_us, value, usable = readings.time_us, readings.value, readings.good
         samples = np.empty(int((spans[:, 2] - spans[:, 1]).sum()), SAMPLE)
         given, spans = spans, whiten(rows["model"], rows["filter"], spans, time_us, value, usable, samples)
@@ -77,7 +88,8 @@ class ShiftDetection:
         outputs = np.empty((len(self._detectors), len(samples)), DETECTOR_OUTPUT)
         result.episodes += self._judge(spans, samples, outputs)
         for n, detector in enumerate(self._detectors if self._keep_scores else ()):
-            own = self._spans_of(n, spans)
+            if not len(own := self._spans_of(n, spans)):
+                continue
             scores = as_scores(detector.name, rows["model"], rows["rules"], rows["label"], own, samples, outputs[n])
             if len(scores.watch):
                 result.scores.append(scores)

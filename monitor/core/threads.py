@@ -1,0 +1,31 @@
+"""Sharing work whose kernels release the GIL among the cores."""
+
+import os
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import TypeVar
+
+from monitor.core.memory import address_limit
+
+Part = TypeVar("Part")
+Result = TypeVar("Result")
+
+MOST_THREADS = 4  # chosen: the steps around the kernels take the rest of the time
+
+
+def map_in_threads(work: Callable[[Part], Result], parts: Sequence[Part]) -> list[Result]:
+    """The results in order.
+
+    >>> map_in_threads(abs, [-1, 2, -3])
+    [1, 2, 3]
+    """
+    if len(parts) < 2 or (cores := _cores()) < 2:
+        return list(map(work, parts))
+    with ThreadPoolExecutor(min(cores, MOST_THREADS), "biaswatch-kernel") as pool:
+        return list(pool.map(work, parts))
+
+
+def _cores() -> int:
+    if address_limit():  # each thread reserves memory of its own
+        return 1
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
