@@ -38,7 +38,7 @@ def test_an_alarm_is_shown_sent_and_kept_as_its_kind_says(make_site, kind):
     assert site.state("a") == state
     with site.engine._context.read() as db:
         assert [one.body.partition(" since")[0] for one in outbox.waiting(db)] == [f"a: {sentence}"]
-    assert {trace.name for trace in timeline_figure([alarm], span(0, 1200), UTC).data} == {KINDS[kind].label}
+    assert {trace["name"] for trace in timeline_figure([alarm], span(0, 1200), UTC).data} == {KINDS[kind].label}
     assert ("shifted level" in str(reasons(alarm, None))) == (kind == "bias")
 
     site.engine.models.save(site.engine.models.fit("a", by=LOCAL_USER), LOCAL_USER)

@@ -33,7 +33,8 @@ def test_every_column_that_can_hold_a_name_or_an_id_is_dealt_with(site):
     """A new one fails this. Name it as store/references.py says, or deal with it in renaming.py and removal.py."""
     by_hand = {"channels.name", "watches.name", "watches.lead", "assets.name", "suppressions.name", "actions.subject"}
     by_hand |= {"watch_states.state", "checkpoints.state"}
-    left_alone = {"detectors.name", "imports.name", "troubles.subject"}  # troubles are looked for anew at each tick
+    left_alone = {"watch_states.open_stretches"}  # only numbers, and it goes with its state
+    left_alone |= {"detectors.name", "imports.name", "troubles.subject"}  # troubles are looked for anew at each tick
     found = sql(
         site,
         "FROM duckdb_columns() SEMI JOIN duckdb_tables() USING (table_oid) SELECT table_name, column_name, data_type",

@@ -13,7 +13,7 @@ from monitor.engine.live import replay, watches
 from monitor.engine.live.output import Output
 from monitor.statespace.options import StateSpaceOptions
 from monitor.watch.config import Condition, WatchConfig
-from tests.engine.assets import healthy, second_of
+from tests.engine.assets import healthy
 from tests.engine.corrections import sql
 from tests.engine.site import at, noise, span
 from tests.engine.test_any_order import END, NOMINAL, SETTINGS, stream
@@ -32,19 +32,27 @@ MORE_WATCHES = {
 
 @pytest.fixture
 def given(monkeypatch):
-    """By watch and line, each row as it was first given. A later model's warm-up gives the same times again."""
-    rows, add = defaultdict(dict), Output.add
+    """By watch and line, each row as it was first given after a model's warm-up."""
+    rows, after_us, add, begin = defaultdict(dict), {}, Output.add, Output.begin
 
-    def noting(output, result):
+    def beginning(output, key, scored, own_us):
+        begin(output, key, scored, own_us)
+        after_us.update(own_us)
+
+    def adding(output, result):
         add(output, result)
-        for one in result.scores:
-            for watch, time_us, *row in zip(one.watch, one.time_us, *(getattr(one, n) for n in SCORE), strict=True):
-                rows[watch, one.detector].setdefault(time_us, row)
-        for one in result.expectations:
-            for watch, about, time_us, *row in zip(*vars(one).values(), strict=True):
-                rows[watch, about].setdefault(time_us, row)
+        found = [
+            (watch, one.detector, *row)
+            for one in result.scores
+            for watch, *row in zip(one.watch, one.time_us, *(getattr(one, name) for name in SCORE), strict=True)
+        ]
+        found += [row for one in result.expectations for row in zip(*vars(one).values(), strict=True)]
+        for watch, line, time_us, *row in found:
+            if time_us > after_us[watch]:
+                rows[watch, line].setdefault(time_us, row)
 
-    monkeypatch.setattr(Output, "add", noting)
+    monkeypatch.setattr(Output, "begin", beginning)
+    monkeypatch.setattr(Output, "add", adding)
     for module in (watches, replay):
         monkeypatch.setattr(module, "CHECKPOINT_SAMPLES", 500)
     return rows
@@ -106,10 +114,6 @@ def test_every_kind_of_watch_gives_again_what_it_gave(make_site, given):
     site.engine.channel_changes.rename("left", "port", LOCAL_USER)
 
     names = site.engine.fleet.states()
-    off = {site.engine.fleet.watch(name).id for name in ("heat by load", "level")}
-    for line, own in given.items():  # these times were only a warm-up
-        warm_up = {*range(NOMINAL), *(range(1790, 1880) if line[0] in off else ())}
-        given[line] = {time_us: row for time_us, row in own.items() if second_of(time_us) not in warm_up}
     for name in names:
         assert_as_given(site, name, given)
         assert_as_given(site, name, given, span(1480, 1700))

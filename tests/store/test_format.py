@@ -79,6 +79,7 @@ def test_format_1_keeps_the_scores_of_every_tier_and_the_latest_that_can_alarm(t
     monkeypatch.undo()
     store = Store(path)
     with store.transaction() as db:
-        pd.testing.assert_frame_equal(series.scores(db, 7, Span(start_us=0, end_us=9), 100), before)
+        after = series.scores(db, 7, Span(start_us=0, end_us=9), 100, series.Detail("scores", None))
+        pd.testing.assert_frame_equal(after, before)
         assert db.run("SELECT watch, time_us FROM latest_scores") == [(7, 1)]
     store.close()

@@ -149,7 +149,9 @@ class Planner:
         """From a checkpoint, or from where the model started, a replay gives just what samples in time order give."""
         kept_us = max(int(self._channels.samples_from_us[one.lead]) for one in model.watches) - 1
         after_us = max(model.span_us, kept_us)
-        found = checkpoints.latest_checkpoint(db, model.key, model.version, after_us, since_us) if resume else None
+        # It is to go over some sample, or it could not say where the watches stand.
+        latest_us = min(since_us, max(int(self._channels.last_us[one.lead]) for one in model.watches) - 1)
+        found = checkpoints.latest_checkpoint(db, model.key, model.version, after_us, latest_us) if resume else None
         if found:
             return found.through_us, found
         start_us = model.span_us if 0 <= since_us - model.span_us <= FARTHEST_WARM_UPS * model.warm_up_us else since_us

@@ -170,12 +170,13 @@ class LiveWatches:
         self._begin_missing_output(db)
 
     def _begin_missing_output(self, db: Db) -> None:
-        """For states that an earlier format saved, which stored each row."""
+        """For states that were saved without their open stretches: by an earlier format, or by an undo."""
         missing = [key for key in self._scored if key in self._running and key not in self.output]
         scored_us = scores.latest_times_us(db) if missing else {}
         for key in missing:
             own = [self.by_id[one.watch] for one in self._scored[key]]
-            after_us = {w.id: max(scored_us.get(w.id, w.judged_us), w.judged_us, w.watched_from_us or 0) for w in own}
+            after_us = {one.id: scored_us.get(one.id, int(self._channels.last_us[one.lead])) for one in own}
+            after_us = {one.id: max(after_us[one.id], one.judged_us, one.watched_from_us or 0) for one in own}
             self.output.begin(key, self._scored[key], after_us)
             self.ask_for_checkpoint(key)
 
