@@ -34,6 +34,7 @@ from monitor.watch.watch_set import WatchSet
 log = logging.getLogger(__name__)
 
 KEPT_BYTES = 128 << 20  # the output of about 25 segments of an asset of ten channels
+MOST_ROWS = 2_000_000  # of a segment, whose output is held in memory. Only a still larger batch makes a longer one
 READ_SAMPLES = 2_000_000  # at a time; about half a second of work
 _COMPARED: dict[Output, tuple[str, ...]] = {"scores": ("statistic", "bias"), "expectations": ("observed", "expected")}
 # Relative and absolute: another processor rounds differently. Scores are stored as floats.
@@ -46,7 +47,8 @@ class _Task:
 
     checkpoint: int
     all_detectors: bool
-    wait_us: int | None  # None unless it is an asset's
+    wait_us: int
+    is_asset: bool
     scored_place: int | None  # of the asset's channel whose scores are wanted
 
 
@@ -111,7 +113,9 @@ class Recomputation:
             overlaps = one.after_us < span.end_us and one.through_us >= span.start_us
             if overlaps and (counts.get(one.watch, 0) <= enough or one.is_last):
                 place = setup.place if output == "scores" else None
-                tasks[_Task(one.checkpoint, setup.all_detectors, setup.wait_us, place)].append(one)
+                tasks[_Task(one.checkpoint, setup.all_detectors, setup.wait_us, setup.place is not None, place)].append(
+                    one
+                )
         return tasks
 
     def _up_to_date(self, db: Db, task: _Task, own: Sequence[Segment]) -> _Made | None:
@@ -119,10 +123,12 @@ class Recomputation:
             return None
         through_us, made = max(one.through_us for one in own), self._made.get(task)
         through_us = max(through_us, made.through_us) if made else through_us
-        late_before_us = segments.unreplayed_from_us(db, [one.watch for one in own])
-        survey = segments.survey_samples(db, checkpoint.progress.cursors, through_us, late_before_us)
+        read_us, serial = through_us + task.wait_us, max(one.serial for one in own)
+        survey = segments.survey_samples(db, checkpoint.progress.cursors, read_us, serial)
+        if survey[0] > MOST_ROWS * len(checkpoint.progress.cursors):
+            return None
         if not made or made.survey != survey:
-            rows = _run(db, task, checkpoint, through_us, late_before_us, survey[0])
+            rows = _run(db, task, checkpoint, read_us, serial, survey[0])
             made = _Made(survey, through_us, rows, 0.0)
         with self._lock:
             self._made[task] = made = replace(made, through_us=through_us, made_s=time.monotonic())
@@ -133,7 +139,7 @@ class Recomputation:
 
 
 def _model(db: Db, task: _Task, checkpoint: Checkpoint) -> FittedWatch | AssetWatch:
-    if task.wait_us is None:
+    if not task.is_asset:
         if not (version := models.find_model(db, checkpoint.watch, checkpoint.model)):
             raise LookupError(f"model version {checkpoint.model} is gone")
         return version.fitted
@@ -143,10 +149,10 @@ def _model(db: Db, task: _Task, checkpoint: Checkpoint) -> FittedWatch | AssetWa
 
 
 def _run(
-    db: Db, task: _Task, checkpoint: Checkpoint, through_us: int, late_before_us: int, count: int
+    db: Db, task: _Task, checkpoint: Checkpoint, through_us: int, serial: int, count: int
 ) -> dict[Output, pd.DataFrame]:
     fitted = _model(db, task, checkpoint)
-    keep_scores = task.wait_us is None or task.scored_place is not None
+    keep_scores = not task.is_asset or task.scored_place is not None
     running = WatchSet(task.all_detectors, keep_scores, keep_expectations=True, raise_alarms=False)
     key = len(fitted.watches) if isinstance(fitted, AssetWatch) else 0
     running.put(key, fitted, checkpoint.state)
@@ -154,8 +160,8 @@ def _run(
 
     def blocks() -> Iterator[Block]:
         cursors = checkpoint.progress.cursors
-        for end_us in segments.chunk_ends(db, cursors, through_us, late_before_us, -(-count // READ_SAMPLES)):
-            chunk = segments.read_samples(db, cursors, end_us, late_before_us)
+        for end_us in segments.chunk_ends(db, cursors, through_us, serial, -(-count // READ_SAMPLES)):
+            chunk = segments.read_samples(db, cursors, end_us, serial)
             yield block_of({names[channel]: own for channel, own in chunk.items()})
             cursors = {channel: max(after_us, end_us) for channel, after_us in cursors.items()}
 
@@ -186,7 +192,7 @@ def _confirmed(
         span, chosen = spans[one.watch], _among(rows, one.setup.place or 0, one.after_us + 1, one.through_us)
         if not len(time_us := rows["time_us"][chosen]):
             continue
-        recorded = _among(stored, one.watch, time_us.min(), one.through_us)
+        recorded = _among(stored, one.watch, time_us.min(), time_us.max())
         again, before = (
             {name: table[name][at] for name in names} for table, at in ((rows, chosen), (stored, recorded))
         )

@@ -5,6 +5,7 @@ from collections.abc import Collection
 from monitor.store.database import Db
 from monitor.store.references import among
 from monitor.store.samples import EARLIEST_US, LATEST_US
+from monitor.store.serials import next_serial
 
 SAMPLE_TABLES = ("samples_new", "samples_sorted", "samples_kept", "samples_ahead")
 
@@ -39,7 +40,8 @@ def move_samples(db: Db, channel: int, into: int, overwrite: bool) -> None:
     db.run(f"CREATE TEMP TABLE taken AS SELECT time_us FROM samples WHERE channel = {winner}")
     for table in (*SAMPLE_TABLES, "replaced_samples"):
         db.run(f"DELETE FROM {table} WHERE channel = {loser} AND time_us IN (FROM taken)")
-        db.run(f"UPDATE {table} SET channel = {into} WHERE channel = {channel}")
+        unseen = f", serial = {next_serial()}" * (table in SAMPLE_TABLES)
+        db.run(f"UPDATE {table} SET channel = {into}{unseen} WHERE channel = {channel}")
     db.run(
         f"""DROP TABLE taken;
         UPDATE rollups SET channel = {into}

@@ -1,7 +1,5 @@
 """Saved states from which a replay, or the recomputation of detector output, can go on."""
 
-import itertools
-import time
 from collections.abc import Callable, Collection, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
@@ -11,11 +9,11 @@ import pyarrow as pa
 from monitor.core.records import Record
 from monitor.store.database import Db
 from monitor.store.references import among
+from monitor.store.serials import next_serial
 
 _READ_AT_ONCE = 200  # an asset's state has some hundred kB
 # DuckDB writes up to 122,880 rows again in one go, whatever their size. So a state is stored in rows of this size.
 _PIECE_BYTES = 1000
-_IDS = itertools.count(time.time_ns())  # they rise, so that DuckDB finds one quickly, and none is ever given again
 
 
 class Progress(Record):
@@ -32,7 +30,7 @@ class Checkpoint:
     progress: Progress
     state: bytes
     for_replays: bool = True
-    id: int = field(default_factory=lambda: next(_IDS))
+    id: int = field(default_factory=next_serial)
 
     @property
     def through_us(self) -> int:

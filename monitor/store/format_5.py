@@ -5,8 +5,16 @@ OUTPUT = (
     """
     -- A watch's output after `after_us`, up to its next row, comes from that checkpoint; there is none if it is NULL.
     CREATE TABLE segments (
-        watch INTEGER, after_us BIGINT, checkpoint BIGINT, all_detectors BOOLEAN, place INTEGER, wait_us BIGINT
+        watch INTEGER, after_us BIGINT, checkpoint BIGINT, serial BIGINT, all_detectors BOOLEAN, place INTEGER,
+        wait_us BIGINT
     );
+    -- Set for a sample that was put among older ones. A segment with a lower serial has not seen it.
+    ALTER TABLE samples_new ADD COLUMN serial BIGINT;
+    ALTER TABLE samples_sorted ADD COLUMN serial BIGINT;
+    ALTER TABLE samples_kept ADD COLUMN serial BIGINT;
+    ALTER TABLE samples_ahead ADD COLUMN serial BIGINT;
+    CREATE OR REPLACE VIEW due_samples AS FROM samples_new UNION ALL FROM samples_sorted UNION ALL FROM samples_kept;
+    CREATE OR REPLACE VIEW samples AS FROM due_samples UNION ALL FROM samples_ahead;
     -- Each good sample from `first_us` to `last_us` has a score. A watch's latest such stretch is in `latest_scores`.
     CREATE TABLE scored (watch INTEGER, first_us BIGINT, last_us BIGINT);
     ALTER TABLE latest_scores ADD COLUMN scored_from_us BIGINT;
@@ -20,7 +28,7 @@ OUTPUT = (
     INSERT INTO checkpoints BY NAME SELECT *, rowid AS id, true AS for_replays, 0 AS piece FROM old_checkpoints;
     DROP TABLE old_checkpoints;
     -- Those that retention has deleted, for as long as detector output that it has not is made from them.
-    CREATE TABLE expired_samples (channel INTEGER, time_us BIGINT, value DOUBLE, good BOOLEAN);
+    CREATE TABLE expired_samples (channel INTEGER, time_us BIGINT, value DOUBLE, good BOOLEAN, serial BIGINT);
 """
     + "".join(
         # watch/extremes.py explains these.

@@ -55,22 +55,28 @@ def count_passed_over(db: Db, channels: Collection[str], span: Span) -> PassedOv
                 FROM scored UNION ALL SELECT watch, scored_from_us, time_us FROM latest_scores
                 UNION ALL SELECT watch, time_us, time_us FROM scores WHERE time_us BETWEEN $2 AND $3
             ) JOIN own USING (watch) WHERE first_us <= $3 AND last_us >= $2
+        ), unseen AS (
+            SELECT channel, time_us, true AS unseen FROM (
+                SELECT * FROM samples JOIN own USING (channel) WHERE serial IS NOT NULL AND time_us BETWEEN $2 AND $3
+            ) s ASOF JOIN segments g ON g.watch = s.watch AND after_us < time_us
+            GROUP BY ALL HAVING bool_and(g.serial < s.serial OR checkpoint IS NULL)
         ), fitted AS (
             SELECT DISTINCT channel, time_us, true AS fitted FROM nominal_samples SEMI JOIN chosen USING (channel)
             WHERE time_us BETWEEN $2 AND $3
         ), marked AS (
-            SELECT channel, time_us, good, good AND time_us <= scored_us AS scored, fitted, sensor_only,
+            SELECT channel, time_us, good, good AND time_us <= scored_us AND unseen IS NULL AS scored, fitted, unseen,
+                sensor_only,
                 fitted OR coalesce(time_us - lag(time_us) OVER in_order > 2e6 * period_s, true) AS restarts
             FROM (
                 SELECT s.*, scored_us FROM (
                     FROM samples JOIN chosen USING (channel) WHERE time_us BETWEEN $2 AND $3 AND time_us >= from_us
                 ) s ASOF LEFT JOIN spans p ON p.channel = s.channel AND first_us <= time_us
-            ) LEFT JOIN fitted USING (channel, time_us)
+            ) LEFT JOIN fitted USING (channel, time_us) LEFT JOIN unseen USING (channel, time_us)
             WINDOW in_order AS (PARTITION BY channel ORDER BY time_us)
         ), sorted AS (
             SELECT CASE
                 WHEN scored THEN 'judged' WHEN fitted THEN 'nominal' WHEN NOT good THEN 'bad'
-                WHEN sensor_only THEN 'judged'
+                WHEN unseen THEN 'skipped' WHEN sensor_only THEN 'judged'
                 -- The first few at the start or after a gap fill the filter, and so count in the next one's score.
                 WHEN bool_or(restarts) OVER (in_order ROWS {MOST_LAGS} PRECEDING)
                     AND bool_or(scored) OVER (in_order ROWS BETWEEN CURRENT ROW AND {MOST_LAGS} FOLLOWING) THEN 'judged'

@@ -77,6 +77,12 @@ def expire_checkpoints(db: Db, before_us: Sequence[tuple[int, int]]) -> None:
         )
 
 
+def ever_reading(db: Db, channels: Collection[int]) -> set[int]:
+    """The watches and assets with a model version that was fitted on any of these."""
+    sql = f"SELECT DISTINCT watch FROM nominal_samples WHERE channel BETWEEN ? AND ? AND channel IN {among(channels)}"
+    return {key for (key,) in db.run(sql, min(channels), max(channels))}
+
+
 def needed_for_output(db: Db, keys: Collection[int], before_us: int) -> Columns:
     """The samples that the segments of these watches and assets are made from: owner, start_us and end_us."""
     return db.columns(

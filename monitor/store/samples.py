@@ -6,12 +6,14 @@ from itertools import pairwise
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
 
 from monitor.core.arrays import Floats, Ints
 from monitor.core.readings import Readings
 from monitor.sources.batch import TIME_RANGE_US
 from monitor.store import tiers
 from monitor.store.database import Columns, Db, columns_of
+from monitor.store.serials import next_serial
 
 EARLIEST_US, LATEST_US = TIME_RANGE_US[0] - 1, TIME_RANGE_US[1]
 KEPT_REJECTIONS = 1000
@@ -79,6 +81,8 @@ def save_channels(db: Db, columns: Columns) -> None:
 
 
 def append_samples(db: Db, columns: Columns) -> None:
+    if (late := columns["late"]).any():
+        columns = {**columns, "serial": pa.array(np.full(len(late), next_serial()), mask=~late)}
     tiers.append(db, "samples", columns)
 
 

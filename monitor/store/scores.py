@@ -91,6 +91,12 @@ def forget_after(db: Db, after_us: Mapping[int, int]) -> None:
         segments.add_starts(db, stops)
 
 
+def forget_coverage(db: Db, watch: int, first_us: int, last_us: int) -> None:
+    """For a stretch whose samples are gone: others of the same times are not to pass for judged."""
+    forget_between(db, {watch: first_us - 1}, last_us, ())
+    segments.add_starts(db, [segments.SegmentStart(watch, first_us - 1, None, segments.Setup(False))], last_us)
+
+
 def latest_times_us(db: Db) -> dict[int, int]:
     """By watch, the time of its last score."""
     return dict(db.run("SELECT watch, time_us FROM latest_scores WHERE time_us IS NOT NULL"))

@@ -76,7 +76,8 @@ def expire(
     if needed:
         with db.given(needed):
             db.run(
-                f"""INSERT INTO expired_samples SELECT channel, time_us, value, good FROM lost SEMI {is_evidence}
+                f"""INSERT INTO expired_samples SELECT channel, time_us, value, good, serial
+                FROM lost SEMI {is_evidence}
                 ORDER BY channel, time_us"""
             )
     lost = dict(db.run(f"SELECT {owner}, count(*) FROM lost GROUP BY ALL"))

@@ -4,6 +4,7 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from monitor.store import scores
 from monitor.store.alarms import EVERY_ALARM
 from monitor.store.channel_changes import SAMPLE_TABLES, recount
 from monitor.store.database import Db
@@ -137,6 +138,9 @@ def take_out_samples(db: Db, import_id: int, spans: Spans) -> None:
     own = "(SELECT w.id, time_us AS own_us FROM samples JOIN watches w ON lead = channel WHERE import_id = ?)"
     for table in _SERIES_TABLES if spans else ():
         db.run(f"DELETE FROM {table} USING {own} WHERE watch = id AND time_us = own_us", import_id)
+    # Any other watch judges that time again.
+    for watch, lead in db.run(f"SELECT id, lead FROM watches WHERE phase = 'off' AND lead IN {among(spans)}"):
+        scores.forget_coverage(db, watch, *spans[lead])
     for table in SAMPLE_TABLES if spans else ():
         db.run(
             f"""UPDATE {table} s SET value = r.value, good = r.good, import_id = r.import_id FROM replaced_samples r

@@ -23,7 +23,8 @@ from monitor.watch.results import Expectations, Scores, StepResult
 STRETCH = 64
 NEVER_US = np.iinfo(np.int64).min
 _LARGEST_REAL = 3e38  # a double beyond a float's range is kept as this
-_GAP_PERIODS = 1.5  # a longer step between two scores may have passed over a sample
+_GAP_STEPS = 1.5  # between two scores, a step of so many usual ones may have passed over a sample
+_STEP_MEMORY = 8  # steps
 
 REALS = ("statistic", "bias", "bias_sd", "beta")
 # In one row of each stretch, `stands_for` is the length of the stretch. In its others it is 0.
@@ -69,9 +70,10 @@ _SAVED = np.dtype(
         ("output_us", "<i8"),  # of the last row since
         ("scored_from_us", "<i8"),  # it has scored each sample from here to `scored_us`, if this is not NEVER_US
         ("scored_us", "<i8"),
+        ("step_us", "<i8"),  # a recent mean of the steps between its scores, at most the period
     ]
 )
-_WATCH = np.dtype([*_SAVED.descr, *((name, "<i8") for name in ("gap_us", "alarming", "members", "changed"))])
+_WATCH = np.dtype([*_SAVED.descr, *((name, "<i8") for name in ("period_us", "alarming", "members", "changed"))])
 _EXPECTATIONS = "expectations"
 
 
@@ -107,8 +109,9 @@ class Extremes:
         """Rows up to `after_us` are not kept. `alarming` is the detector whose scores say that a sample was judged."""
         self.remove(watch)
         self._table(alarming)
-        fixed = round(min(_GAP_PERIODS * period_s * SECOND_US, 2**62)), list(self._scores).index(alarming), members
-        self._watches.put(watch)[0] = after_us, after_us, NEVER_US, NEVER_US, *fixed, False
+        period_us = round(min(period_s * SECOND_US, 2**61))
+        fixed = period_us, list(self._scores).index(alarming), members
+        self._watches.put(watch)[0] = after_us, after_us, NEVER_US, NEVER_US, period_us, *fixed, False
 
     def remove(self, watch: int) -> None:
         for table in (self._watches, self._expectations, *self._scores.values()):
@@ -278,15 +281,20 @@ def _keep_scores(
 def _follow_scored(
     watch: Row, key: int, time_us: Ints, start: int, stop: int, closing: bool, spans: Ints, ended: int
 ) -> int:
-    first_us, last_us, gap_us = watch.scored_from_us, watch.scored_us, watch.gap_us
+    first_us, last_us, step_us = watch.scored_from_us, watch.scored_us, watch.step_us
     for row in range(start, stop + closing):
-        if first_us != NEVER_US and (closing or time_us[row] - last_us > gap_us):
+        if first_us != NEVER_US and (closing or time_us[row] - last_us > _GAP_STEPS * step_us):
             spans[ended, 0], spans[ended, 1], spans[ended, 2] = key, first_us, last_us
             first_us, ended = NEVER_US, ended + 1
         if not closing:
+            if last_us != NEVER_US:
+                step_us = min(
+                    step_us + (min(time_us[row] - last_us, 2 * step_us + _STEP_MEMORY) - step_us) // _STEP_MEMORY,
+                    watch.period_us,
+                )
             last_us = time_us[row]
             first_us = last_us if first_us == NEVER_US else first_us
-    watch.scored_from_us, watch.scored_us = first_us, last_us
+    watch.scored_from_us, watch.scored_us, watch.step_us = first_us, last_us, step_us
     return ended
 
 

@@ -9,12 +9,13 @@ import pytest
 
 from monitor.engine import recomputation
 from monitor.engine.actor import LOCAL_USER
-from monitor.engine.live import replay, watches
+from monitor.engine.live import replay, replays, watches
 from monitor.engine.live.output import Output
 from monitor.statespace.options import StateSpaceOptions
+from monitor.store.passed_over import PassedOver
 from monitor.watch.config import Condition, WatchConfig
 from tests.engine.assets import healthy
-from tests.engine.corrections import sql
+from tests.engine.corrections import column, import_frame, sql
 from tests.engine.site import at, noise, span
 from tests.engine.test_any_order import END, NOMINAL, SETTINGS, stream
 
@@ -204,3 +205,57 @@ def test_the_evidence_of_an_alarm_outlives_the_model_that_a_deleted_channel_take
     site.engine.channel_changes.delete("pump/bearing", LOCAL_USER)
     assert any(alarm.watch == "pump/current" for alarm in site.alarms())
     assert_as_given(site, "pump/current", given, span(1100, 1450))
+
+
+def test_samples_that_come_late_while_a_watch_is_off_cost_no_detail_and_do_not_pass_for_judged(site, given):
+    site.feed("a", noise(2000))
+    site.engine.fleet.switch("a", False, LOCAL_USER)
+    site.send([("a", second + 0.5, 9.0) for second in range(1100, 1200)])
+    site.settle()
+    assert_as_given(site, "a", given)
+    assert site.engine.fleet.passed_over(["a"], WHOLE) == PassedOver(judged=1000, nominal=1000, skipped=100)
+
+
+def test_a_late_sample_in_an_earlier_models_time_leaves_the_later_models_output_whole(site, given):
+    site.send([("a", second, value) for second, value in enumerate(noise(1300)) if second != 1290])
+    site.engine.models.save(site.engine.models.fit("a", None, healthy(0, 900), by=LOCAL_USER), LOCAL_USER)
+    site.feed("a", noise(300, 1), 1300)
+    site.send([("a", 1290, 3.0)])
+    site.settle()
+    assert_as_given(site, "a", given, span(1300, 1600))
+
+
+def test_other_values_at_the_times_of_an_undone_import_get_no_scores_from_a_watch_that_is_off(site):
+    site.feed("pump/flow", noise(1200))
+    report = import_frame(site, column(noise(500, 1), 1200))
+    site.engine.fleet.switch("pump/flow", False, LOCAL_USER)
+    site.engine.imports.undo(report.id, LOCAL_USER)
+    import_frame(site, column(noise(500, 2) + 9, 1200))
+    assert all(frame.index.tolist() == list(map(at, range(1000, 1200))) for frame in shown(site, "pump/flow").values())
+    assert site.engine.fleet.passed_over(["pump/flow"], WHOLE) == PassedOver(judged=200, nominal=1000, skipped=500)
+
+
+def test_channels_that_are_sampled_in_turns_lose_no_row_at_a_checkpoint(site, given):
+    load, heat = 3 * np.sin(np.arange(2400) / 40) + 0.1 * noise(2400), noise(2400, 1)
+    rows = [row for n in range(2400) for row in (("heat", n, 2 * load[n] + heat[n]), ("load", n + 0.5, load[n]))]
+    site.send(rows[:2100])
+    site.engine.fleet.create("by load", WatchConfig(channels=("heat",), covariates=("load",)), LOCAL_USER)
+    for first in range(2100, len(rows), 450):
+        site.send(rows[first : first + 450])
+    assert_as_given(site, "by load", given)
+
+
+def test_during_a_long_replay_a_chart_of_the_present_is_whole_and_runs_one_segment(site, given, monkeypatch):
+    for first in range(0, 6000, 500):
+        site.send([("a", first + n, value) for n, value in enumerate(noise(500, first)) if first + n != 1100])
+    site.send([("a", 1100, 0.0)])
+    monkeypatch.setattr(replay, "READ_SAMPLES", 300)
+    monkeypatch.setattr(replays, "SLICE_S", 0)
+    monkeypatch.setattr(replays.Replays, "is_due", lambda *_: False)
+    for _ in range(6):
+        site.engine._context.writer.do(lambda live, db, now_us: live.replay_some(db, now_us, {0}))
+    assert site.engine.fleet.watch("a").waiting
+    counts, run = [], recomputation._run
+    monkeypatch.setattr(recomputation, "_run", lambda *given: counts.append(given[-1]) or run(*given))
+    assert_as_given(site, "a", given, span(5900, 6000))
+    assert counts == [500]

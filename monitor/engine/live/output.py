@@ -7,6 +7,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from monitor.core.state_parts import pack, part_of, unpack
+from monitor.core.times import SECOND_US, duration_us
 from monitor.store import checkpoints, scores, segments
 from monitor.store.checkpoints import Checkpoint, Progress
 from monitor.store.database import Db
@@ -35,9 +36,11 @@ class Scored:
 
 def scored_by(key: int, fitted: FittedWatch | AssetWatch, all_detectors: bool) -> list[Scored]:
     if isinstance(fitted, FittedWatch):
-        return [
-            Scored(key, fitted.alarming.detector, fitted.period_s, len(fitted.config.members), Setup(all_detectors))
-        ]
+        # A row waits for the other channels until one of its own samples is more than `wait` later.
+        members, wait_us = len(fitted.config.members), 0
+        if members > 1:
+            wait_us = duration_us(fitted.config.wait) + round(2 * fitted.longest_gap_s * SECOND_US)
+        return [Scored(key, fitted.alarming.detector, fitted.period_s, members, Setup(all_detectors, None, wait_us))]
     views = {place: fitted.model.views[view].watch for place, view in fitted.model.first_views.items()}
     return [
         Scored(watch, view.alarming.detector, view.period_s, 1, Setup(all_detectors, place, fitted.wait_us))
@@ -66,7 +69,10 @@ class Output:
         return key in self._scored
 
     def begin(self, key: int, scored: list[Scored], after_us: Mapping[int, int]) -> None:
-        """Each watch's rows count after its own time. `go_on_from` is to follow."""
+        """Each watch's rows count after its own time. What was open for the key is dropped.
+
+        `go_on_from` is to follow.
+        """
         self._scored[key] = scored
         for one in scored:
             self._stopped.pop(one.watch, None)

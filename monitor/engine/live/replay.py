@@ -94,7 +94,7 @@ class Replay:
             after_us = {key: max(since_us, self._written_us) for key, since_us in self.plan.since_us.items()}
             scores.forget_between(db, after_us, through_us)
             self._written_us = through_us
-        self.output.write_over(db, self.plan.through_us)
+        self.output.write_over(db, min(through_us + 1, self.plan.through_us))
 
     @property
     def incidents(self) -> list[IncidentEpisode]:

@@ -244,8 +244,6 @@ class Replays:
             watch, reason = self._watches.by_id[plan.watches[0].id], run.found.failures[plan.key]
             self._give_up(watch, plan.since_us, plan.after_us + 1, reason, now_us)
             return
-        if plan.until_us is None:
-            self._watches.end_output(db, plan.key)
         if not to_present:
             run.output.end(plan.key)
         run.write(db, plan.through_us)

@@ -55,6 +55,7 @@ def expire_some(
         readers = [(w.id, n) for w in live_watches.by_id.values() for n in live_watches.members(w).values()]
         owners = [(assets[name], n) for n in channels if (name := asset_of(live_channels.names[n])) in assets]
         keys = {key for key, channel in (*readers, *owners) if channel in channels}
+        keys |= retention.ever_reading(db, channels)
         needed = retention.needed_for_output(db, keys, max(*scores_us.values(), *samples_us.values(), EARLIEST_US))
         if samples_us:
             rows = [(key, n, live_channels.samples_from_us[n]) for key, n in readers if n in samples_us]

@@ -228,12 +228,6 @@ class LiveWatches:
         self.output.write(db)
         return closed_us
 
-    def end_output(self, db: Db, key: int) -> None:
-        """Store all of it, before a replay's takes its place."""
-        self.output.end(key)
-        self.output.write(db)
-        self.output.write_latest(db)
-
     def ask_for_checkpoint(self, key: int) -> None:
         self._checkpoints.add(key)
 

@@ -228,7 +228,12 @@ def _renaming_asset(db: Db, asset: str, to: str) -> _Plan:
 
 def _asset_effects(db: Db, channel: str) -> list[str]:
     asset = modelled_asset(db, channel)
-    return [f'Fits the rest of "{asset.name}" again without it, on the same nominal data.'] if asset else []
+    if not asset:
+        return []
+    return [
+        f'Fits the rest of "{asset.name}" again without it, on the same nominal data.',
+        "Of their earlier detector output, the charts keep only the extremes and all that lies around alarms.",
+    ]
 
 
 def _deleting(db: Db, channel: str) -> _Plan:
