@@ -64,7 +64,8 @@ def rows(requests=3):
             judged = db.execute("SELECT count(*) FROM latest_scores WHERE time_us = ?", [last_us]).fetchall()[0][0]
     assert stored == distinct == values.size
     assert np.isclose(total, values.sum())
-    assert (judged, scored, unjudged["any"]) == (plant.channels, {len(values)}, False)
+    assert (judged, scored) == (plant.channels, {len(values)}), (judged, scored)
+    assert not unjudged["any"], unjudged
 
     (at_s, took_s, _), refused = answers.T, answers[:, 2] == 503
     refusals = (
