@@ -18,6 +18,7 @@ PARTS = (
     "pages",
     "densities",
     "start_up",
+    "first_run",
     "restart",
     "backtest",
     "seen_before",

@@ -21,18 +21,18 @@ class RecordsByKey:
     def __init__(self, dtype: DTypeLike) -> None:
         self.records: Rows = np.zeros(1, dtype)
         self._first, self._count = np.full(1, -1), np.zeros(1, np.int64)  # their last entry belongs to no key
-        self._end = 0
+        self._bytes, self._end = bytes_of(self.records), 0
         self._free: defaultdict[int, list[int]] = defaultdict(list)  # by length
 
     def __contains__(self, key: int) -> bool:
-        return key < len(self._first) and self._first[key] >= 0
+        return key < len(self._first) and self._first.item(key) >= 0
 
     def __getitem__(self, key: int) -> Rows:
-        first = self._first[key]
-        return self.records[first : first + self._count[key]]
+        first = self._first.item(key)
+        return self.records[first : first + self._count.item(key)]
 
     def first(self, key: int) -> int:
-        return int(self._first[key])
+        return self._first.item(key)
 
     def keys(self) -> Ints:
         return np.flatnonzero(self._first >= 0)
@@ -46,13 +46,24 @@ class RecordsByKey:
 
     def put(self, key: int, count: int = 1) -> Rows:
         """Gives the key so many zeroed records, in place of any that it had."""
-        self.remove(key)
+        first = self.restore(key, count, None)
+        return self.records[first : first + count]
+
+    def restore(self, key: int, count: int, saved: bytes | None) -> int:
+        """As `put`, and fills them with those bytes, if any are given. Returns where they start."""
+        size = self.records.itemsize
+        if saved is not None and len(saved) != count * size:
+            raise damaged()
         if key + 1 >= len(self._first):
             more = (0, 2 * (key + 1) - len(self._first))
             self._first, self._count = np.pad(self._first, more, constant_values=-1), np.pad(self._count, more)
+        elif self._first.item(key) >= 0:
+            self.remove(key)
         first = self._free[count].pop() if self._free[count] else self._take(count)
         self._first[key], self._count[key] = first, count
-        return self.records[first : first + count]
+        if saved:
+            self._bytes[first * size : (first + count) * size] = saved
+        return first
 
     def remove(self, key: int) -> None:
         if key in self:
@@ -63,13 +74,14 @@ class RecordsByKey:
     def _take(self, count: int) -> int:
         first, self._end = self._end, self._end + count
         if self._end > len(self.records):
-            self.records = grown(self.records, self._end)
+            self.records = grown(self.records, 2 * self._end)
+            self._bytes = bytes_of(self.records)
         return first
 
 
-def grown(records: Rows, least: int) -> Rows:
-    """A copy with room for twice so many, filled up with zeros."""
-    longer = np.zeros(2 * least, records.dtype)
+def grown(records: Rows, length: int) -> Rows:
+    """A copy, filled up with zeros to that length."""
+    longer = np.zeros(length, records.dtype)
     bytes_of(longer)[: records.nbytes] = bytes_of(records)
     return longer
 
@@ -87,8 +99,8 @@ def save_fields(records: Rows, state: np.dtype[np.void]) -> bytes:
 def restore_fields(records: Rows, state: np.dtype[np.void], saved: bytes) -> None:
     if len(saved) != len(records) * state.itemsize:
         raise damaged()
-    if records.itemsize == state.itemsize:
-        bytes_of(records)[:] = saved
+    if len(records) == 1 or records.itemsize == state.itemsize:
+        bytes_of(records)[: len(saved)] = saved
     else:
         _leading(records, state)[:] = np.frombuffer(saved, np.uint8).reshape(len(records), state.itemsize)
 

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
-from scipy.special import chdtri, chndtr
 
 from monitor.core.arrays import Floats
 from monitor.core.errors import InputError
@@ -26,14 +26,14 @@ def chi2_threshold(alpha: float, dof: int = 1) -> float:
     """What the log-ratio of one test on healthy samples exceeds with probability `alpha`."""
     if not 0 < alpha < 1:
         raise InputError(f"alpha must lie between 0 and 1, not {alpha}")
-    return float(chdtri(dof, alpha)) / 2
+    return float(scipy.special.chdtri(dof, alpha)) / 2
 
 
 def miss_probability(threshold: float, dof: int, noncentrality: ArrayLike) -> Floats:
     """β: the chance that the log-ratio stays under `threshold`, where the non-centrality is n·ΔᵀFΔ."""
     # Beyond this β is 0 to the last digit, and the series behind chndtr no longer converges.
     ceiling = (np.sqrt(2 * threshold) + 40) ** 2
-    return np.asarray(chndtr(2 * threshold, dof, np.minimum(noncentrality, ceiling)))
+    return np.asarray(scipy.special.chndtr(2 * threshold, dof, np.minimum(noncentrality, ceiling)))
 
 
 def glr_test(mixture: Mixture, values: ArrayLike, alpha: float = 0.01) -> GlrTest:

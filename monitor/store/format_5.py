@@ -54,4 +54,11 @@ LIVE = """
 
 
 START = """
+    -- Compressed, one model could only be read with its neighbours, which took 0.1 s among a thousand.
+    ALTER TABLE asset_models RENAME TO old_asset_models;
+    CREATE TABLE asset_models (
+        asset INTEGER, version INTEGER, about_json TEXT, fitted_json TEXT USING COMPRESSION uncompressed
+    );
+    INSERT INTO asset_models BY NAME FROM old_asset_models;
+    DROP TABLE old_asset_models;
 """

@@ -1,14 +1,17 @@
 """Watches and their saved state."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import chain, pairwise
 from typing import Literal
 
 import pyarrow as pa
 
 from monitor.alarms.alarm import Priority
 from monitor.store.database import Db, columns_of
+from monitor.store.references import among
 from monitor.store.samples import EARLIEST_US
 from monitor.watch.config import WatchConfig
 
@@ -17,6 +20,7 @@ Phase = Literal["learning", "watching", "failed", "off"]
 # Bytes. The state of an asset of ten channels has 250 kB, and shrinks to under a third. That spares the writer a third
 # of its time with 300 such assets, mostly in checkpoints. A plain watch's state is too small to gain.
 _COMPRESS_FROM = 50_000
+_READ_AT_ONCE = 1000  # states of plain watches, of 12 kB each
 
 
 @lru_cache(maxsize=65536)
@@ -74,12 +78,23 @@ def save_watches(db: Db, watches: Sequence[Watch]) -> None:
 
 
 def load_states(db: Db, keys: Collection[int]) -> dict[int, SavedState]:
-    sql = """SELECT watch, through_us, state, block, whole_bytes, open_stretches FROM watch_states
-        WHERE watch IN (SELECT unnest(?::INTEGER[]))"""
+    sql = f"""SELECT watch, through_us, state, block, whole_bytes, open_stretches FROM watch_states
+        WHERE watch BETWEEN ? AND ? AND watch IN {among(keys)}"""
     return {
         watch: SavedState(watch, through_us, state if size is None else _expanded(state, size), block, stretches)
-        for watch, through_us, state, block, size, stretches in db.run(sql, list(keys))
+        for watch, through_us, state, block, size, stretches in db.run(sql, min(keys, default=0), max(keys, default=0))
     }
+
+
+def states_in_turn(db: Db, keys: Sequence[int]) -> Iterator[dict[int, SavedState | None]]:
+    """Some at a time, with None for one that has no state. The next are read meanwhile, so leave `db` alone."""
+    turns = [keys[first : first + _READ_AT_ONCE] for first in range(0, len(keys), _READ_AT_ONCE)]
+    with ThreadPoolExecutor(1, "biaswatch-read") as reader:
+        reads = (reader.submit(load_states, db, some) for some in turns)
+        for some, (read, _) in zip(turns, pairwise(chain(reads, [None])), strict=True):
+            assert read
+            found = read.result()
+            yield {key: found.get(key) for key in some}
 
 
 def _expanded(state: bytes, size: int) -> bytes:

@@ -1,7 +1,7 @@
 """The numbers behind a picture of a mixture over its data."""
 
 import numpy as np
-from scipy.special import ndtr, ndtri
+import scipy
 
 from monitor.core.arrays import Floats
 from monitor.density.mixture import Mixture
@@ -35,7 +35,7 @@ def component_densities(mixture: Mixture, x: Floats) -> Floats:
 
 def quantile_pairs(values: Floats, mixture: Mixture) -> tuple[Floats, Floats]:
     """The mixture's quantiles and the data's, at ranks that crowd into both tails and include the extremes."""
-    count = len(values)
+    count, ndtr, ndtri = len(values), scipy.special.ndtr, scipy.special.ndtri
     reach = -ndtri(0.5 / count)
     ranks = np.unique(np.rint(ndtr(np.linspace(-reach, reach, QQ_POINTS)) * count - 0.5).astype(np.int64))
     observed = np.sort(values)[ranks]

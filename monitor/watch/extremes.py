@@ -107,7 +107,8 @@ class Extremes:
 
     def begin(self, watch: int, after_us: int, alarming: str, period_s: float, members: int) -> None:
         """Rows up to `after_us` are not kept. `alarming` is the detector whose scores say that a sample was judged."""
-        self.remove(watch)
+        if watch in self._watches:
+            self.remove(watch)
         self._table(alarming)
         period_us = round(min(period_s * SECOND_US, 2**61))
         fixed = period_us, list(self._scores).index(alarming), members
@@ -125,11 +126,13 @@ class Extremes:
     def restore(self, watch: int, parts: Parts) -> None:
         """Of a watch that has been begun."""
         for name in parts:
+            saved = part_of(parts, name) or b""
             if name == _EXPECTATIONS:
-                records = self._expectations.put(watch, int(self._watches[watch]["members"][0]))
+                self._expectations.restore(watch, int(self._watches[watch]["members"][0]), saved)
+            elif name:
+                self._table(name).restore(watch, 1, saved)
             else:
-                records = self._table(name).put(watch) if name else self._watches[watch]
-            restore_fields(records, records.dtype if name else _SAVED, part_of(parts, name) or b"")
+                restore_fields(self._watches[watch], _SAVED, saved)
 
     def output_us(self, watch: int) -> int:
         """The time of its last row, or else the time after which it began."""

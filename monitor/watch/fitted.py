@@ -1,6 +1,6 @@
 """A watch as it was fitted: all that is needed to run it and to draw it."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Literal, NamedTuple
 
 from pydantic import Field
 
@@ -102,3 +102,13 @@ class FittedWatch(Record):
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, FittedWatch) and self.model_dump() == other.model_dump()
+
+
+class CompiledWatch(NamedTuple):
+    """A plain watch as its stages hold it. It starts far faster, but only the code that made it can run it."""
+
+    channel: str
+    detector: str  # that raises its alarms
+    period_s: float
+    longest_gap_s: float
+    stages: tuple[bytes | None, ...]  # for each stage of the pipeline, its records; None if it does not serve the watch

@@ -30,8 +30,12 @@ _NEVER_US, _FIRST_WAIT_US = -(2**61), 900_000_000
 _LENGTH = struct.Struct("<I")
 
 
+def is_positional(state: bytes) -> bool:
+    return state[:1] in _SERIES_PARTS
+
+
 def parts_of(state: bytes | None, fitted: FittedWatch) -> Parts:
-    if state is None or state[:1] not in _SERIES_PARTS:
+    if state is None or not is_positional(state):
         return unpack(state)
     model, config = fitted.model, fitted.config
     if model.kind == "single":

@@ -47,6 +47,14 @@ class Stage(ABC):
     @abstractmethod
     def save(self, key: int) -> bytes: ...
 
+    def compiled(self, key: int) -> bytes | None:
+        """All that `add` has made of a plain watch's model, if the stage can be given that in the model's place."""
+        return None
+
+    def add_compiled(self, key: int, channel: str, compiled: bytes, state: bytes | None) -> None:
+        """As `add`, with what `compiled` gave."""
+        raise NotImplementedError
+
     def state_in(self, parts: Parts) -> bytes | None:
         """Its part of a watch's saved state. A stage that raises its `version` converts the earlier ones here."""
         return part_of(parts, self.part, self.version)

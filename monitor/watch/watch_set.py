@@ -9,7 +9,7 @@ from monitor.watch.align.rows import AlignedRows
 from monitor.watch.align.stage import AlignStage
 from monitor.watch.asset.model import AssetWatch
 from monitor.watch.asset.stage import AssetStages
-from monitor.watch.fitted import FittedWatch
+from monitor.watch.fitted import CompiledWatch, FittedWatch
 from monitor.watch.released_state import parts_of
 from monitor.watch.results import StepResult
 from monitor.watch.routing import Router, Samples, Start
@@ -36,6 +36,7 @@ class WatchSet:
         self._align = AlignStage(options)
         self._expecters = [kind(options) for kind in EXPECTERS]
         self._checks = [kind(options) for kind in CHECKS]
+        self._pipeline: list[Stage] = [self._align, *self._expecters, *self._checks]
         self._assets = AssetStages(options)
         self._stages: dict[int, list[Stage]] = {}  # those that serve each watch, in the pipeline's order
         self._members: dict[int, tuple[str, ...]] = {}
@@ -49,27 +50,50 @@ class WatchSet:
         """The channels that a watch reads; none if there is no such watch."""
         return self._members.get(key, ())
 
-    def put(self, key: int, fitted: FittedWatch | AssetWatch, state: bytes | None = None) -> None:
-        """Adds or replaces a watch. `state` is from `save`, for the same fitted watch."""
-        parts = unpack(state) if isinstance(fitted, AssetWatch) else parts_of(state, fitted)
-        self.remove(key)
+    def put(self, key: int, fitted: FittedWatch | CompiledWatch | AssetWatch, state: bytes | None = None) -> None:
+        """Adds or replaces a watch. `state` is from `save`, for the same fitted watch. A compiled one keeps its key."""
+        parts = parts_of(state, fitted) if isinstance(fitted, FittedWatch) else unpack(state)
+        if key in self._members:
+            self.remove(key)
         try:
             if isinstance(fitted, AssetWatch):
                 self._assets.add(key, fitted, parts)
+                members = fitted.members
+            elif isinstance(fitted, CompiledWatch):
+                self._add_compiled(key, fitted, parts)
+                members = (fitted.channel,)
             else:
                 self._add(key, fitted, parts)
+                members = fitted.config.members
         except Exception:
             self._assets.remove(key)
             self.remove(key)
             raise
-        self._members[key] = fitted.members if isinstance(fitted, AssetWatch) else fitted.config.members
-        self._router.add(key, self._members[key])
+        self._members[key] = members
+        self._router.add(key, members)
 
     def _add(self, key: int, fitted: FittedWatch, parts: Parts) -> None:
-        self._stages[key] = [stage for stage in (self._align, *self._expecters, *self._checks) if stage.serves(fitted)]
+        self._stages[key] = [stage for stage in self._pipeline if stage.serves(fitted)]
         self._served.update(self._stages[key])
         for stage in self._stages[key]:
             stage.add(key, fitted, stage.state_in(parts))
+        self._pauses[key] = self._pause(key)
+
+    def compiled(self, key: int, fitted: FittedWatch) -> CompiledWatch | None:
+        """Of a watch that was put as `fitted`. None unless it is a plain one, and all its stages can give theirs."""
+        own = {stage: stage.compiled(key) for stage in self._stages[key]} if fitted.model.kind == "single" else None
+        if own is None or None in own.values():
+            return None
+        about = fitted.config.channels[0], fitted.alarming.detector, fitted.period_s, fitted.longest_gap_s
+        return CompiledWatch(*about, tuple(map(own.get, self._pipeline)))
+
+    def _add_compiled(self, key: int, watch: CompiledWatch, parts: Parts) -> None:
+        self._stages[key] = []
+        for stage, compiled in zip(self._pipeline, watch.stages, strict=True):
+            if compiled is not None:
+                self._stages[key].append(stage)
+                self._served[stage] += 1
+                stage.add_compiled(key, watch.channel, compiled, stage.state_in(parts))
         self._pauses[key] = self._pause(key)
 
     def remove(self, key: int) -> None:

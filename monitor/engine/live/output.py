@@ -15,7 +15,7 @@ from monitor.store.samples import LATEST_US, Cursors
 from monitor.store.segments import SegmentStart, Setup
 from monitor.watch.asset.model import AssetWatch
 from monitor.watch.extremes import Extremes, Latest
-from monitor.watch.fitted import FittedWatch
+from monitor.watch.fitted import CompiledWatch, FittedWatch
 from monitor.watch.results import StepResult
 
 # Of a channel. A replay of late samples, or a chart that zooms in, starts at most about so far back. An asset's
@@ -34,7 +34,9 @@ class Scored:
     setup: Setup
 
 
-def scored_by(key: int, fitted: FittedWatch | AssetWatch, all_detectors: bool) -> list[Scored]:
+def scored_by(key: int, fitted: FittedWatch | CompiledWatch | AssetWatch, all_detectors: bool) -> list[Scored]:
+    if isinstance(fitted, CompiledWatch):
+        return [Scored(key, fitted.detector, fitted.period_s, 1, Setup(all_detectors))]
     if isinstance(fitted, FittedWatch):
         # A row waits for the other channels until one of its own samples is more than `wait` later.
         members, wait_us = len(fitted.config.members), 0

@@ -11,7 +11,7 @@ from monitor.core.arrays import Floats, Ints
 from monitor.core.times import SECOND_US
 from monitor.engine.live.channels import LiveChannels
 from monitor.nominal.sensor.profile import SensorProfile
-from monitor.watch.fitted import FittedWatch
+from monitor.watch.fitted import CompiledWatch, FittedWatch
 
 FEWEST_SAMPLES = 10  # fewer show no habit
 SILENCES_ALLOWED = 3
@@ -33,7 +33,7 @@ def note_arrivals(
     live_channels.arrived_us[channels] = now_us
 
 
-def stale_after_us(fitted: FittedWatch | SensorProfile) -> int:
+def stale_after_us(fitted: FittedWatch | CompiledWatch | SensorProfile) -> int:
     return int(max(2 * fitted.longest_gap_s, PERIODS_ALLOWED * fitted.period_s) * SECOND_US)
 
 

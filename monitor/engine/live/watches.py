@@ -18,6 +18,7 @@ from monitor.core.arrays import Ints
 from monitor.core.block import Block, block_of
 from monitor.core.errors import NotFoundError
 from monitor.core.readings import Readings
+from monitor.core.state_parts import damaged
 from monitor.engine.live.alarms import LiveAlarms
 from monitor.engine.live.arrival_order import ArrivalOrder
 from monitor.engine.live.channels import LiveChannels
@@ -29,12 +30,14 @@ from monitor.engine.settings import Settings
 from monitor.sources.batch import asset_of
 from monitor.store import models, replays, samples, scores, watches
 from monitor.store.checkpoints import Checkpoint, Progress
+from monitor.store.compiled_watches import CompiledWatches
 from monitor.store.database import Db
 from monitor.store.replays import ModelSpan
 from monitor.store.watches import SavedState, Watch
 from monitor.watch.asset.model import AssetWatch
 from monitor.watch.config import WatchConfig
-from monitor.watch.fitted import FittedWatch
+from monitor.watch.fitted import CompiledWatch, FittedWatch
+from monitor.watch.released_state import is_positional
 from monitor.watch.replay import replay
 from monitor.watch.results import StepResult
 from monitor.watch.routing import Start
@@ -63,6 +66,7 @@ class LiveWatches:
         self._alarms = live_alarms
         self._requests = requests
         self._running = WatchSet(all_detectors=settings.all_detectors)
+        self._compiled = CompiledWatches(db)
         self.by_id: dict[int, Watch] = {}
         self.ids: dict[str, int] = {}
         self.learning: set[int] = set()
@@ -143,16 +147,19 @@ class LiveWatches:
     def resume(self, db: Db) -> None:
         """Bring all that runs to where it was. Call it once the asset models have been put."""
         fits, behind = models.active_fits(db), {}
-        states = watches.load_states(db, fits)
-        for key, fitted_json in fits.items():
-            try:
-                saved = None if key in self._requests.held else states[key]
-                self.put(self.by_id[key], FittedWatch.model_validate_json(fitted_json), saved)
-            except Exception as error:
-                self.fail(key, f"its saved model or state cannot be read: {error}")
-                continue
-            if saved and key not in self._arrivals and saved.through_us < self._channels.last_us[self.by_id[key].lead]:
-                behind[key] = Start(saved.through_us, fresh=False)
+        for states in watches.states_in_turn(db, sorted(fits)):
+            channels = {key: self._channels.names[self.by_id[key].lead] for key in states}
+            compiled = dict(self._compiled.find({key: fits[key] for key in states}, channels))
+            for key, saved in states.items():
+                try:
+                    self._put_stored(key, fits[key], compiled.get(key), saved)
+                except Exception as error:
+                    self.fail(key, f"its saved model or state cannot be read: {error}")
+                    continue
+                last_us = self._channels.last_us[self.by_id[key].lead]
+                if saved and saved.through_us < last_us and not (key in self._arrivals or key in self._requests.held):
+                    behind[key] = Start(saved.through_us, fresh=False)
+            self._note_progress()
         for key in self._requests.held:
             self.hold(self.by_id[key])
         for result in self.replay(db, behind, samples.LATEST_US, late=False):
@@ -169,6 +176,16 @@ class LiveWatches:
             self._note_progress()
         self._begin_missing_output(db)
 
+    def _put_stored(self, key: int, fitted_json: str, compiled: CompiledWatch | None, saved: SavedState | None) -> None:
+        if key in self._requests.held:
+            saved = None
+        elif saved is None:
+            raise damaged()
+        if compiled and not (saved and is_positional(saved.state)):
+            self._put(self.by_id[key], compiled, saved)
+        else:
+            self.put(self.by_id[key], FittedWatch.model_validate_json(fitted_json), saved, fitted_json)
+
     def _begin_missing_output(self, db: Db) -> None:
         """For states that were saved without their open stretches: by an earlier format, or by an undo."""
         missing = [key for key in self._scored if key in self._running and key not in self.output]
@@ -180,7 +197,13 @@ class LiveWatches:
             self.output.begin(key, self._scored[key], after_us)
             self.ask_for_checkpoint(key)
 
-    def put(self, watch: Watch, fitted: FittedWatch, saved: SavedState | None = None) -> None:
+    def put(self, watch: Watch, fitted: FittedWatch, saved: SavedState | None = None, stored_json: str = "") -> None:
+        """`stored_json` is the model as the store has it, if an earlier release may have written that otherwise."""
+        self._put(watch, fitted, saved)
+        if compiled := self._running.compiled(watch.id, fitted):
+            self._compiled.keep(watch.id, stored_json or fitted.model_dump_json(), compiled)
+
+    def _put(self, watch: Watch, fitted: FittedWatch | CompiledWatch, saved: SavedState | None) -> None:
         self._running.put(watch.id, fitted, saved.state if saved else None)
         members = self.members(watch)
         self._models[watch.id] = watch.model or 0, list(members.values())
@@ -202,7 +225,7 @@ class LiveWatches:
                 self._asset_keys[watch] = key
                 self.stale_after_us[channels[n]] = stale_after_us(profiles[n].habits)
 
-    def _put_output(self, key: int, fitted: FittedWatch | AssetWatch, saved: SavedState | None) -> None:
+    def _put_output(self, key: int, fitted: FittedWatch | CompiledWatch | AssetWatch, saved: SavedState | None) -> None:
         self._scored[key] = scored = scored_by(key, fitted, self._running.options.all_detectors)
         if saved and saved.open_stretches and not self.output.restore(key, scored, saved.open_stretches):
             self.ask_for_checkpoint(key)

@@ -9,7 +9,7 @@ import numpy as np
 from monitor.alarms.episode import Episode
 from monitor.checks.sensor import LIMITS, SENSOR_STATE, compile_limits, judge_sensors
 from monitor.core.arrays import Bools, Ints
-from monitor.core.by_key import RecordsByKey, restore_fields, runs_of
+from monitor.core.by_key import RecordsByKey, runs_of
 from monitor.core.readings import Readings
 from monitor.core.state_parts import pack, part_of, unpack
 from monitor.watch.align.aligner import Aligner
@@ -31,13 +31,14 @@ class _Sensors:
         """Returns their slots."""
         profiles = fitted.sensors
         self.limits.put(key, len(profiles))[:] = [compile_limits(profile) for profile in profiles]
-        states = self.states.put(key, len(profiles))
-        if state is not None:
-            restore_fields(states, SENSOR_STATE, state)
-        slots = range(first := self.states.first(key), first + len(profiles))
+        slots = range(first := self.states.restore(key, len(profiles), state), first + len(profiles))
         for slot, name in zip(slots, fitted.config.members, strict=False):
             self._names[slot] = key, name
         return slots
+
+    def add_compiled(self, key: int, channel: str, limits: bytes, state: bytes | None) -> None:
+        self.limits.restore(key, 1, limits)
+        self._names[self.states.restore(key, 1, state)] = key, channel
 
     def remove(self, key: int) -> None:
         self.limits.remove(key)
@@ -78,6 +79,12 @@ class SensorCheck(Check[Samples]):
             for n, slot in enumerate(self._while_running.add(key, fitted, part_of(parts, "while running"))):
                 own = alone(config, fitted.alignment, config.members[n])
                 self._gates.add(slot, *own, part_of(parts, f"gate {n}"), given=config.members)
+
+    def compiled(self, key: int) -> bytes:
+        return self._always.limits[key].tobytes()
+
+    def add_compiled(self, key: int, channel: str, compiled: bytes, state: bytes | None) -> None:
+        self._always.add_compiled(key, channel, compiled, part_of(unpack(state), "always"))
 
     def remove(self, key: int) -> None:
         for slot in self._while_running.slots(key):

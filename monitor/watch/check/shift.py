@@ -30,6 +30,13 @@ class ShiftCheck(Check[Residuals]):
         slot = self._detection.add(key, fitted, state)
         self._slots.put(key)[0] = slot
 
+    def compiled(self, key: int) -> bytes:
+        return self._detection.compiled(int(self._slots[key][0]))
+
+    def add_compiled(self, key: int, channel: str, compiled: bytes, state: bytes | None) -> None:
+        slot = self._detection.add_compiled(channel, compiled, state)
+        self._slots.put(key)[0] = slot
+
     def remove(self, key: int) -> None:
         if key in self._slots:
             self._detection.release(int(self._slots[key][0]))

@@ -25,6 +25,7 @@ _FIRST_STRIDE = 64
 _FAR_STRIDE = 16_384
 # Watches are taken in parts of about so many samples, whose working arrays fit a processor's cache.
 _PART_SAMPLES = 40_000
+_FEW_SLOTS = 6000  # up to here the arrays grow fourfold, which spares a start most copies
 
 
 class ShiftDetection:
@@ -39,6 +40,8 @@ class ShiftDetection:
         fixed = {"label": _LABEL, "model": MODEL, "search": SEARCH, "rules": RULES}
         self._rows: dict[str, Rows] = {name: np.zeros(1, dtype) for name, dtype in (fixed | states).items()}
         self._rows["alarming"] = np.zeros(1, np.int64)
+        self._fixed = (*fixed, "alarming")
+        self._bytes = {name: (bytes_of(rows), rows.itemsize) for name, rows in self._rows.items()}
         self._channels: list[str] = []
         self._free: list[int] = []
 
@@ -46,18 +49,25 @@ class ShiftDetection:
         """Returns the watch's slot."""
         single = fitted.series_model
         assert isinstance(single, SingleModel)
-        restored = self._parse(state)
-        slot = self._take_slot()
+        slot = self._take_slot(fitted.config.channels[0], state)
         rows, model = self._rows, single.channel
-        self._channels[slot] = fitted.config.channels[0]
         alarming, compiled = fitted.alarming, rows["model"][slot]
         rows["label"][slot] = key, alarming.chi2, model.relative_accuracy, fitted.config.method == "paper"
         compile_model(compiled, model, fitted.mixture, single.habits.gap_us, single.habits.pace)
         single.search.compile(rows["search"][slot], compiled)
         rows["rules"][slot] = single.rules.compile()
         rows["alarming"][slot] = [detector.name for detector in self._detectors].index(alarming.detector)
-        for name, saved in restored.items():
-            bytes_of(rows[name])[slot * len(saved) : (slot + 1) * len(saved)] = saved
+        return slot
+
+    def compiled(self, slot: int) -> bytes:
+        """The records that `add` has made of the model, its key among them."""
+        return b"".join(self._rows[name][slot : slot + 1].tobytes() for name in self._fixed)
+
+    def add_compiled(self, channel: str, compiled: bytes, state: bytes | None) -> int:
+        slot, rest = self._take_slot(channel, state), memoryview(compiled)
+        for name in self._fixed:
+            own, size = self._bytes[name]
+            own[slot * size : (slot + 1) * size], rest = rest[:size], rest[size:]
         return slot
 
     def release(self, slot: int) -> None:
@@ -143,13 +153,21 @@ class ShiftDetection:
     def _spans_of(self, detector: int, spans: Ints) -> Ints:
         return spans if self._all_detectors else spans[self._rows["alarming"][spans[:, 0]] == detector]
 
-    def _take_slot(self) -> int:
-        if self._free:
-            return self._free.pop()
-        slot = len(self._channels)
-        if slot == len(self._rows["label"]):
-            self._rows = {name: grown(rows, slot + 1) for name, rows in self._rows.items()}
-        self._channels.append("")
+    def _take_slot(self, channel: str, state: bytes | None) -> int:
+        restored = self._parse(state)
+        if not self._free:
+            self._free.append(len(self._channels))
+            self._channels.append("")
+        if (slot := self._free.pop()) == len(self._rows["label"]):
+            self._rows = {
+                name: grown(rows, 4 * (slot + 1) if slot < _FEW_SLOTS else 2 * slot)
+                for name, rows in self._rows.items()
+            }
+            self._bytes = {name: (bytes_of(rows), rows.itemsize) for name, rows in self._rows.items()}
+        self._channels[slot] = channel
+        for name, saved in restored.items():
+            own, size = self._bytes[name]
+            own[slot * size : (slot + 1) * size] = saved
         return slot
 
     def _parse(self, state: bytes | None) -> dict[str, bytes]:
@@ -157,7 +175,7 @@ class ShiftDetection:
         parts, restored = unpack(state), {}
         for name, version in self._versions.items():
             if (saved := part_of(parts, name, version)) is not None:
-                if len(saved) != self._rows[name].itemsize:
+                if len(saved) != self._bytes[name][1]:
                     raise damaged()
                 restored[name] = saved
         return restored

@@ -26,6 +26,12 @@ class LevelExpecter(Expecter[Residuals]):
     def add(self, key: int, fitted: FittedWatch, state: bytes | None) -> None:
         self._served.put(key)
 
+    def compiled(self, key: int) -> bytes:
+        return b""
+
+    def add_compiled(self, key: int, channel: str, compiled: bytes, state: bytes | None) -> None:
+        self._served.put(key)
+
     def remove(self, key: int) -> None:
         self._served.remove(key)
 
