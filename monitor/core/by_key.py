@@ -32,7 +32,7 @@ class RecordsByKey:
         return self.records[first : first + self._count.item(key)]
 
     def first(self, key: int) -> int:
-        return self._first.item(key)
+        return int(self._first.item(key))
 
     def keys(self) -> Ints:
         return np.flatnonzero(self._first >= 0)
