@@ -21,11 +21,9 @@ def rows(channels=30_000, seconds=140):
         run, pid = gateways.run(seconds, faults=True), server.process.pid
         what = f"{channels:,} channels at 1 Hz in {len(plant.assets):,} asset models, {seconds} s"
         yield what, f"{run}; peak memory {peak_memory_gib(pid):.2f} GiB", ""
-        if not run.kept_up:
-            return
-        yield "The same from 300 gateways", str(run := gateways.run(SMALL_S, requests=300)), ""
+        yield "The same from 100 gateways", str(gateways.run(SMALL_S, requests=100)), ""
 
-        for speed in SPEEDS if run.kept_up else ():
+        for speed in SPEEDS:
             run = gateways.run(int(SPEED_S * speed), speed=speed)
             verdict = "Keeps up" if run.kept_up else f"DOES NOT answer in {IN_TIME_S} s"
             yield f"The same at {speed:g} Hz, {channels * speed:,.0f} samples/s", f"{verdict}; {run}", ""

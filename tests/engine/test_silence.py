@@ -1,3 +1,4 @@
+from monitor.engine.live.watches import LiveWatches
 from tests.engine.site import noise
 
 
@@ -44,8 +45,13 @@ def test_a_dropped_file_promises_the_next_one_after_as_long(site):
     assert len(site.alarms("stale")) == 1
 
 
-def test_time_that_the_server_was_down_is_not_silence(site):
+def test_time_that_the_server_was_down_or_starting_is_not_silence(site, monkeypatch):
+    def slowly(watches, db, resume=LiveWatches.resume):
+        site.now_s += 100
+        resume(watches, db)
+
     site.feed("a", noise(100))
+    monkeypatch.setattr(LiveWatches, "resume", slowly)
     site.now_s += 5000
     site.restart()
     site.wait(30)

@@ -10,6 +10,7 @@ from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
 from monitor.core.errors import BiaswatchError, UnavailableError
+from monitor.core.times import SECOND_US
 from monitor.engine.live.state import LiveState
 from monitor.engine.settings import Settings
 from monitor.sources.batch import Batch, Receipt
@@ -31,6 +32,7 @@ TICK_S = 1.0
 STALLED_S = 60.0
 FAILURES_ALONE = 3  # once so many batches of a failed commit have failed alone too, the cause is not in them
 PROBE_S = 5.0  # how long after a failure the store is tried again unasked
+_LONG_LOAD_US = 5 * SECOND_US  # chosen: well below the default of stale_after
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -216,12 +218,19 @@ class Writer:
             return False
         return True
 
+    def _load(self, db: Db) -> LiveState:
+        began_us = self._clock()
+        live = LiveState(db, self.settings, self._listening_since_us, self._note_progress)
+        if (now_us := self._clock()) - began_us > _LONG_LOAD_US:  # no sender could be heard meanwhile
+            self._listening_since_us = live.listening_since_us = now_us
+        return live
+
     def _transact(self, command: Command[Result]) -> Result:
         try:
             if self._live is None:
                 self._store.recover()
             with self._store.transaction() as db:
-                live = self._live or LiveState(db, self.settings, self._listening_since_us, self._note_progress)
+                live = self._live or self._load(db)
                 now_us = self._clock()
                 live.replays.requests.awaited = set()
                 result = command(live, db, now_us)
