@@ -26,9 +26,9 @@ def values_of(channels, seconds, pumps):
 
 
 def measure(channels, seconds, batch_s, pumps, jitter_us):
-    """Bytes a sample in the closed home, and at the most while it ran."""
+    """Bytes a sample in the closed home, and by how many each sample of the second half made it grow."""
     names = tuple(f"pump {n // 10}/sensor {n % 10}" if pumps else f"sensor {n}" for n in range(channels))
-    values, rng, most = values_of(channels, seconds, pumps), np.random.default_rng(1), 0
+    values, rng, halfway = values_of(channels, seconds, pumps), np.random.default_rng(1), 0
     with tempfile.TemporaryDirectory() as home:
 
         def size():
@@ -42,29 +42,30 @@ def measure(channels, seconds, batch_s, pumps, jitter_us):
                 time_us += np.repeat(rng.integers(jitter_us + 1, size=batch_s), channels)
                 batch = Batch(names, place % channels, time_us, value, np.ones(len(value), bool), place)
                 assert engine.inflow.ingest(batch, "benchmark", "history").stored == len(value)
+                if hasattr(engine, "replays"):  # the baseline has none
+                    engine.replays.finish()
                 engine.tidy()
-                most = max(most, size())
-            assert all(one.statistic is not None for one in engine.fleet.watches())
-        return size() / values.size, most / values.size
+                halfway = size() if first < seconds // 2 else halfway
+            assert all(one.model and not getattr(one, "waiting", 0) for one in engine.fleet.watches())
+        return size() / values.size, 2 * (size() - halfway) / values.size
 
 
 def rows():
     for what, *case in (
         ("20 plain channels, imported", 20, 500_000, 25_000, False, 0),
         (
-            "1,000 plain channels, sent 50 s at a time, with times that jitter by 0.1 s",
-            1000,
-            10_000,
-            50,
+            "200 plain channels, sent 250 s at a time, with times that jitter by 0.1 s",
+            200,
+            100_000,
+            250,
             False,
             100_000,
         ),
-        ("ten pumps with asset models, sent 500 s at a time", 100, 100_000, 500, True, 0),
+        ("ten pumps with asset models, sent 1,000 s at a time", 100, 300_000, 1000, True, 0),
     ):
-        own, earlier = (
-            "{:.1f} bytes; {:.1f} at most".format(*printed_by(__file__, case, old)) for old in (False, True)
-        )
-        yield f"On disk for each of 10 M samples: {what}", own, f"{COMMIT}: {earlier}"
+        words = "{:.1f} bytes a sample; {:.1f} for each of the second half"
+        own, earlier = (words.format(*printed_by(__file__, case, old)) for old in (False, True))
+        yield f"On disk, {case[0] * case[1] / 1e6:.0f} M samples of {what}", own, f"{COMMIT}: {earlier}"
 
 
 if __name__ == "__main__":
