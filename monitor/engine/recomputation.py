@@ -84,7 +84,7 @@ class Recomputation:
 
         With `latest`, a watch's last segment comes in any case. After `within_s` it gives only what it has at hand.
         """
-        deadline_s, frames = time.monotonic() + within_s, list[pd.DataFrame]()
+        deadline_s, found = time.monotonic() + within_s, list[tuple[_Made, list[Segment]]]()
         tasks = self._tasks(db, output, spans, enough, latest)
         with self._lock:
             ages_s = {task: self._made[task].made_s if task in self._made else 0.0 for task in tasks}
@@ -96,7 +96,8 @@ class Recomputation:
                 log.warning("Detector output cannot be made again, so only its extremes are shown: %s", error)
                 continue
             if made and output in made.rows:
-                frames += _confirmed(db, output, made, own, spans)
+                found.append((made, own))
+        frames = list(_confirmed(db, output, found, spans)) if found else []
         return Detail(output, pd.concat(frames, ignore_index=True) if frames else None)
 
     def _tasks(
@@ -112,10 +113,11 @@ class Recomputation:
             span, setup = spans[one.watch], one.setup
             overlaps = one.after_us < span.end_us and one.through_us >= span.start_us
             if overlaps and (counts.get(one.watch, 0) <= enough or one.is_last):
-                place = setup.place if output == "scores" else None
-                tasks[_Task(one.checkpoint, setup.all_detectors, setup.wait_us, setup.place is not None, place)].append(
-                    one
-                )
+                task = _Task(one.checkpoint, setup.all_detectors, setup.wait_us, setup.place is not None, setup.place)
+                # A channel's scores bring its own expectations with them.
+                if output == "expectations" and not (len(spans) == 1 and task in self._made):
+                    task = replace(task, scored_place=None)
+                tasks[task].append(one)
         return tasks
 
     def _up_to_date(self, db: Db, task: _Task, own: Sequence[Segment]) -> _Made | None:
@@ -181,14 +183,15 @@ def _scores_frame(found: Scores, detector: int) -> pd.DataFrame:
 
 
 def _confirmed(
-    db: Db, output: Output, made: _Made, own: Sequence[Segment], spans: Mapping[int, Span]
+    db: Db, output: Output, found: Sequence[tuple[_Made, Sequence[Segment]]], spans: Mapping[int, Span]
 ) -> Iterator[pd.DataFrame]:
     """The rows of each segment that lie in its watch's span, up to the last stored one before any that differs."""
     names = ["watch", "time_us", STRANDS[output], *_COMPARED[output]]
-    ends_us = min(one.after_us for one in own) + 1, min(max(one.through_us for one in own), made.through_us)
-    stored = series.recorded(db, output, {one.watch for one in own}, *ends_us, names)
-    rows = {name: made.rows[output][name].to_numpy() for name in names}
-    for one in own:
+    pairs = [(made, one) for made, own in found for one in own]
+    ends_us = min(one.after_us for _, one in pairs) + 1, max(one.through_us for _, one in pairs)
+    stored = series.recorded(db, output, {one.watch for _, one in pairs}, *ends_us, names)
+    for made, one in pairs:
+        rows = {name: made.rows[output][name].to_numpy() for name in names}
         span, chosen = spans[one.watch], _among(rows, one.setup.place or 0, one.after_us + 1, one.through_us)
         if not len(time_us := rows["time_us"][chosen]):
             continue

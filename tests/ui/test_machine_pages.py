@@ -10,6 +10,7 @@ from monitor.core.installation import APP_FOLDER
 from monitor.engine.actor import LOCAL_USER, Actor
 from monitor.engine.running import running
 from monitor.ui import browser
+from monitor.ui.warm_up import read_worst_machine
 from monitor.watch.config import WatchConfig
 from tests.engine.site import Site, noise
 
@@ -108,3 +109,14 @@ def test_limits_are_copied_to_like_machines_after_a_preview(site):
     assert list(site.engine.limits.of()) == ["pump 1/heat"]
     assert not page.button[0].click().run().exception
     assert sorted(site.engine.limits.of()) == ["pump 1/heat", "pump 2/heat"]
+
+
+def test_the_warm_up_reads_every_kind_of_worst_machine(site, monkeypatch):
+    drawn, curves = [], site.engine.machines.curves
+    monkeypatch.setattr(site.engine.machines, "curves", lambda *asked: drawn.append(curves(*asked)[0].sensor.channel))
+    read_worst_machine(site.engine)
+    site.feed("lone", noise(1))
+    read_worst_machine(site.engine)
+    site.feed("pump/flow", noise(1700, steps=[(1500, None, 4)]))
+    read_worst_machine(site.engine)
+    assert drawn == ["lone", "pump/flow"]

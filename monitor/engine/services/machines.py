@@ -35,6 +35,7 @@ from monitor.store.samples import EARLIEST_US, LATEST_US
 from monitor.watch.selection import Span
 
 _PARTS, _PARTS_BEFORE = 60, 12  # of an incident's course, and how many of them lie before its onset
+_FEW = 10  # courses
 MOST_INCIDENTS, MOST_NOTICES = 100, 500  # in one span
 _ALWAYS = Span(start_us=EARLIEST_US, end_us=LATEST_US)
 
@@ -148,11 +149,14 @@ class Machines:
             ids = machines.open_incidents(db, [key]).get(key) or machines.incidents_within(db, key, _ALWAYS, 1)
         return next(iter(ids), None)
 
-    def incidents(self, key: str, span: Span, limit: int = MOST_INCIDENTS) -> list[Incident]:
-        """Those that overlap the span, newest first."""
+    def incidents(
+        self, key: str, span: Span, limit: int = MOST_INCIDENTS, known: Sequence[Incident] = ()
+    ) -> list[Incident]:
+        """Those that overlap the span, newest first. The `known` ones are not read again."""
+        found = {one.id: one for one in known}
         with self._context.read() as db:
             ids = machines.incidents_within(db, key, span, limit)
-            found = incidents.find_incidents(db, ids)
+            found |= incidents.find_incidents(db, set(ids) - found.keys())
         return [found[one] for one in ids]
 
     def notices(self, asset: str, span: Span) -> list[StoredNotice]:
@@ -225,7 +229,8 @@ def _courses(
         if sensor and departure and incident.active and (end_us := sensor.status.last_us) is not None:
             lead_us = max(end_us - incident.changed_us, 0) * _PARTS_BEFORE // (_PARTS - _PARTS_BEFORE)
             stretches[len(courses) - 1] = sensor.stretch(incident.changed_us - lead_us, end_us, departure.expected)
-    for place, parts in zip(stretches, typical_departures(db, again, list(stretches.values()), _PARTS), strict=True):
+    typical = typical_departures(db, again, list(stretches.values()), _PARTS, long_list=len(stretches) > _FEW)
+    for place, parts in zip(stretches, typical, strict=True):
         courses[place] = _with_trend(courses[place], parts)
     return courses
 

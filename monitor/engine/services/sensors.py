@@ -21,7 +21,8 @@ from monitor.watch.fitted import Band
 from monitor.watch.selection import Span
 
 _ENOUGH_SAMPLES = 120 * STRETCH  # two stored medians for each part of an incident's course
-_RECOMPUTING_S = 0.3
+# The time for making departures again. A long list must come quickly, and gets more of them at each refresh.
+_RECOMPUTING_S, _RECOMPUTING_IN_A_LONG_LIST_S = 0.3, 0.05
 LATEST_SAMPLES = 15  # whose median is a sensor's present departure: chosen, so that no single spike decides it
 _JUDGING = ("alarm", "returned", "normal", "untrusted", "shelved", "out-of-service")
 
@@ -103,14 +104,17 @@ def most_telling(alarms: Iterable[Alarm]) -> Alarm:
     return max(alarms, key=lambda one: (one.active, one.traits.is_shift, one.traits.gravity, one.raised_us))
 
 
-def typical_departures(db: Db, again: Recomputation, stretches: Sequence[Stretch], parts: int) -> list[pd.DataFrame]:
+def typical_departures(
+    db: Db, again: Recomputation, stretches: Sequence[Stretch], parts: int, long_list: bool = False
+) -> list[pd.DataFrame]:
     """As in store/series.py. In a long list, some short stretches may have only their stored medians at first."""
     spans = {
         one.watch: Span(start_us=one.start_us, end_us=max(one.start_us, one.end_us))
         for one in stretches
         if one.level is None
     }
-    detail = again.detail(db, "expectations", spans, _ENOUGH_SAMPLES, latest=False, within_s=_RECOMPUTING_S)
+    within_s = _RECOMPUTING_IN_A_LONG_LIST_S if long_list else _RECOMPUTING_S
+    detail = again.detail(db, "expectations", spans, _ENOUGH_SAMPLES, latest=False, within_s=within_s)
     return series.typical_departures(db, stretches, parts, detail)
 
 

@@ -80,7 +80,8 @@ def _draw(
     engine, first = running_engine(), sensors[0]
     whose = {"asset": machine.asset} if machine.asset else {"watch": machine.name}
     alarms = engine.alarm_history.alarms(AlarmFilter(**span.model_dump(), **whose), "newest", MOST_ALARMS)
-    incidents, notices = engine.machines.incidents(machine.key, span), engine.machines.notices(machine.asset, span)
+    incidents = engine.machines.incidents(machine.key, span, known=[machine.course.incident] if machine.course else [])
+    notices = engine.machines.notices(machine.asset, span)
     marks = _marks(machine.asset, first, incidents, notices, span)
     scene = Scene(span, engine.machines.curves(sensors, span, POINTS), alarms, marks, limits, fans, departures)
 

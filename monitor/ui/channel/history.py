@@ -107,6 +107,7 @@ def fetch_history(
 ) -> WatchHistory:
     config = _drawn_config(status, model)
     stretches = stretches_within(engine, status.name, span)
+    scores = engine.charts.scores(status.name, span, POINTS)  # first: making them again gives the expectations too
     expecting = [one for one in stretches if not one.is_plain and one.model.per_second == config.rate]
     recorded = engine.charts.expectations(status.name, span, POINTS) if expecting else {}
     expectations = {name: masked(frame, expecting) for name, frame in recorded.items()}
@@ -119,7 +120,6 @@ def fetch_history(
     if alarm and alarm.id not in {one.id for one in alarms}:
         alarms.append(alarm)  # its onset may be in view
     focus = focus_of(config, alarm)
-    scores = engine.charts.scores(status.name, span, POINTS)
     last_us = span.end_us if status.live or status.last_us is None else status.last_us
     unit = bias_unit(engine, status, focus, model)
     return WatchHistory(span, config, model, stretches, signals, scores, alarms, focus, unit, last_us)
