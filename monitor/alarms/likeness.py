@@ -51,7 +51,7 @@ def compare(now: pd.DataFrame, earlier: pd.DataFrame, age_us: int | None) -> pd.
     }
     incident, ids = earlier["incident"].factorize(sort=True)
     count = {key: pd.Series(np.bincount(incident, row, len(ids)), ids) for key, row in rows.items()}
-    ratios = pd.Series(np.where(shared & np.isfinite(ratio), ratio, np.nan)).groupby(ids.to_numpy()[incident])
+    ratios = pd.Series(np.where(shared & np.isfinite(ratio), ratio, np.nan)).groupby(np.asarray(ids)[incident])
     scale, distortion = np.e ** ratios.mean(), np.e ** (ratios.max() - ratios.min())
     # The smaller of two like faults may not have moved every channel far enough to alarm.
     known = scale.fillna(1.0)
