@@ -11,6 +11,7 @@ _COSTLY = re.compile(
     r"tests/(api/|unattended/|cli/(archive/|test_assets)|asset/test_(machines|signals|stream)|checks/test_(paper|thresholds)"
     r"|engine/test_(any_order|arrival_order|asset_|channel_changes|demo|incident|limits|model_incidents|provisional)"
     r"|engine/test_(machines|replays|undo|watching)|ui/test_machine_pages|cli/test_limit_commands|test_kernel_cache"
+    r"|test_compiling"
     r"|offline/test_detectability|sources/files/test_properties"
     r"|statespace/test_identification|watch/test_(alignment|field_signals|groups|state_space))"
 )

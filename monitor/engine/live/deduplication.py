@@ -147,7 +147,10 @@ def _by_channel(
     channel: Ints, time_us: Ints, value: Floats, good: Bools, place: Ints
 ) -> tuple[Ints, Ints, Floats, Bools, Ints]:
     """A stable counting sort."""
-    ends = np.zeros(channel.max() + 1 if len(channel) else 0, np.int64)
+    last = -1
+    for key in channel:  # `channel.max()` takes a second to compile, and half a second to load
+        last = max(last, key)
+    ends = np.zeros(last + 1, np.int64)
     for key in channel:
         ends[key] += 1
     for key in range(1, len(ends)):
