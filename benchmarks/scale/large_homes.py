@@ -87,7 +87,7 @@ def _copy_site(db, sites):
     keys = sum(
         db.execute(f"SELECT count(*) FROM {name}").fetchall()[0][0] for name in tables if name in ("watches", "assets")
     )
-    db.create_function("renumbered", _renumbered, ["BLOB", "BIGINT"], "BLOB")
+    db.create_function("renumbered", renumbered_stretches, ["BLOB", "BIGINT"], "BLOB")
     for table in tables:
         steps = {
             "id": SITE_CHANNELS if table == "channels" else keys,
@@ -115,7 +115,7 @@ def _copy_site(db, sites):
             )
 
 
-def _renumbered(saved, step):
+def renumbered_stretches(saved, step):
     """What `Output.save` gave, for the watches whose ids are so much higher."""
     parts = dict(unpack(saved))
     version, setup = parts.pop("setup")

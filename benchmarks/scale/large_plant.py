@@ -11,6 +11,7 @@ import duckdb
 import numpy as np
 import pandas as pd
 
+from benchmarks.scale.large_homes import renumbered_stretches
 from monitor.core.home import DATABASE_FILE
 from monitor.core.times import SECOND_US
 from monitor.engine.actor import LOCAL_USER
@@ -73,11 +74,12 @@ def copy_out(db, copies):
     step = {kind: db.sql(f"SELECT max(id) + 1 FROM {table}").fetchall()[0][0] for kind, table in COUNTED.items()}
     # Downward, since the ids above are given out as the clock runs.
     step["checkpoint"] = db.sql("SELECT min(id) - max(id) - 1 FROM checkpoints").fetchall()[0][0]
-    # They are kept by the ids of watches. Without them, each watch starts a segment when the home is next opened.
-    db.execute("UPDATE watch_states SET open_stretches = NULL")
+    db.create_function("renumbered", renumbered_stretches, ["BLOB", "BIGINT"], "BLOB")
     copy_checkpoints(db, copies, step)
     for table, (ids, names) in COPIED.items():
         moved = [f"t.{column} + {step[kind]} * n AS {column}" for column, kind in ids.items()]
+        if table == "watch_states":
+            moved.append(f"renumbered(open_stretches, {step['watch']} * n) AS open_stretches")
         renamed = [f"replace(t.{column}, 'pump ', 'pump ' || n || '-') AS {column}" for column in names]
         db.execute(
             f"""INSERT INTO {table} SELECT t.* REPLACE ({", ".join(moved + renamed)})
