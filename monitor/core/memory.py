@@ -11,7 +11,7 @@ from contextlib import suppress
 LEAST_BYTES, _AMPLE_BYTES = 1500 * 10**6, 64 * 10**9
 RAN_OUT = "memory ran out; close other programs, or raise the limit (ulimit -v)"
 _M_ARENA_MAX = -8  # of glibc's mallopt
-_THRIFTY = {"ARROW_DEFAULT_MEMORY_POOL": "system", "OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
+_THRIFTY = {"ARROW_DEFAULT_MEMORY_POOL": "system"} | {f"{own}_NUM_THREADS": "1" for own in ("OMP", "OPENBLAS", "NUMBA")}
 
 
 class TooLittleMemoryError(MemoryError):

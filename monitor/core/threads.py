@@ -1,11 +1,10 @@
-"""Sharing work whose kernels release the GIL among the cores."""
+"""Sharing work whose kernels release the GIL among the cores. NUMBA_NUM_THREADS sets how many there are."""
 
-import os
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
 
-from monitor.core.memory import address_limit
+import numba
 
 Part = TypeVar("Part")
 Result = TypeVar("Result")
@@ -19,13 +18,7 @@ def map_in_threads(work: Callable[[Part], Result], parts: Sequence[Part]) -> lis
     >>> map_in_threads(abs, [-1, 2, -3])
     [1, 2, 3]
     """
-    if len(parts) < 2 or (cores := _cores()) < 2:
+    if len(parts) < 2 or (cores := numba.config.NUMBA_NUM_THREADS) < 2:
         return list(map(work, parts))
     with ThreadPoolExecutor(min(cores, MOST_THREADS), "biaswatch-kernel") as pool:
         return list(pool.map(work, parts))
-
-
-def _cores() -> int:
-    if address_limit():  # each thread reserves memory of its own
-        return 1
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
