@@ -25,3 +25,5 @@ def main() -> None:
     except MemoryError as error:
         warn(f"Error: {error if isinstance(error, TooLittleMemoryError) else RAN_OUT}")
         sys.exit(1)
+    finally:
+        gc.enable()  # after a server's start that failed

@@ -163,6 +163,9 @@ def _load_app(port: int) -> Any:
 
     from monitor.engine.services.setting_changes import dotted
 
+    # Streamlit would read every installed package's metadata for components, of which the pages use none.
+    if scanner := sys.modules.get("streamlit.components.v2.component_manager"):
+        scanner.BidiComponentManager.discover_and_register_components = lambda *_, **__: None
     theme = APP_FOLDER / ".streamlit" / "config.toml"
     shipped = dict(dotted(tomllib.loads(theme.read_text("utf-8")))) if theme.exists() else {}
     bootstrap.load_config_options(shipped | _STREAMLIT_OPTIONS | {"server.port": port, "browser.serverPort": port})
