@@ -42,16 +42,16 @@ def test_python_examples_run(page, tmp_path, monkeypatch):
 
 
 def test_the_commands_of_the_readme_find_the_shift_in_its_example(tmp_path, monkeypatch):
-    monkeypatch.chdir(ROOT)
+    monkeypatch.chdir(tmp_path)
     lines = "".join(blocks(ROOT / "README.md", "sh")).replace("\\\n", "").splitlines()
     commands = [shlex.split(line, comments=True) for line in lines]
     for program, *arguments in commands:
-        if program == "biaswatch" and arguments != ["serve"]:
+        if program == "biaswatch" and arguments not in (["serve"], ["demo"]):
             done = biaswatch(*arguments, BIASWATCH_HOME=str(tmp_path))
             assert done.returncode == 0, done.stderr
     ((_, url, _, header, _, body),) = [command for command in commands if command[0] == "curl"]
     with Server(tmp_path) as server:
-        assert [alarm["channel"] for alarm in server.get("/api/v1/alarms")] == ["Vibration"]
+        assert [alarm["channel"] for alarm in server.get("/api/v1/alarms")] == ["pump/Vibration"]
         answer = server.http.post(urlsplit(url).path, content=body, headers=[header.split(": ")])
         assert answer.json()["stored"] == 1
 

@@ -53,6 +53,17 @@ def test_a_git_url_installs_the_same_files_as_the_wheel_with_the_mark_of_types(r
     assert (tmp_path / "bin" / "biaswatch").is_file()
 
 
+def test_the_wheel_has_the_examples(installed, tmp_path):
+    command = [installed / "bin" / "biaswatch", "examples"]
+    subprocess.run(command, cwd=tmp_path, env=environment(PYTHONPATH=str(installed)), check=True)
+    written, shipped = (
+        {file.name: file.read_bytes() for file in (folder / "examples").iterdir()}
+        for folder in (tmp_path, ROOT / "data")
+    )
+    assert "pump.csv" in written
+    assert written == shipped
+
+
 def test_detect_and_serve_run_from_the_wheel(installed, tmp_path):
     values = np.random.default_rng(0).normal(size=1300) + 6 * (np.arange(1300) >= 1200)
     rows = (f"{1_740_000_000 + n},{value}\n" for n, value in enumerate(values))

@@ -10,7 +10,20 @@ from typing import Annotated
 import typer
 from typer.core import TyperArgument, TyperOption
 
-from monitor.cli import access, archive, assets, backups, channels, diagnose, files, history, limits, models, reports
+from monitor.cli import (
+    access,
+    archive,
+    assets,
+    backups,
+    channels,
+    diagnose,
+    examples,
+    files,
+    history,
+    limits,
+    models,
+    reports,
+)
 from monitor.cli.options import Command, Home
 from monitor.cli.output import say, warn
 from monitor.core.errors import BiaswatchError
@@ -27,7 +40,7 @@ for kind in (TyperOption, TyperArgument):
     kind._get_number_range_help_str = lambda self: None  # type: ignore[method-assign]
 
 app = typer.Typer(
-    help="Finds shifts in sensor streams, at a false-alarm rate that you choose.",
+    help="Tells which part of a machine has changed, since when and by how much. To see it at work, run demo.",
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
@@ -75,6 +88,7 @@ def serve(home: Home = None, port: Port = None, host: Host = None) -> None:
 
 
 _COMMANDS: dict[str, Command] = {
+    "examples": examples.examples,
     "inspect": files.inspect,
     "detect": files.detect,
     "diagnose": diagnose.diagnose,

@@ -1,6 +1,7 @@
 """The commands that read a file: inspect, detect and import."""
 
 from collections.abc import Sequence
+from contextlib import nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -131,10 +132,11 @@ def import_(
     home: Home = None,
 ) -> None:
     """Store a file's samples in a home, and watch them. Importing twice adds nothing."""
-    from monitor.cli.client import connect
+    from monitor.cli.client import connect, server_of
 
     check_readable(file)
-    with connect(find_home(home), create=True) as client, progress_bar("Importing") as progress:
+    compiling = nullcontext() if server_of(home := find_home(home)) else compiling_for("serve")
+    with compiling, connect(home, create=True) as client, progress_bar("Importing") as progress:
         fields = {"name": file.name, "nominal_rows": nominal_rows, "replace": replace, **file_options}
         done = client.post_long("/api/v1/files/import", progress, file, **fields)
     if as_json:
@@ -148,5 +150,7 @@ def import_(
     if done["passed_over"]:
         say(done["passed_over"]["text"])
     say(f"To take it back: biaswatch undo {done['id']}")
+    if len(done["channels"]) > 1 and not any("/" in name for name in done["channels"]):
+        say("Each channel is watched alone. If they are of one machine, take it back and import with --asset NAME.")
     say_notes(done["notes"])
     return say_notes(f"Line {one['line']}: {one['reason']}" for one in done["first_rejections"][:SHOWN_REJECTIONS])

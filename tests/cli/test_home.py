@@ -68,3 +68,8 @@ def test_the_manual_names_every_command_and_option():
     assert set(re.findall(r"(?<![\w-])--[a-z][a-z-]+", manual)) - {"--help"} == {
         flag for flag in flags - {"--browser"} if flag.startswith("--")
     }
+
+
+def test_an_import_says_how_to_watch_its_channels_as_one_machine(run, pump):
+    assert "--asset NAME" in run("import", pump).out
+    assert "--asset NAME" not in run("import", pump, "--asset", "p1").out

@@ -46,7 +46,7 @@ def _connected(
         from monitor.sources.opcua.session import connected
     except ImportError as error:
         raise UnavailableError(
-            f"OPC UA needs the package asyncua: add it to biaswatch with pip install '.[opcua]' ({error})"
+            f"OPC UA needs the package asyncua: run pip install asyncua where biaswatch is installed ({error})"
         ) from None
     return connected(settings, state_folder, stopping or threading.Event())
 
