@@ -11,7 +11,7 @@ from monitor.core.home import find_home
 
 limits = typer.Typer(help="Plain high and low limits, and the time left until one is reached.", no_args_is_help=True)
 
-Channel = Annotated[str, typer.Argument(metavar="CHANNEL")]
+Channel = Annotated[str, typer.Argument(metavar="CHANNEL", help='Its whole name, such as "pump 1/flow"')]
 
 _ROUTE = "/api/v1/channels/limits"
 _LIMITS = {"channel": "Channel", "low": "Low", "high": "High", "delay": "Delay", "dead_band": "Dead band"}
@@ -40,8 +40,8 @@ def show(
 @limits.command("set")
 def set_(
     channel: Channel,
-    low: Annotated[float | None, typer.Option(metavar="X", help="In the channel's unit")] = None,
-    high: Annotated[float | None, typer.Option(metavar="X")] = None,
+    low: Annotated[float | None, typer.Option(metavar="X", help="Alarm below this, in the channel's unit")] = None,
+    high: Annotated[float | None, typer.Option(metavar="X", help="Alarm above this")] = None,
     delay: Annotated[int | None, typer.Option(metavar="N", help="Samples to raise and to clear; at first 3")] = None,
     dead_band: Annotated[
         float | None, typer.Option(metavar="X", help="How far back a value must be; at first it follows the noise")
@@ -73,7 +73,7 @@ def remove(channel: Channel, home: Home = None) -> None:
 
 @limits.command()
 def copy(
-    asset: Annotated[str, typer.Argument(metavar="ASSET")],
+    asset: Annotated[str, typer.Argument(metavar="ASSET", help="The one to copy from")],
     to: Annotated[
         list[str] | None, typer.Option(metavar="ASSET", help="May be repeated; else all with the same channel names")
     ] = None,
