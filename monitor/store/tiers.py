@@ -16,7 +16,9 @@ from monitor.store.database import Columns, Db
 Series = Literal["samples", "scores", "expectations"]
 
 SORT_AT_ROWS = 1_000_000
-LONG_RUN = 1000  # rows that arrive in runs this long need no sorting
+# Rows that arrive in runs this long need no sorting. DuckDB packs times 2,048 at once, and such a group takes four
+# bytes a row if a run ends in it, so shorter ones will do only in a batch that sorting would not much improve on.
+LONG_RUN, FAIR_RUN = 8192, 1000
 
 
 @dataclass(frozen=True)
@@ -35,7 +37,8 @@ _LAYOUTS: dict[Series, _Layout] = {
 
 def append(db: Db, series: Series, columns: Columns) -> None:
     owners = np.asarray(columns[_LAYOUTS[series].owner])
-    tier = "sorted" if len(owners) >= LONG_RUN * (np.count_nonzero(owners[1:] != owners[:-1]) + 1) else "new"
+    run = len(owners) / (np.count_nonzero(owners[1:] != owners[:-1]) + 1)
+    tier = "sorted" if run >= (FAIR_RUN if 4 * len(owners) >= SORT_AT_ROWS else LONG_RUN) else "new"
     db.append_meanwhile(f"{series}_{tier}", columns)
 
 

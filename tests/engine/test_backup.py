@@ -53,7 +53,7 @@ def test_a_damaged_backup_leaves_nothing_behind(backup, tmp_path, damage):
 
 
 def test_a_store_that_does_not_add_up_is_refused(alarmed, tmp_path):
-    alarmed.engine._context.write(lambda live, db, now_us: db.run("DELETE FROM samples_sorted WHERE rowid = 5"))
+    alarmed.engine._context.write(lambda live, db, now_us: db.run("DELETE FROM samples_new WHERE rowid = 5"))
     write_backup(alarmed.home, alarmed.engine.store_copy(LOCAL_USER), tmp_path / "backup.zip")
     with pytest.raises(InputError, match="should have 1,700 samples, but has 1,699"):
         restore(tmp_path / "backup.zip", tmp_path / "new")
