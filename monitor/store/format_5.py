@@ -8,11 +8,11 @@ OUTPUT = (
         watch INTEGER, after_us BIGINT, checkpoint BIGINT, serial BIGINT, all_detectors BOOLEAN, place INTEGER,
         wait_us BIGINT
     );
-    -- Set for a sample that was put among older ones. A segment with a lower serial has not seen it.
-    ALTER TABLE samples_new ADD COLUMN serial BIGINT;
-    ALTER TABLE samples_sorted ADD COLUMN serial BIGINT;
-    ALTER TABLE samples_kept ADD COLUMN serial BIGINT;
-    ALTER TABLE samples_ahead ADD COLUMN serial BIGINT;
+    -- 0 unless a sample was put among older ones. A segment with a lower serial has not seen it.
+    ALTER TABLE samples_new ADD COLUMN serial BIGINT DEFAULT 0 USING COMPRESSION rle;
+    ALTER TABLE samples_sorted ADD COLUMN serial BIGINT DEFAULT 0 USING COMPRESSION rle;
+    ALTER TABLE samples_kept ADD COLUMN serial BIGINT DEFAULT 0 USING COMPRESSION rle;
+    ALTER TABLE samples_ahead ADD COLUMN serial BIGINT DEFAULT 0 USING COMPRESSION rle;
     CREATE OR REPLACE VIEW due_samples AS FROM samples_new UNION ALL FROM samples_sorted UNION ALL FROM samples_kept;
     CREATE OR REPLACE VIEW samples AS FROM due_samples UNION ALL FROM samples_ahead;
     -- Each good sample from `first_us` to `last_us` has a score. A watch's latest such stretch is in `latest_scores`.

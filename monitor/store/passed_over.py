@@ -57,7 +57,7 @@ def count_passed_over(db: Db, channels: Collection[str], span: Span) -> PassedOv
             ) JOIN own USING (watch) WHERE first_us <= $3 AND last_us >= $2
         ), unseen AS (
             SELECT channel, time_us, true AS unseen FROM (
-                SELECT * FROM samples JOIN own USING (channel) WHERE serial IS NOT NULL AND time_us BETWEEN $2 AND $3
+                SELECT * FROM samples JOIN own USING (channel) WHERE serial > 0 AND time_us BETWEEN $2 AND $3
             ) s ASOF JOIN segments g ON g.watch = s.watch AND after_us < time_us
             GROUP BY ALL HAVING bool_and(g.serial < s.serial OR checkpoint IS NULL)
         ), fitted AS (

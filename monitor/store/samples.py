@@ -6,7 +6,6 @@ from itertools import pairwise
 from typing import Any
 
 import numpy as np
-import pyarrow as pa
 
 from monitor.core.arrays import Floats, Ints
 from monitor.core.readings import Readings
@@ -81,9 +80,8 @@ def save_channels(db: Db, columns: Columns) -> None:
 
 
 def append_samples(db: Db, columns: Columns) -> None:
-    if (late := columns["late"]).any():
-        columns = {**columns, "serial": pa.array(np.full(len(late), next_serial()), mask=~late)}
-    tiers.append(db, "samples", columns)
+    narrow = {name: columns[name].astype(np.int32) for name in ("channel", "import_id")}  # quicker than DuckDB's cast
+    tiers.append(db, "samples", {**columns, **narrow, "serial": columns["late"] * next_serial()})
 
 
 def append_ahead(db: Db, columns: Columns) -> None:

@@ -91,7 +91,7 @@ def _judged_samples(cursors: Cursors, through_us: int, serial: int) -> str:
     return f"""FROM (
         SELECT channel, time_us, value, good, serial FROM due_samples UNION ALL FROM expired_samples
     ) WHERE channel BETWEEN {min(cursors):d} AND {max(cursors):d} AND channel IN {among(cursors)}
-        AND coalesce(serial < {serial:d}, true)
+        AND serial < {serial:d}
         AND time_us BETWEEN {max(min(cursors.values()), EARLIEST_US) + 1:d} AND {through_us:d}
         AND time_us > CASE channel {own} END"""
 

@@ -258,12 +258,13 @@ def _keep_scores(
             end = min(stop, start + STRETCH - stretch.count)
             low = high = -1
             least, most = stretch.reals[_LOW, 0], stretch.reals[_HIGH, 0]
+            if start < end and stretch.count == 0:
+                low = high = start
+                least = most = np.float32(_real(statistic[start]))
             for row in range(start, end):
-                value, first = np.float32(_real(statistic[row])), row == start and stretch.count == 0
-                if first or value < least or least != least:
-                    low, least = row, value
-                if first or value > most or most != most:
-                    high, most = row, value
+                value = np.float32(_real(statistic[np.uint64(row)]))
+                low, least = (row, value) if value < least or least != least else (low, least)
+                high, most = (row, value) if value > most or most != most else (high, most)
             for which in range(3):
                 row = low if which == _LOW else high if which == _HIGH else end - 1
                 if row >= 0:
@@ -290,11 +291,9 @@ def _follow_scored(
             spans[ended, 0], spans[ended, 1], spans[ended, 2] = key, first_us, last_us
             first_us, ended = NEVER_US, ended + 1
         if not closing:
-            if last_us != NEVER_US:
-                step_us = min(
-                    step_us + (min(time_us[row] - last_us, 2 * step_us + _STEP_MEMORY) - step_us) // _STEP_MEMORY,
-                    watch.period_us,
-                )
+            if last_us != NEVER_US and time_us[row] - last_us != step_us:
+                change_us = min(time_us[row] - last_us - step_us, step_us + _STEP_MEMORY)
+                step_us = min(step_us + change_us // _STEP_MEMORY, watch.period_us)
             last_us = time_us[row]
             first_us = last_us if first_us == NEVER_US else first_us
     watch.scored_from_us, watch.scored_us, watch.step_us = first_us, last_us, step_us

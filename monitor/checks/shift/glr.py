@@ -27,36 +27,50 @@ _STATE = np.dtype(
 
 @kernel
 def _run(models: Rows, searches: Rows, states: Rows, spans: Ints, samples: Rows, outputs: Rows) -> None:
+    ratios = np.empty((LONGEST_WINDOW, MOST_SHIFTS))  # of the span's own samples, until they leave the window
     for slot, start, stop in spans:
         table, search, state = models[slot].table, searches[slot], states[slot]
         cells, sums, levels, window = search.cells, state.sums, state.levels, search.window
+        place, count = state.seen % window, search.count
         for row in range(start, stop):
-            place = state.seen % window
             if state.seen >= window:
-                _add(table, search, state.innovations[place], -1.0, sums)
+                if row - start < window:
+                    _log_ratios(table, search, state.innovations[place], ratios, place)
+                for g in range(count):
+                    sums[g] -= ratios[place, g]
             sample = samples[row]
             state.innovations[place], levels[place] = sample.innovation, sample.level
             state.times_us[place] = sample.time_us
             state.seen += 1
-            _add(table, search, sample.innovation, 1.0, sums)
+            _log_ratios(table, search, sample.innovation, ratios, place)
             best, highest = 0, -np.inf
-            for g in range(search.count):
-                if sums[g] > highest:
-                    best, highest = g, sums[g]
-            age = min(state.seen, window)
-            total = 0.0  # summed afresh, since a running sum never recovers the digits that a huge value cost it
-            for k in range(age):
-                total += float(levels[k])
-            onset_us = state.times_us[(state.seen - age) % window]
-            write_output(outputs[row], highest, cells[best] / CELLS_PER_SD, total, age, onset_us)
+            for g in range(count):
+                sums[g] = total = sums[g] + ratios[place, g]
+                best, highest = (g, total) if total > highest else (best, highest)
+            age, place = min(state.seen, window), place + 1 if place + 1 < window else 0
+            onset_us = state.times_us[place if age == window else 0]
+            write_output(outputs[row], highest, cells[best] / CELLS_PER_SD, _sum(levels, age), age, onset_us)
 
 
 @inlined
-def _add(table: Table, search: Row, innovation: float, weight: float, sums: Floats) -> None:
+def _log_ratios(table: Table, search: Row, innovation: float, ratios: Floats, place: int) -> None:
     cell, fraction = locate(innovation)
-    healthy = look_up(table, cell, fraction)[0]
+    healthy, cap = look_up(table, cell, fraction)[0], search.cap
     for g in range(search.count):
-        sums[g] += weight * min(shifted_density(table, search, g, innovation, cell, fraction) - healthy, search.cap)
+        ratios[place, g] = min(shifted_density(table, search, g, innovation, cell, fraction) - healthy, cap)
+
+
+@inlined
+def _sum(levels: Rows, count: int) -> float:
+    """Afresh, since a running sum never recovers the digits that a huge value cost it. Four sums overlap in time."""
+    a = b = c = d = 0.0
+    for k in range(np.uint64(count // 4)):
+        first = np.uint64(4) * k
+        a, b = a + float(levels[first]), b + float(levels[first + np.uint64(1)])
+        c, d = c + float(levels[first + np.uint64(2)]), d + float(levels[first + np.uint64(3)])
+    for k in range(count - count % 4, count):
+        a += float(levels[k])
+    return (a + b) + (c + d)
 
 
 GLR = Detector("glr", _STATE, _run, log_excess=lambda window: 1.0 - math.log(window))
