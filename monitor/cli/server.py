@@ -9,6 +9,7 @@ import socket
 import ssl
 import sys
 import threading
+import time
 import tomllib
 import webbrowser
 from contextlib import ExitStack
@@ -81,6 +82,7 @@ def serve(
             from monitor.engine.serving import serving
 
             served.enter_context(serving(home, url, simulated, shown_url, compiled=not compiling))
+        served.callback(_wait_for_pages)
         config = uvicorn.Config(
             _load_app(port),
             ws="websockets-sansio",
@@ -100,6 +102,14 @@ def serve(
         if open_browser:
             threading.Thread(target=_open_in_browser, args=(url,), daemon=True).start()
         uvicorn.Server(config).run([listener])
+
+
+def _wait_for_pages() -> None:
+    """Streamlit's threads would else be ended at the exit, which aborts the process if one is inside a library."""
+    deadline_s = time.monotonic() + DRAIN_S
+    for thread in threading.enumerate():
+        if thread.name.startswith("ScriptRunner"):
+            thread.join(max(deadline_s - time.monotonic(), 0))
 
 
 def _refuse_if_served(home: Path) -> None:

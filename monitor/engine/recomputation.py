@@ -170,8 +170,11 @@ def _run(
     found, ids = StepResult(), scores.detector_ids(db)
     for result in replay(running, blocks()):
         found.add(result)
+    # A detector that was added after the model was fitted has not run from the start, and so shows only its extremes.
+    parts = [view.watch for view in fitted.model.views] if isinstance(fitted, AssetWatch) else [fitted]
+    known = {one.detector for part in parts for one in part.thresholds}
     frames: dict[Output, list[pd.DataFrame]] = {
-        "scores": [_scores_frame(one, ids[one.detector]) for one in found.scores],
+        "scores": [_scores_frame(one, ids[one.detector]) for one in found.scores if one.detector in known],
         "expectations": [pd.DataFrame(vars(one), copy=False) for one in found.expectations],
     }
     return {output: pd.concat(own, ignore_index=True) for output, own in frames.items() if own}
@@ -212,8 +215,8 @@ def _among(rows: Columns, watch: int, first_us: int, last_us: int) -> Ints:
 
 
 def _agreeing(output: Output, again: Columns, before: Columns) -> Bools:
-    """Which of the recorded rows have been made again just so."""
-    agrees = np.zeros(len(before["time_us"]), np.bool_)
+    """Which of the recorded rows have been made again just so, or are of a line that has not been made again."""
+    agrees = np.ones(len(before["time_us"]), np.bool_)
     for strand in np.unique(before[STRANDS[output]]).tolist():
         own, made = before[STRANDS[output]] == strand, np.flatnonzero(again[STRANDS[output]] == strand)
         if len(made):

@@ -306,10 +306,10 @@ def test_a_server_that_does_not_trust_biaswatch_is_named_with_the_certificate_to
         plant.start()
 
 
-def test_without_asyncua_the_extra_is_named(monkeypatch, state):
+def test_without_asyncua_its_installation_is_named(monkeypatch, state):
     monkeypatch.setitem(sys.modules, "asyncua", None)
     monkeypatch.delitem(sys.modules, "monitor.sources.opcua.session")
-    with pytest.raises(UnavailableError, match=r"pip install '\.\[opcua\]'"):
+    with pytest.raises(UnavailableError, match="pip install asyncua"):
         probe(OpcUaSettings(url=f"opc.tcp://127.0.0.1:{free_port()}", browse=("",)), UTC, state)
 
 
