@@ -20,7 +20,6 @@ from monitor.engine.settings import Retention
 from monitor.sources.batch import asset_of
 from monitor.store import checkpoints, retention, tiers
 from monitor.store.database import Db
-from monitor.store.samples import EARLIEST_US
 
 SAMPLES_AT_ONCE = 300_000
 EVIDENCE_S = 0.2  # of the writer's time at once; the channels that are left wait for the next turn
@@ -51,31 +50,43 @@ def expire_some(
     )
     if scores_us:
         _expire_output(db, live_channels, live_watches, scores_us, bucket_us)
-    if channels := scores_us.keys() | samples_us.keys():
-        readers = [(w.id, n) for w in live_watches.by_id.values() for n in live_watches.members(w).values()]
-        owners = [(assets[name], n) for n in channels if (name := asset_of(live_channels.names[n])) in assets]
-        keys = {key for key, channel in (*readers, *owners) if channel in channels}
-        keys |= retention.ever_reading(db, channels)
-        needed = retention.needed_for_output(db, keys, max(*scores_us.values(), *samples_us.values(), EARLIEST_US))
-        if samples_us:
-            rows = [(key, n, live_channels.samples_from_us[n]) for key, n in readers if n in samples_us]
-            for n, count in tiers.expire(
-                db, "samples", samples_us, evidence_stretches(db, rows), bucket_us, needed
-            ).items():
-                live_channels.expired[n] += count
-            retention.expire_checkpoints(
-                db, [(key, samples_us[n]) for key, n in (*readers, *owners) if n in samples_us]
-            )
-            # A restart could no longer replay what is gone.
-            live_watches.save(key for channel in samples_us for key in live_watches.readers[channel])
-        if scores_us:
-            retention.forget_expired_samples(db, scores_us, needed)
-        checkpoints.drop_unused(db, keys)
+    if scores_us or samples_us:
+        _expire_inputs(db, live_channels, live_watches, assets, scores_us, samples_us, bucket_us)
     live_channels.scores_from_us[list(scores_us)] = list(scores_us.values())
     live_channels.samples_from_us[list(samples_us)] = list(samples_us.values())
     live_channels.touch([*scores_us, *samples_us])
     if (scores_us or samples_us) and kept.rollups:
         tiers.expire_summaries(db, latest_us - duration_us(kept.rollups))
+
+
+def _expire_inputs(
+    db: Db,
+    live_channels: LiveChannels,
+    live_watches: LiveWatches,
+    assets: Mapping[str, int],
+    scores_us: dict[int, int],
+    samples_us: dict[int, int],
+    bucket_us: int,
+) -> None:
+    """Samples and checkpoints, apart from those that the remaining output is made from. The times are by channel."""
+    channels = scores_us.keys() | samples_us.keys()
+    readers = [
+        (w.id, n) for w in live_watches.by_id.values() for n in live_watches.members(w).values() if n in channels
+    ]
+    users = [*readers, *((assets[name], n) for n in channels if (name := asset_of(live_channels.names[n])) in assets)]
+    keys = {key for key, _ in users} | retention.ever_reading(db, channels)
+    needed = retention.needed_for_output(db, keys, max([*scores_us.values(), *samples_us.values()]))
+    if samples_us:
+        rows = [(key, n, live_channels.samples_from_us[n]) for key, n in readers if n in samples_us]
+        evidence = evidence_stretches(db, rows)
+        for channel, count in tiers.expire(db, "samples", samples_us, evidence, bucket_us, needed).items():
+            live_channels.expired[channel] += count
+        retention.expire_checkpoints(db, [(key, samples_us[n]) for key, n in users if n in samples_us])
+        # A restart could no longer replay what is gone.
+        live_watches.save(key for channel in samples_us for key in live_watches.readers[channel])
+    if scores_us:
+        retention.forget_expired_samples(db, scores_us, needed)
+    checkpoints.drop_unused(db, keys)
 
 
 def _expire_output(
@@ -86,8 +97,9 @@ def _expire_output(
     spans = {key: (int(live_channels.scores_from_us[lead]), before_us[lead] - 1) for key, lead in led.items()}
     deadline_s = time.monotonic() + EVIDENCE_S
     for done in store_evidence(db, spans):
-        waiting = {lead for key, lead in led.items() if key > done}
-        if time.monotonic() > deadline_s and led[done] not in waiting:
+        if time.monotonic() <= deadline_s:
+            continue
+        if led[done] not in (waiting := {lead for key, lead in led.items() if key > done}):
             for lead in waiting:
                 del before_us[lead]
             break
